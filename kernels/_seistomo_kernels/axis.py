@@ -1,0 +1,100 @@
+"""The banded operators along one axis: derivatives, free surface and absorbing layers.
+
+The absorbing layer is a super-grid layer (Appelo and Colonius, 2009; Petersson and Sjogreen,
+2014). The coordinate is stretched, so that a few cells stand for a long way, and a sixth-order
+dissipation removes each wave as the stretching makes it too short for the grid. Both parts are
+symmetric and neither can add energy, in any medium.
+"""
+
+from dataclasses import dataclass
+from enum import Flag, auto
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from _seistomo_kernels.differences import CLOSURE_REACH, CLOSURE_ROWS, WEIGHTS, differences
+
+LAYER_CELLS = 28
+DRAG_REACH = 3
+SURFACE_CELLS = CLOSURE_ROWS + CLOSURE_REACH
+"""No operator differs from its interior form this far below a free surface."""
+
+
+class Zone(Flag):
+    """What a stencil must allow for along one axis."""
+
+    INTERIOR = 0
+    LAYER = auto()
+    SURFACE = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Each dictionary is keyed by where a result lies: "node" or "half"."""
+
+    size: int
+    free_surface: bool
+    operators: dict[str, sparse.csr_array]
+    weights: dict[str, np.ndarray]
+    """Quadrature weights, in cells."""
+    stretch: dict[str, np.ndarray]
+    """Grid distance over physical distance: 1 outside the layers."""
+
+    def diagonal(self, operator: str, shift: int) -> np.ndarray:
+        """Entry [i, i + shift] of an operator for each row i."""
+        padding = (max(-shift, 0), max(shift, 0))
+        return np.pad(self.operators[operator].diagonal(shift), padding)
+
+    def interior(self, *operators: str) -> range:
+        """The rows in which these operators are plain differences, with no drag."""
+        middle = (
+            (SURFACE_CELLS + self.size - LAYER_CELLS) // 2 if self.free_surface else self.size // 2
+        )
+        plain = np.ones(self.size, bool)
+        for operator in operators:
+            for shift in range(-2 * CLOSURE_REACH, 2 * CLOSURE_REACH + 1):
+                entries = self.diagonal(operator, shift)
+                plain &= abs(entries - entries[middle]) < 1e-14
+        rows = np.flatnonzero(plain)
+        return range(rows[0], rows[-1] + 1)
+
+
+def smallest_axis(free_surface: bool) -> int:
+    """The fewest nodes that keep the two ends' zones apart."""
+    return (SURFACE_CELLS if free_surface else LAYER_CELLS) + LAYER_CELLS + 4 * len(WEIGHTS[8])
+
+
+@cache
+def axis(order: int, size: int, free_surface: bool) -> Axis:
+    """An axis that ends in an absorbing layer, and starts with one or with a free surface."""
+    q, node_weights, half_weights = differences(order, size, free_surface)
+    weights = {"node": node_weights, "half": half_weights}
+    third = sparse.diags_array([-1.0, 3.0, -3.0, 1.0], offsets=range(4), shape=(size, size))
+
+    def into_layer(offset: float) -> np.ndarray:
+        position = np.arange(size) + offset
+        top = 0 if free_surface else LAYER_CELLS - position
+        cells = np.maximum(top, position - (size - 1 - LAYER_CELLS))
+        return np.clip(cells / LAYER_CELLS, 0, 1)
+
+    operators, stretch = {}, {}
+    for place, offset, derivative in (("node", 0.0, -q.T), ("half", 0.5, q)):
+        stretch[place] = _stretch(into_layer(offset))
+        scale = sparse.diags_array(stretch[place])
+        viscosity = sparse.diags_array(_viscosity(into_layer(offset + 1.5)))
+        operators[f"stretch_{place}"] = scale
+        operators[f"slope_{place}"] = scale @ sparse.diags_array(1 / weights[place]) @ derivative
+        operators[f"drag_{place}"] = scale @ third.T @ viscosity @ third
+    operators["curvature"] = operators["slope_node"] @ operators["slope_half"]
+    return Axis(size, free_surface, {k: v.tocsr() for k, v in operators.items()}, weights, stretch)
+
+
+# The two profiles minimise the reflection of plane waves of 5 to 125 points per wavelength, from
+# normal incidence to 85 degrees, for waves up to nine times slower than the fastest in the model.
+def _stretch(fraction: np.ndarray) -> np.ndarray:
+    return np.exp(-5.8 * fraction**1.83)
+
+
+def _viscosity(fraction: np.ndarray) -> np.ndarray:
+    return 0.36 * fraction**2.46 * np.sqrt(_stretch(fraction))

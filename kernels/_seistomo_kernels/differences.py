@@ -1,0 +1,115 @@
+"""Staggered first differences, and their summation-by-parts closure at a free surface.
+
+Nodes lie at z = 0, 1, 2, ... and half points at z = 1/2, 3/2, ... One matrix Q and two sets of
+quadrature weights give both derivatives,
+
+    to half points:  Q / w_half          to nodes:  -Q^T / w_node,
+
+so the stiffness matrix is symmetric and zero traction is its natural boundary condition.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+
+WEIGHTS = {4: (9 / 8, -1 / 24), 8: (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)}
+"""By order: f'(0) = sum over k of WEIGHTS[k] (f(k + 1/2) - f(-k - 1/2))."""
+
+CLOSURE_ROWS = 6
+CLOSURE_REACH = 5
+
+
+class Differences(NamedTuple):
+    q: sparse.csr_array
+    node_weights: np.ndarray
+    half_weights: np.ndarray
+
+
+def differences(order: int, size: int, free_surface: bool) -> Differences:
+    """The operators on `size` nodes. Fields are zero beyond an end that is not a free surface."""
+    weights = np.array(WEIGHTS[order])
+    shifts = np.arange(1 - len(weights), len(weights) + 1)
+    q = sparse.diags_array(np.r_[-weights[::-1], weights], offsets=shifts, shape=(size, size))
+    plain = Differences(q.tocsr(), np.ones(size), np.ones(size))
+    return _corrected(plain, _closure(order)) if free_surface else plain
+
+
+def phase_error(order: int, wavenumber: np.ndarray) -> np.ndarray:
+    """Relative error in phase velocity along an axis, for a wavenumber in radians per cell."""
+    found = sum(
+        w * (2 * k + 1) * np.sinc((k + 0.5) * wavenumber / np.pi)
+        for k, w in enumerate(WEIGHTS[order])
+    )
+    return np.asarray(found - 1)
+
+
+_FREE = np.nonzero(
+    [
+        [abs(node - half - 0.5) < CLOSURE_REACH for node in range(CLOSURE_ROWS)]
+        for half in range(CLOSURE_ROWS)
+    ]
+)
+_UNKNOWNS = len(_FREE[0]) + 2 * CLOSURE_ROWS
+
+
+def _corrected(plain: Differences, correction: np.ndarray) -> Differences:
+    corner, node, half = np.split(correction, [-2 * CLOSURE_ROWS, -CLOSURE_ROWS])
+    below = (0, len(plain.node_weights) - CLOSURE_ROWS)
+    return Differences(
+        plain.q + sparse.csr_array((corner, _FREE), shape=plain.q.shape),
+        plain.node_weights + np.pad(node, below),
+        plain.half_weights + np.pad(half, below),
+    )
+
+
+@cache
+def _closure(order: int) -> np.ndarray:
+    """The correction that is exact for quadratics and, among those, best for surface waves.
+
+    The freedom that remains goes to differentiating waves of ten or more points per wavelength,
+    and to integrating the exponentials with which a surface wave's energy decays. The balance
+    between the two is the most accurate that leaves the stable time step as it is.
+    """
+    plain = differences(order, 64, free_surface=False)
+    node = np.arange(64.0)[:, None]
+    half = node + 0.5
+    degree, wavenumber, decay = np.arange(3), np.linspace(0.075, 0.6, 8), np.linspace(0.3, 1.2, 10)
+
+    def slope_errors(
+        d: Differences,
+        f: Callable[[np.ndarray], np.ndarray],
+        slope: Callable[[np.ndarray], np.ndarray],
+    ) -> np.ndarray:
+        to_half = d.q @ f(node) - d.half_weights[:, None] * slope(half)
+        to_node = -d.q.T @ f(half) - d.node_weights[:, None] * slope(node)
+        to_node[0] -= f(node)[0]  # the boundary term of integration by parts
+        return np.r_[to_half[:CLOSURE_ROWS].ravel(), to_node[:CLOSURE_ROWS].ravel()]
+
+    def polynomial_errors(correction: np.ndarray) -> np.ndarray:
+        d = _corrected(plain, correction)
+        return slope_errors(d, lambda z: z**degree, lambda z: degree * z ** abs(degree - 1))
+
+    def wave_errors(correction: np.ndarray) -> np.ndarray:
+        d = _corrected(plain, correction)
+        waves = slope_errors(
+            d,
+            lambda z: np.exp(1j * wavenumber * z) / wavenumber,
+            lambda z: 1j * np.exp(1j * wavenumber * z),
+        )
+        integrals = [d.node_weights @ np.exp(-decay * node), d.half_weights @ np.exp(-decay * half)]
+        quadrature = (decay * np.array(integrals) - 1).ravel()
+        return np.r_[waves.real, waves.imag, 8 * quadrature, 0.002 * correction]
+
+    a, b = _linear_system(polynomial_errors)
+    exact, freedom = linalg.lstsq(a, b, cond=1e-11)[0], linalg.null_space(a, 1e-11)
+    a, b = _linear_system(wave_errors)
+    return exact + freedom @ linalg.lstsq(a @ freedom, b - a @ exact)[0]
+
+
+def _linear_system(errors: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A and b such that errors(x) = A x - b."""
+    at_zero = errors(np.zeros(_UNKNOWNS))
+    return np.array([errors(unit) - at_zero for unit in np.eye(_UNKNOWNS)]).T, -at_zero

@@ -1,0 +1,84 @@
+"""Arithmetic on shifted fields: the language in which each stencil is written once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+Store = Literal["now", "old", "medium", "scratch", "snapshot", "image"]
+"""Where a field lives. Each store is an array [slot, cell]."""
+
+
+class Expression:
+    """A value at every cell. Products with 0 or 1 and sums with 0 simplify as they are built."""
+
+    def __add__(self, other: Expression) -> Expression:
+        if ZERO in (self, other):
+            return other if self == ZERO else self
+        return Operation("+", self, other)
+
+    def __sub__(self, other: Expression) -> Expression:
+        return self if other == ZERO else Operation("-", self, other)
+
+    def __mul__(self, other: Expression) -> Expression:
+        if ZERO in (self, other):
+            return ZERO
+        if ONE in (self, other):
+            return other if self == ONE else self
+        return Operation("*", self, other)
+
+    def __rmul__(self, factor: float) -> Expression:
+        return Constant(float(factor)) * self
+
+
+@dataclass(frozen=True)
+class Constant(Expression):
+    value: float
+
+
+@dataclass(frozen=True)
+class Field(Expression):
+    """A stored array, read `shift` cells away along `axis`."""
+
+    store: Store
+    slot: int
+    axis: str = "x"
+    shift: int = 0
+
+    def at(self, axis: str, shift: int) -> Field:
+        return replace(self, axis=axis, shift=shift) if shift else self
+
+
+@dataclass(frozen=True, order=True)
+class Diagonal(Expression):
+    """One diagonal of a banded operator along `axis`: a weight that varies along that axis only."""
+
+    axis: str
+    operator: str
+    shift: int = 0
+
+
+@dataclass(frozen=True)
+class Operation(Expression):
+    symbol: Literal["+", "-", "*"]
+    left: Expression
+    right: Expression
+
+
+ZERO, ONE = Constant(0.0), Constant(1.0)
+
+Stage = Mapping[Field, Expression]
+"""Assignments made together at each cell: every value is computed before any is stored."""
+
+
+def total(terms: Iterable[Expression]) -> Expression:
+    return sum(terms, ZERO)
+
+
+def leaves(expression: Expression) -> Iterator[Expression]:
+    if isinstance(expression, Operation):
+        yield from leaves(expression.left)
+        yield from leaves(expression.right)
+    else:
+        yield expression
