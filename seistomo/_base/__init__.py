@@ -1,0 +1,1 @@
+"""What every layer shares: models, surveys, signals, linear maps and errors."""

@@ -1,0 +1,136 @@
+"""A model of the ground on its own grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from seistomo._base.errors import InputError, listed
+from seistomo._base.gridded import UNITS, read_gridded, write_gridded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Physics = Literal["acoustic", "elastic", "sh"]
+
+PARAMETERS = {"acoustic": ("vp", "rho"), "elastic": ("vp", "vs", "rho"), "sh": ("vs", "rho")}
+
+LEAST_VP_OVER_VS = float(np.sqrt(4 / 3))
+"""Below this ratio the bulk modulus is negative."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Velocities in m/s and density in kg/m3, each an array [x, depth], linear between samples."""
+
+    physics: Physics
+    coordinates: Mapping[str, np.ndarray]
+    """`x` and `depth` in metres, ascending. A repeated coordinate is an interface."""
+    parameters: Mapping[str, np.ndarray]
+    free_surface: bool = True
+
+    def __post_init__(self) -> None:
+        if self.physics not in PARAMETERS:
+            raise InputError(f"There is no physics {self.physics!r}: use {listed(PARAMETERS)}.")
+        if set(self.coordinates) != {"x", "depth"}:
+            raise InputError(
+                f"A model has the coordinates x and depth, not {listed(self.coordinates)}."
+            )
+        coordinates = {name: np.asarray(self.coordinates[name], float) for name in ("x", "depth")}
+        for name, values in coordinates.items():
+            if (
+                values.ndim != 1
+                or values.size < 2
+                or not (np.all(np.diff(values) >= 0) and 0 < np.ptp(values) < np.inf)
+            ):
+                raise InputError(f"A model's {name} must hold two or more ascending coordinates.")
+        object.__setattr__(self, "coordinates", coordinates)
+        if missing := set(PARAMETERS[self.physics]) - set(self.parameters):
+            raise InputError(f"The {self.physics} physics needs {listed(sorted(missing))} too.")
+        parameters = {name: self._gridded(name, v) for name, v in self.parameters.items()}
+        object.__setattr__(self, "parameters", parameters)
+
+    def __getitem__(self, parameter: str) -> np.ndarray:
+        return self.parameters[parameter]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(values) for values in self.coordinates.values())
+
+    def replace(self, **parameters: np.ndarray | float) -> Model:
+        """A copy with some parameters changed."""
+        changed = {name: np.asarray(values) for name, values in parameters.items()}
+        return replace(self, parameters={**self.parameters, **changed})
+
+    def save(self, path: str | Path) -> None:
+        """Write an HDF5 file that `Model.read`, a config's `model.file` and xarray all open."""
+        notes = {
+            "content": "model",
+            "physics": self.physics,
+            "free_surface": int(self.free_surface),
+        }
+        write_gridded(Path(path), self.coordinates, self.parameters, UNITS, notes)
+
+    @classmethod
+    def read(cls, path: str | Path) -> Model:
+        coordinates, parameters, notes = read_gridded(Path(path))
+        if "physics" not in notes:
+            raise InputError(
+                f"{path} does not say what physics it is for. Load it through a config's model.file."
+            )
+        return cls(notes["physics"], coordinates, parameters, bool(notes["free_surface"]))
+
+    def plot(self, parameter: str, axes: Axes | None = None) -> Axes:
+        """Draw a section at true aspect, in a new pyplot figure unless `axes` are given."""
+        from seistomo._base.sections import draw_section, new_axes
+
+        axes = axes or new_axes()
+        draw_section(axes, self.coordinates, self[parameter], f"{parameter} ({UNITS[parameter]})")
+        return axes
+
+    def _gridded(self, name: str, values: np.ndarray) -> np.ndarray:
+        if name not in UNITS:
+            raise InputError(f"A model has no parameter {name!r}: use {listed(UNITS)}.")
+        try:
+            return np.broadcast_to(np.array(values, float), self.shape)
+        except ValueError:
+            raise InputError(
+                f"{name} has shape {np.shape(values)} but the model has {self.shape}."
+            ) from None
+
+
+def extents(model: Model) -> tuple[tuple[float, float], ...]:
+    return tuple((float(values[0]), float(values[-1])) for values in model.coordinates.values())
+
+
+def slowest(model: Model) -> float:
+    """The lowest body-wave speed."""
+    if model.physics == "elastic":
+        return float(np.where(model["vs"] > 0, model["vs"], model["vp"]).min())
+    return float(model[PARAMETERS[model.physics][0]].min())
+
+
+def check_physical(model: Model, origins: Mapping[str, str] | None = None) -> None:
+    """Refuse values in which no wave can travel. `origins` says where each parameter came from."""
+
+    def refuse(name: str, bad: np.ndarray, remedy: str) -> None:
+        if bad.any():
+            index = tuple(np.argwhere(bad)[0])
+            place = ", ".join(
+                f"{axis} = {values[i]:g} m"
+                for (axis, values), i in zip(model.coordinates.items(), index, strict=True)
+            )
+            origin = origins[name] if origins else "The model"
+            raise InputError(f"{origin}: {name} is {model[name][index]:g} at {place}. {remedy}")
+
+    for name in PARAMETERS[model.physics]:
+        values, may_vanish = model[name], name == "vs" and model.physics == "elastic"
+        allowed = np.isfinite(values) & (values >= 0 if may_vanish else values > 0)
+        refuse(name, ~allowed, f"Give a positive, finite value in {UNITS[name]} everywhere.")
+    if model.physics == "elastic":
+        remedy = f"vp must be over {LEAST_VP_OVER_VS:.3f} times vs: are the two swapped?"
+        refuse("vs", model["vs"] * LEAST_VP_OVER_VS >= model["vp"], remedy)

@@ -1,0 +1,110 @@
+"""Time axes, filters, tapers and wavelets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, special
+
+from seistomo._base.linear import Linear, from_spectrum, scaling, to_spectrum
+
+Band = tuple[float, float]
+"""Corner frequencies in Hz. A lower corner of 0 makes a low-pass."""
+
+_NEGLIGIBLE = 1e-4
+
+
+@dataclass(frozen=True)
+class Times:
+    """Evenly spaced times in seconds after a source's origin time."""
+
+    start: float
+    interval: float
+    count: int
+
+    @classmethod
+    def spanning(cls, start: float, end: float, interval: float) -> Times:
+        """Whole multiples of `interval` that cover `start` to `end`."""
+        first, last = np.floor(start / interval + 1e-6), np.ceil(end / interval - 1e-6)
+        return cls(float(first * interval), interval, int(last - first) + 1)
+
+    @property
+    def end(self) -> float:
+        return self.start + (self.count - 1) * self.interval
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.start + self.interval * np.arange(self.count)
+
+
+def ramp(fraction: np.ndarray) -> np.ndarray:
+    """Half a cosine from 0, at and below 0, to 1, at and above 1."""
+    return np.sin(np.pi / 2 * np.clip(fraction, 0, 1)) ** 2
+
+
+def band_response(frequencies: np.ndarray, band: Band) -> np.ndarray:
+    """The gain of a four-pole Butterworth filter run forward and backward."""
+    low, high = band
+    gain = 1 / (1 + (frequencies / high) ** 8)
+    return gain * (1 - 1 / (1 + (frequencies / low) ** 8)) if low else gain
+
+
+def band_pass(times: Times, band: Band) -> Linear:
+    """The zero-phase filter that recordings and synthetics both go through."""
+    ringing = min(4 / (band[0] or band[1]) / times.interval, 8 * times.count)
+    padded = fft.next_fast_len(times.count + int(ringing), real=True)
+    gain = band_response(fft.rfftfreq(padded, times.interval), band)
+    return to_spectrum(times.count, padded) >> scaling(gain) >> from_spectrum(times.count, padded)
+
+
+@dataclass(frozen=True, eq=False)
+class Wavelet:
+    """A band-limited function of time that multiplies a force, a moment or a pressure source."""
+
+    times: Times
+    samples: np.ndarray
+
+    @classmethod
+    def ricker(cls, frequency: float, delay: float) -> Wavelet:
+        """The whole wavelet, also where it begins before the origin time."""
+        times = Times(delay - 1.25 / frequency, 1 / (16 * frequency), 41)
+        a = (np.pi * frequency * (times.values - delay)) ** 2
+        return cls(times, (1 - 2 * a) * np.exp(-a))
+
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        """The integral of w(t) exp(-2 pi i f t) dt."""
+        known = frequencies < 0.5 / self.times.interval
+        turn = np.exp(-2j * np.pi * frequencies[known] * self.times.interval)
+        delay = np.exp(-2j * np.pi * frequencies[known] * self.times.start)
+        spectrum = np.zeros(len(frequencies), complex)
+        spectrum[known] = np.polyval(self.samples[::-1], turn) * delay * self.times.interval
+        return spectrum
+
+    def amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Finely spaced frequencies up to Nyquist, and the amplitude spectrum at them."""
+        padded = fft.next_fast_len(max(4 * self.times.count, 2048))
+        return fft.rfftfreq(padded, self.times.interval), abs(fft.rfft(self.samples, padded))
+
+    @cached_property
+    def highest(self) -> float:
+        """The frequency above which the wavelet holds nothing that matters."""
+        frequencies, amplitude = self.amplitudes()
+        return float(frequencies[amplitude >= _NEGLIGIBLE * amplitude.max()][-1])
+
+    def limited_to(self, band: Band) -> Wavelet:
+        """This wavelet without the frequencies that `band_pass` would remove in any case."""
+        middle, width = 2.6 * band[1], 0.4 * band[1]
+        if self.highest <= middle + 2.6 * width:
+            return self
+        times = Times.spanning(
+            self.times.start - 1.2 / width, self.times.end + 1.2 / width, 0.1 / middle
+        )
+        frequencies = fft.rfftfreq(times.count, times.interval)
+        gain = special.erfc((frequencies - middle) / width) / 2
+        advance = np.exp(2j * np.pi * frequencies * times.start)
+        samples = fft.irfft(self.spectrum(frequencies) * gain * advance, times.count)
+        first, last = np.flatnonzero(abs(samples) > 0.1 * _NEGLIGIBLE * abs(samples).max())[[0, -1]]
+        kept = Times(float(times.values[first]), times.interval, int(last - first) + 1)
+        return Wavelet(kept, samples[first : last + 1] / times.interval)

@@ -1,0 +1,157 @@
+"""Sources and stations anywhere between nodes.
+
+One set of band-limited weights reads a field at a point. Its transpose injects a force there,
+and the transpose of its derivative a moment, so reciprocity holds to round-off.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from _seistomo_kernels.run import SEGMENT, Points
+from seistomo._base.errors import InputError
+from seistomo._base.survey import Channel, Position, Source
+from seistomo._solver.medium import Medium
+
+_DIRECTIONS = {"E": ("x", 1.0), "N": ("y", 1.0), "Z": ("z", -1.0), "H": ("p", 1.0)}
+_FIELDS = {"acoustic": {"p": "u"}, "sh": {"y": "u"}, "elastic": {"x": "x", "z": "z"}}
+"""By physics, the field that holds the motion along each direction, or the pressure."""
+
+_WAVENUMBERS = np.linspace(0, 1.7, 18)[1:]
+_DEGREES = np.arange(3)
+
+
+class Term(NamedTuple):
+    """`weight` times a field, or its derivative along the axis `slope`, at a point."""
+
+    channel: int
+    position: Position
+    field: str
+    slope: str
+    weight: float
+
+
+def receiver_terms(physics: str, channels: Sequence[Channel]) -> list[Term]:
+    directions = [_DIRECTIONS[channel.component] for channel in channels]
+    return [
+        Term(number, channel.station.position, _FIELDS[physics][direction], "", sign)
+        for number, (channel, (direction, sign)) in enumerate(
+            zip(channels, directions, strict=True)
+        )
+    ]
+
+
+def source_terms(physics: str, source: Source) -> list[Term]:
+    """The work that a source does on a field: f . u + M : grad u."""
+    work = {}
+    if source.force is not None:
+        east, north, up = source.force
+        work |= {("x", ""): east, ("y", ""): north, ("z", ""): -up}
+    if source.moment is not None:
+        rr, tt, pp, rt, rp, tp = source.moment
+        upper = {
+            ("x", "x"): pp,
+            ("y", "y"): tt,
+            ("z", "z"): rr,
+            ("x", "y"): -tp,
+            ("x", "z"): -rp,
+            ("y", "z"): rt,
+        }
+        work |= upper | {(j, i): value for (i, j), value in upper.items()}
+    work = work or {("p", ""): 1.0, ("x", "x"): 1.0, ("z", "z"): 1.0}
+    terms = [
+        Term(0, source.position, _FIELDS[physics][direction], slope, weight)
+        for (direction, slope), weight in work.items()
+        if weight and direction in _FIELDS[physics] and slope != "y"
+    ]
+    if not terms:
+        remedy = {
+            "acoustic": "Remove its force and moment tensor: a fluid takes pressure sources.",
+            "elastic": "Give it fe, fu, mrr, mpp or mrp.",
+            "sh": "Give it fn, mrt or mtp.",
+        }
+        raise InputError(
+            f"{source.origin}: source {source.name} makes no {physics} waves. {remedy[physics]}"
+        )
+    return terms
+
+
+def reading(medium: Medium, terms: Sequence[Term]) -> Points:
+    """Weights that evaluate the terms."""
+    return _points(medium, terms, per_volume=False)
+
+
+def injecting(medium: Medium, terms: Sequence[Term]) -> Points:
+    """The transpose of `reading`, divided by each cell's mass."""
+    points = _points(medium, terms, per_volume=True)
+    gain = medium.coefficients[points.field[:, None], points.cell[:, None] + np.arange(SEGMENT)]
+    return points._replace(weights=points.weights * gain)
+
+
+def _points(medium: Medium, terms: Sequence[Term], per_volume: bool) -> Points:
+    grid, layout = medium.grid, medium.layout
+    fields = layout.scheme.equation.fields
+    slots = np.array([list(fields).index(term.field) for term in terms], np.intp)
+    positions = np.reshape([term.position[::-1] for term in terms], (-1, len(grid.axes)))
+
+    cells = np.full(len(terms), layout.origin)
+    weights = np.array([term.weight for term in terms])
+    for name, coordinate in zip(
+        grid.axes, ((positions - grid.origin) / grid.spacing).T, strict=True
+    ):
+        index = coordinate - 0.5 * np.array([name in each for each in fields.values()])[slots]
+        first = np.maximum(np.floor(index).astype(np.intp) - (SEGMENT // 2 - 1), 0)
+        nodes = first[:, None] + np.arange(SEGMENT)
+        sloped = np.array([term.slope == name for term in terms], bool)[:, None]
+        value, slope = interpolation_weights(index - first)
+        factors = np.where(sloped, slope / grid.spacing, value)
+        if per_volume:
+            factors /= np.array([grid.lengths(name, each) for each in fields.values()])[
+                slots[:, None], nodes
+            ]
+        cells = cells[..., None] + _spread(nodes * layout.strides[name], cells.ndim)
+        weights = weights[..., None] * _spread(factors, weights.ndim)
+
+    starts = cells[..., 0].ravel()
+    order = np.argsort(starts, kind="stable")
+    term = order // SEGMENT ** (len(grid.axes) - 1)
+    channels = np.array([each.channel for each in terms], np.intp)
+    segments = weights.reshape(-1, SEGMENT)[order].astype(layout.scheme.precision)
+    return Points(channels[term], slots[term], starts[order], segments)
+
+
+def _spread(values: np.ndarray, dimensions: int) -> np.ndarray:
+    """[term, node] with unit axes between the two, to extend an array by one more axis."""
+    return np.expand_dims(values, tuple(range(1, dimensions)))
+
+
+def interpolation_weights(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights [point, node] on nodes 0 to 7 for the value and the slope at each position.
+
+    They are exact for quadratics and otherwise best, by least squares, for waves of four or more
+    points per wavelength. Between nodes 3 and 4 that is a windowed sinc. Near a free surface the
+    position is off centre or just before node 0, and the same fit needs no mirror image.
+    """
+    x = position[:, None]
+    waves, powers = np.exp(1j * _WAVENUMBERS * x), x**_DEGREES
+    slopes = 1j * _WAVENUMBERS * waves, _DEGREES * x ** abs(_DEGREES - 1)
+    value, slope = (np.hstack([w.real, w.imag, p]) @ _fit().T for w, p in ((waves, powers), slopes))
+    return value, slope
+
+
+@cache
+def _fit() -> np.ndarray:
+    """The matrix from what weights should give for each test function to the weights."""
+    nodes = np.arange(SEGMENT)
+    waves = np.exp(1j * np.outer(_WAVENUMBERS, nodes))
+    emphasis = np.tile(_WAVENUMBERS**-_TILT, 2)
+    waves, powers = np.vstack([waves.real, waves.imag]), nodes ** _DEGREES[:, None]
+    exact, freedom = linalg.pinv(powers), linalg.null_space(powers)
+    fitted = freedom @ linalg.pinv(emphasis[:, None] * waves @ freedom) * emphasis
+    return np.hstack([fitted, exact - fitted @ waves @ exact])
+
+
+_TILT = 1.0

@@ -1,0 +1,61 @@
+"""The coarsest grid spacing that is accurate for a model, a wavelet and a band."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from _seistomo_kernels.differences import phase_error
+from seistomo._base.model import Model, extents, slowest
+from seistomo._base.signals import Band, Wavelet, band_response
+from seistomo._solver.medium import round_down
+
+_FEWEST_POINTS = 4.5
+"""Per shortest wavelength, whatever the stencil: interfaces and off-node points need as many."""
+
+_RAYLEIGH_SPEED = 0.92
+"""Relative to vs."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The share of a signal's energy at each frequency."""
+
+    frequencies: np.ndarray
+    shares: np.ndarray
+
+    @classmethod
+    def of(cls, wavelet: Wavelet, band: Band | None = None, derivative: int = 0) -> "Spectrum":
+        frequencies, amplitude = wavelet.amplitudes()
+        amplitude = amplitude * frequencies**derivative
+        energy = (amplitude * band_response(frequencies, band) if band else amplitude) ** 2
+        return cls(frequencies, energy / energy.sum())
+
+    @property
+    def top(self) -> float:
+        """The frequency below which 99% of the energy lies."""
+        return float(np.interp(0.99, np.cumsum(self.shares), self.frequencies))
+
+
+def dispersion_error(
+    model: Model, spectrum: Spectrum, duration: float, order: int, spacing: float
+) -> float:
+    """The relative L2 error that the slowest wave gathers on the longest path."""
+    rayleigh = model.physics == "elastic" and model.free_surface
+    speed = slowest(model) * (_RAYLEIGH_SPEED if rayleigh else 1)
+    travel_time = min(duration, np.linalg.norm(np.ptp(extents(model), axis=1)) / speed)
+    wavenumber = np.minimum(2 * np.pi * spectrum.frequencies * spacing / speed, np.pi)
+    speed_error = abs(phase_error(order, wavenumber))
+    if rayleigh:  # the surface closure's own error, fitted to its Rayleigh eigenvalue
+        speed_error = np.maximum(speed_error, 2e-3 * wavenumber**5)
+    phase = np.minimum(2 * np.pi * spectrum.frequencies * travel_time * speed_error, 2)
+    return float(np.sqrt(spectrum.shares @ phase**2))
+
+
+def coarsest_spacing(
+    model: Model, spectrum: Spectrum, duration: float, order: int, tolerance: float
+) -> float:
+    """The largest spacing whose `dispersion_error` is within the tolerance."""
+    spacing = round_down(slowest(model) / (_FEWEST_POINTS * spectrum.top))
+    while dispersion_error(model, spectrum, duration, order, spacing) > tolerance:
+        spacing = round_down(0.99 * spacing)
+    return spacing
