@@ -1,0 +1,28 @@
+"""Seismic waveform tomography. The names here are the whole public API.
+
+problem = seistomo.load("line.toml")
+synthetics = problem.forward()
+misfit, gradient = problem.gradient()
+problem.invert().model.plot("vs")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from seistomo._base.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from seistomo._base.model import Model
+    from seistomo._problem.problem import Problem, load
+    from seistomo._problem.result import Result
+
+__all__ = ["InputError", "Model", "Problem", "Result", "RunError", "load"]
+
+_HOMES = {"Model": "_base.model", "Problem": "_problem.problem", "load": "_problem.problem", "Result": "_problem.result"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import numba, ObsPy and dask on first use, so that `seistomo --help` is instant."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

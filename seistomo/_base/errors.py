@@ -1,6 +1,7 @@
-"""The two ways in which a run ends early."""
+"""The ways in which a run ends early."""
 
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 
 class InputError(Exception):
@@ -11,8 +12,19 @@ class RunError(Exception):
     """The input was sound but the run failed."""
 
 
+class BlowUpError(RunError):
+    """A model could not be simulated. A line search answers with a shorter step."""
+
+
 def listed(names: Iterable[object], most: int = 8) -> str:
     """The first few of many names, for a message."""
     every = [str(name) for name in names]
     rest = f" and {len(every) - most} more" if len(every) > most else ""
     return ", ".join(every[:most]) + rest
+
+
+def suggestion(found: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    names = list(known)
+    nearest = get_close_matches(found, names, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Use one of {listed(names, most=20)}."

@@ -64,10 +64,19 @@ def _bins_represented(length: int) -> np.ndarray:
 
 
 def interpolation(old: np.ndarray, new: np.ndarray) -> sparse.csr_array:
-    """Linear interpolation between ascending coordinates, constant beyond their ends."""
-    left = np.clip(np.searchsorted(old, new, side="right") - 1, 0, len(old) - 2)
+    """Linear interpolation between ascending coordinates, constant beyond their ends.
+
+    A repeated coordinate is an interface. A point on one takes the value beyond it, unless it is
+    the first of a repeated pair itself, or the last point of all.
+    """
+    if len(old) == 1:
+        return sparse.csr_array(np.ones((len(new), 1)))
+    ends_layer = np.r_[np.diff(new) == 0, True]
+    left = np.where(ends_layer, *(np.searchsorted(old, new, side) for side in ("left", "right"))) - 1
+    left = np.clip(left, 0, len(old) - 2)
     width = old[left + 1] - old[left]
-    part = np.divide(new - old[left], width, out=np.ones(len(new)), where=width > 0)
+    beyond = (new > old[left]) | ((new == old[left]) & ~ends_layer)
+    part = np.divide(new - old[left], width, out=beyond.astype(float), where=width > 0)
     return blend(left, np.clip(part, 0, 1), len(old))
 
 

@@ -93,6 +93,11 @@ class Wavelet:
         frequencies, amplitude = self.amplitudes()
         return float(frequencies[amplitude >= _NEGLIGIBLE * amplitude.max()][-1])
 
+    @property
+    def onset(self) -> float:
+        """The time at which the wavelet first reaches 1% of its peak."""
+        return float(self.times.values[abs(self.samples) >= 0.01 * abs(self.samples).max()][0])
+
     def limited_to(self, band: Band) -> Wavelet:
         """This wavelet without the frequencies that `band_pass` would remove in any case."""
         middle, width = 2.6 * band[1], 0.4 * band[1]

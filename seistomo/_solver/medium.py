@@ -35,7 +35,7 @@ class Medium:
 class Discretisation:
     """A model sampled onto a grid, with the largest time step that is stable in it."""
 
-    def __init__(self, model: Model, grid: Grid, precision: str, longest_step: float = np.inf):
+    def __init__(self, model: Model, grid: Grid, precision: str, longest_step: float = np.inf, time_step: float | None = None):
         self._inputs = {name: Traced(model[name]) for name in PARAMETERS[model.physics]}
         self._mean = Averaging.between(model, grid)
         cells = cell_coefficients(model.physics, self._inputs, self._mean)
@@ -59,7 +59,13 @@ class Discretisation:
 
         guess = grid.spacing / float(model[PARAMETERS[model.physics][0]].max())
         self.stability_limit = guess * sqrt(stable_gain(layout, _pack(layout, scaled(guess))))
-        time_step = min(round_down(_SAFETY * self.stability_limit), longest_step)
+        limit = min(self.stability_limit, longest_step)
+        if time_step and time_step > limit:
+            raise InputError(
+                f"run.time_step is {time_step:g} s, and the limit for a stable, accurate run on this "
+                f"grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
+            )
+        time_step = time_step or round_down(_SAFETY * limit)
         self._coefficients = scaled(time_step)
         unit = grid.spacing ** (2 - len(grid.shape)) / stiffest
         self.medium = Medium(

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from _seistomo_kernels import cpu, reference
 from _seistomo_kernels.run import Points, Run, Task, Wavefield
-from seistomo._base.errors import RunError
+from seistomo._base.errors import BlowUpError
 from seistomo._base.signals import Times, Wavelet
 from seistomo._base.survey import QUANTITIES, Channel, Source
 from seistomo._solver import checkpoints
@@ -16,6 +16,7 @@ from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.medium import Medium
 from seistomo._solver.points import injecting, reading, receiver_terms, source_terms
 
+_Verdict = TypeVar("_Verdict")
 _DRIVERS = {"cpu": cpu.advance, "reference": reference.advance}
 
 
@@ -58,10 +59,10 @@ def differentiate(
     medium: Medium,
     shot: Shot,
     engine: Engine,
-    adjoint_source: Callable[[np.ndarray], np.ndarray],
+    adjoint_source: Callable[[np.ndarray], tuple[_Verdict, np.ndarray]],
     moduli: bool = True,
-) -> Sensitivity:
-    """Run forward, ask for the misfit's derivative by the seismograms, and run that backward.
+) -> tuple[_Verdict, Sensitivity]:
+    """Run forward, ask for a misfit and its derivative by the seismograms, and run that backward.
 
     Without `moduli` only the masses are imaged, which is all that an acoustic vp needs.
     """
@@ -79,7 +80,8 @@ def differentiate(
             forward.advance(segment)
         forward.advance(last, Task.KEEP | Task.ILLUMINATE, slots(last), snapshots)
 
-        adjoint = forward.transposed(adjoint_source(forward.seismograms()))
+        verdict, derivative = adjoint_source(forward.seismograms())
+        adjoint = forward.transposed(derivative)
         tasks = Task.IMAGE_MASS | Task.ILLUMINATE | (Task.IMAGE_MODULI if moduli else Task.NONE)
         for segment in [last, *reversed(earlier)]:
             if segment is not last:
@@ -91,7 +93,7 @@ def differentiate(
     *image, squares = (layout.nodes(each).astype(float) for each in adjoint.image)
     scale = stride * forward.scale * adjoint.scale * medium.unit
     lit = np.sqrt(squares * layout.nodes(forward.image[-1]))
-    return Sensitivity(scale * np.array(image), scale * lit)
+    return verdict, Sensitivity(scale * np.array(image), scale * lit)
 
 
 def snapshot_plan(medium: Medium, shot: Shot, engine: Engine) -> tuple[int, int, list[range]]:
@@ -173,7 +175,7 @@ class _Forward(_Propagation):
 
     def seismograms(self) -> np.ndarray:
         if not np.isfinite(self.traces).all():
-            raise RunError(f"The simulation of source {self.name} did not stay finite.")
+            raise BlowUpError(f"The simulation of source {self.name} did not stay finite.")
         return self.sampling.apply(self.traces.T) * (self.scale * self.medium.unit)
 
     def transposed(self, derivative: np.ndarray) -> _Propagation:

@@ -1,0 +1,60 @@
+"""Moving a model to other coordinates."""
+
+from dataclasses import replace
+from functools import reduce
+from math import ceil
+from operator import rshift
+
+import numpy as np
+from scipy import sparse
+
+from seistomo._base.gridded import Arrays
+from seistomo._base.linear import Linear, along, interpolation
+from seistomo._base.model import Model
+
+_SUBSAMPLES = 16
+
+
+def interpolating(old: Arrays, new: Arrays) -> Linear:
+    """Linear interpolation that keeps each interface which both grids have."""
+    return reduce(rshift, [along(i, interpolation(old[axis], new[axis])) for i, axis in enumerate(old)])
+
+
+def interpolated(model: Model, coordinates: Arrays) -> Model:
+    return _mapped(model, coordinates, interpolating(model.coordinates, coordinates))
+
+
+def averaged(model: Model, coordinates: Arrays) -> Model:
+    """Each sample of a regular grid takes the mean over its cell, so no interface moves."""
+    steps = []
+    for i, (old, new) in enumerate(zip(model.coordinates.values(), coordinates.values(), strict=True)):
+        across = (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5
+        points = (new[:, None] + across * (new[1] - new[0])).ravel()
+        mean = sparse.kron(sparse.eye_array(len(new)), np.full((1, _SUBSAMPLES), 1 / _SUBSAMPLES))
+        steps.append(along(i, sparse.csr_array(mean @ interpolation(old, points))))
+    return _mapped(model, coordinates, reduce(rshift, steps))
+
+
+def regular(model: Model, interval: float) -> dict[str, np.ndarray]:
+    """Evenly spaced coordinates over a model's extents, no further apart than `interval`."""
+    return {
+        axis: np.linspace(values[0], values[-1], ceil(np.ptp(values) / interval - 1e-9) + 1)
+        for axis, values in model.coordinates.items()
+    }
+
+
+def merged(first: Arrays, second: Arrays) -> dict[str, np.ndarray]:
+    """The first coordinates, with those of the second that they lack."""
+    return {axis: np.sort(np.r_[first[axis], np.setdiff1d(second[axis], first[axis])]) for axis in first}
+
+
+def within(coordinates: np.ndarray, extent: tuple[float, float]) -> np.ndarray:
+    """The coordinates inside an extent, and its two ends."""
+    margin = 1e-9 * (extent[1] - extent[0])
+    inside = (coordinates > extent[0] + margin) & (coordinates < extent[1] - margin)
+    return np.r_[extent[0], coordinates[inside], extent[1]]
+
+
+def _mapped(model: Model, coordinates: Arrays, linear: Linear) -> Model:
+    parameters = {name: linear.apply(values) for name, values in model.parameters.items()}
+    return replace(model, coordinates=coordinates, parameters=parameters)

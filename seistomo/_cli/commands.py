@@ -1,0 +1,84 @@
+"""What each command does, and the files that it leaves."""
+
+import json
+import logging
+import os
+import platform
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from seistomo._base.errors import InputError
+from seistomo._base.files import file_stem, replacing
+from seistomo._base.gridded import UNITS, write_gridded
+from seistomo._cli.console import console
+from seistomo._config.reading import parse_override
+from seistomo._data.formats import mseed
+from seistomo._problem.problem import Problem, load
+
+_log = logging.getLogger(__name__)
+
+_LIBRARIES = ("seistomo", "numpy", "scipy", "numba", "obspy", "segyio", "h5py", "distributed")
+
+
+def run(command: str, config: Path | None, out: Path | None, settings: Sequence[str]) -> None:
+    """Without a config, the demonstration's is written and used."""
+    started = perf_counter()
+    out = out or Path(f"{config.stem}.out" if config else "seistomo-demo")
+    _check_writable(out)
+    with console():
+        problem = load(config or _write_demo(out), dict(map(parse_override, settings)))
+        summary = {"forward": _forward, "adjoint": _adjoint, "invert": _invert, "demo": _invert}[command](problem, out)
+        summary |= {
+            "command": command,
+            "seconds": round(perf_counter() - started, 2),
+            "solves": problem.solves,
+            "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+            "rejected": list(map(asdict, problem.rejected)),
+        }
+        with replacing(out / "summary.json") as draft:
+            draft.write_text(json.dumps(summary, indent=2) + "\n")
+
+
+def _forward(problem: Problem, out: Path) -> dict[str, Any]:
+    streams = problem.forward()
+    codes = mseed.station_codes(trace.stats.station for stream in streams.values() for trace in stream)
+    for name, stream in streams.items():
+        mseed.write(out / "waveforms" / f"{file_stem(name)}.mseed", stream, codes)
+    if changed := {name: code for name, code in codes.items() if name != code}:
+        _log.warning(f"{len(changed)} station names do not fit miniSEED's five characters. summary.json lists their codes.")
+    _log.info(f"Wrote {out / 'waveforms'}.")
+    return {"station_codes": changed}
+
+
+def _adjoint(problem: Problem, out: Path) -> dict[str, Any]:
+    misfit, gradient = problem.gradient()
+    units = {name: f"misfit/({UNITS[name]})" for name in gradient}
+    write_gridded(out / "gradient.h5", problem.model.coordinates, gradient, units, {"content": "gradient", "misfit": misfit})
+    _log.info(f"The misfit is {misfit:.6g}. Wrote {out / 'gradient.h5'}.")
+    return {"misfit": misfit}
+
+
+def _invert(problem: Problem, out: Path) -> dict[str, Any]:
+    result = problem.invert(out)
+    _log.info(f"Wrote {out / 'model.h5'} and its picture, {out / 'model.png'}. Open {out / 'report.html'} in a browser.")
+    return {"misfit": result.misfit, "history": list(map(asdict, result.history))}
+
+
+def _write_demo(out: Path) -> Path:
+    """Files that are there already stay, so the demonstration can be edited and run again."""
+    out.mkdir(parents=True, exist_ok=True)
+    for original in (Path(__file__).parent / "demo").iterdir():
+        if not (out / original.name).exists():
+            (out / original.name).write_bytes(original.read_bytes())
+    _log.info(f"The demonstration's config is {out / 'demo.toml'}.")
+    return out / "demo.toml"
+
+
+def _check_writable(out: Path) -> None:
+    nearest = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"{nearest} is not a folder that can be written to. Choose another with --out.")

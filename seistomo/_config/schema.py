@@ -1,0 +1,163 @@
+"""Every key of a config. docs/config.md says what each one means."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from seistomo._base.errors import suggestion
+from seistomo._base.model import Physics
+from seistomo._config.values import (
+    Bytes, Corners, Count, Extent, Lengths, Lower, Name, NotNegative, Number, OneOrMore, Parameter, Positive, Range, Upper,
+)
+
+_NOT_BUILT = {
+    "y": "3-D models", "centre": "geographic coordinates", "slurm": "SLURM workers (see slurm/ for a batch script)",
+    **dict.fromkeys(("qp", "qs", "q_frequency"), "attenuation"),
+}
+
+
+class UnknownKeyError(ValueError):
+    def __init__(self, key: str, remedy: str):
+        super().__init__(remedy)
+        self.key = key
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, given: Any) -> Any:
+        for key in given if isinstance(given, dict) else ():
+            if key not in cls.model_fields:
+                if key in _NOT_BUILT:
+                    raise UnknownKeyError(key, f"needs {_NOT_BUILT[key]}, which this version does not have. Remove it.")
+                raise UnknownKeyError(key, f"is not a known key. {suggestion(key, cls.model_fields)}")
+        return given
+
+
+class Ground(Section):
+    file: Path | None = None
+    vp: Parameter | None = None
+    vs: Parameter | None = None
+    rho: Parameter | None = None
+
+
+class ModelSection(Ground):
+    physics: Annotated[Physics, Lower] | None = None
+    x: Extent | None = None
+    depth: Extent | None = None
+    spacing: Positive | None = None
+    sampling: Positive | None = None
+    free_surface: bool | None = None
+
+
+class Anomaly(Section):
+    x: Number
+    depth: Number
+    radius: Lengths
+    vp: Annotated[Number, Field(gt=-1)] = 0
+    vs: Annotated[Number, Field(gt=-1)] = 0
+    rho: Annotated[Number, Field(gt=-1)] = 0
+
+
+class TruthSection(Ground):
+    anomalies: list[Anomaly] = []
+    noise: NotNegative = 0
+    seed: Count = 0
+
+
+class WaveletSection(Section):
+    kind: Annotated[Literal["ricker", "estimate"], Lower] = "ricker"
+    frequency: Positive | None = None
+    delay: Number | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.kind == "ricker" and self.frequency is None:
+            raise ValueError("give the Ricker wavelet's frequency, in Hz")
+        return self
+
+
+class SurveySection(Section):
+    sources: Path | None = None
+    stations: Path | None = None
+    wavelet: WaveletSection = WaveletSection(kind="estimate")
+    duration: Positive | None = None
+    sample_interval: Positive | None = None
+    quantity: Annotated[Literal["displacement", "velocity", "acceleration", "pressure"], Lower] | None = None
+    components: Annotated[list[Annotated[Literal["E", "N", "Z", "H"], Upper]], Field(min_length=1), OneOrMore] | None = None
+    force: tuple[Number, Number, Number] | None = None
+
+
+class DataSection(Section):
+    files: Annotated[list[str], Field(min_length=1), OneOrMore]
+    delay: Number | None = None
+    scale: Number = 1
+    stack: bool = False
+    exclude: Annotated[list[Name], OneOrMore] = []
+    screen: bool | None = None
+    point_to_line: Annotated[Literal["none", "single-velocity", "direct-wave"], Lower] | None = None
+    velocity: Positive | None = None
+
+
+class WindowSection(Section):
+    start: Number | None = None
+    end: Number | None = None
+    fastest: Positive | None = None
+    slowest: Positive | None = None
+    taper: Positive | None = None
+
+
+class MisfitSection(Section):
+    kind: Annotated[Literal["waveform", "correlation"], Lower] | None = None
+    band: Corners | None = None
+    offsets: Range | None = None
+    window: WindowSection | None = None
+    normalise: Annotated[Literal["none", "trace", "shot"], Lower] | None = None
+
+
+class StageSection(MisfitSection):
+    iterations: Count | None = None
+    smoothing: Lengths | None = None
+
+
+class BoundsSection(Section):
+    vp: Range | None = None
+    vs: Range | None = None
+    rho: Range | None = None
+    vp_over_vs: Range | None = None
+
+
+class InversionSection(Section):
+    parameters: Annotated[list[Annotated[Literal["vp", "vs", "rho"], Lower]], Field(min_length=1), OneOrMore] | None = None
+    bounds: BoundsSection = BoundsSection()
+    fixed_above: Number | None = None
+    holdout: Annotated[list[Name], OneOrMore] = []
+    stages: list[StageSection] = []
+    iterations: Count = 10
+    smoothing: Lengths | None = None
+
+
+class RunSection(Section):
+    precision: Annotated[Literal["float32", "float64"], Lower] = "float32"
+    order: Literal[4, 8] = 8
+    time_step: Positive | None = None
+    backend: Annotated[Literal["auto", "cpu", "gpu"], Lower] = "auto"
+    workers: Annotated[Count, Field(gt=0)] | None = None
+    threads: Annotated[Count, Field(gt=0)] | None = None
+    memory: Bytes | None = None
+    checkpoints: Annotated[Literal["auto", "memory", "hdf5"], Lower] = "auto"
+    scratch: Path | None = None
+    scheduler: str | None = None
+
+
+class Config(Section):
+    model: ModelSection
+    survey: SurveySection = SurveySection()
+    data: DataSection | None = None
+    truth: TruthSection | None = None
+    misfit: MisfitSection = MisfitSection()
+    inversion: InversionSection = InversionSection()
+    run: RunSection = RunSection()

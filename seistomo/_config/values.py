@@ -1,0 +1,62 @@
+"""The kinds of value that a config holds."""
+
+import re
+from math import isnan
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+_BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+
+
+def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
+    if any(map(isnan, pair)) or pair[0] >= pair[1]:
+        raise ValueError("give the lower value first, then a higher one")
+    return pair
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return value
+
+
+def _bytes(value: Any) -> int:
+    found = re.fullmatch(r"(\d+\.?\d*) *([kmgt]i?|)b?", str(value).strip().lower())
+    if not found or float(found[1]) * _BYTES[found[2]] < 1000:
+        raise ValueError('give a size such as "4GB" or "500MB"')
+    return int(float(found[1]) * _BYTES[found[2]])
+
+
+def _number_or_file(value: Any) -> float | Path:
+    if isinstance(value, bool) or not isinstance(value, int | float | Path):
+        raise ValueError("give a number or the name of a .npy file")
+    return value
+
+
+def _as_list(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _as_pair(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value, value]
+
+
+Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+Upper = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
+OneOrMore = BeforeValidator(_as_list)
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_truth_value)]
+Positive = Annotated[Number, Field(gt=0)]
+NotNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, Field(ge=0), BeforeValidator(_no_truth_value)]
+Extent = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
+Corners = Annotated[tuple[NotNegative, Positive], AfterValidator(_ascending)]
+Range = Annotated[tuple[NotNegative, float], AfterValidator(_ascending)]
+"""Its upper end may be inf."""
+Lengths = Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_as_pair)]
+"""Along x and in depth. One number serves for both."""
+Bytes = Annotated[int, BeforeValidator(_bytes)]
+Parameter = Annotated[float | Path, BeforeValidator(_number_or_file)]
+Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

@@ -1,0 +1,1 @@
+"""Users' files become plain arrays here: tables, models and recordings."""

@@ -1,0 +1,77 @@
+"""miniSEED, read and written."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import UTC
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import obspy
+
+from seistomo._base.files import replacing
+from seistomo._base.signals import Times
+from seistomo._base.survey import Channel, Source
+from seistomo._data.recording import EPOCH, Recording
+
+_BAND_CODES = ((1000, "F"), (250, "C"), (80, "H"), (10, "B"), (1.001, "M"), (0, "L"))
+"""SEED's letter for each range of sample rates, by the lowest rate in Hz."""
+
+
+def recognise(start: bytes, size: int) -> bool:
+    return bool(re.match(rb"[\d \0]{6}[DRQMV][ \0*]", start)) and start[:8] != b"\0" * 8
+
+
+def read(path: Path) -> list[Recording]:
+    """The pieces of a channel stay apart: only its source tells whether a gap matters."""
+    with path.open("rb") as file:
+        stream = obspy.read(file, format="MSEED", check_compression=False)
+    pieces = defaultdict(obspy.Stream)
+    for trace in stream:
+        pieces[trace.id, trace.stats.delta, trace.data.dtype].append(trace)
+    joined = [trace for each in pieces.values() for trace in each.merge(method=-1)]
+    return [from_trace(path, number, trace) for number, trace in enumerate(joined, 1)]
+
+
+def from_trace(path: Path, number: int, trace: obspy.Trace) -> Recording:
+    stats, numeric = trace.stats, trace.data.dtype.kind in "fiu"
+    return Recording(
+        path,
+        number,
+        trace.data.astype(float) if numeric else np.zeros(0),
+        stats.delta,
+        start=stats.starttime.datetime.replace(tzinfo=UTC),
+        station=stats.station,
+        component=stats.channel[-1:].upper(),
+        code=trace.id if stats.station else "",
+        fault="" if numeric else "it is a log, not a seismogram",
+    )
+
+
+def to_stream(source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray) -> obspy.Stream:
+    """Synthetics, with SEED's instrument code for them, X."""
+    band = next(code for lowest, code in _BAND_CODES if 1 / times.interval >= lowest)
+    start = obspy.UTCDateTime(source.time or EPOCH) + times.start
+    shared = {"network": "SY", "starttime": start, "delta": times.interval}
+    return obspy.Stream(
+        obspy.Trace(np.ascontiguousarray(samples), {"station": channel.station.name, "channel": f"{band}X{channel.component}", **shared})
+        for channel, samples in zip(channels, traces, strict=True)
+    )
+
+
+def write(path: Path, stream: obspy.Stream, codes: dict[str, str]) -> None:
+    coded = stream.copy()
+    for trace in coded:
+        trace.stats.station = codes[trace.stats.station]
+    with replacing(path) as draft:
+        coded.write(str(draft), format="MSEED")
+
+
+def station_codes(names: Iterable[str]) -> dict[str, str]:
+    """Each name itself if it fits miniSEED's five ASCII characters, else a code that is free."""
+    every = list(dict.fromkeys(names))
+    codes = {name: name for name in every if re.fullmatch("[!-~]{1,5}", name)}
+    taken = {code.upper() for code in codes}
+    free = (code for number in count(1) if (code := f"X{np.base_repr(number, 36):0>4}") not in taken)
+    return {name: codes.get(name) or next(free) for name in every}

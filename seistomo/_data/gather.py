@@ -1,0 +1,57 @@
+"""The recordings of one source on one time axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seistomo._base.signals import Times
+from seistomo._base.survey import Channel, Source
+from seistomo._data.recording import Rejection
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    source: Source
+    channels: Sequence[Channel]
+    times: Times
+    traces: np.ndarray
+    """[channel, time], zero where nothing was recorded."""
+    spans: np.ndarray
+    """[channel, 2]: the first and last time that each channel recorded."""
+    labels: Sequence[str]
+    """What each trace is called in its file."""
+
+    @classmethod
+    def whole(cls, source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray) -> Gather:
+        spans = np.tile([times.start, times.end], (len(channels), 1))
+        return cls(source, channels, times, traces, spans, [each.name for each in channels])
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """Horizontal distances from the source, in metres."""
+        return np.linalg.norm(self._separations[:, :-1], axis=1)
+
+    @property
+    def distances(self) -> np.ndarray:
+        return np.linalg.norm(self._separations, axis=1)
+
+    def recorded(self) -> np.ndarray:
+        """[channel, time]: whether each sample lies in its channel's span."""
+        times, slack = self.times.values, 1e-3 * self.times.interval
+        return (times >= self.spans[:, :1] - slack) & (times <= self.spans[:, 1:] + slack)
+
+    def only(self, kept: np.ndarray) -> Gather:
+        rows = np.flatnonzero(kept)
+        channels, labels = [self.channels[i] for i in rows], [self.labels[i] for i in rows]
+        return replace(self, channels=channels, labels=labels, traces=self.traces[rows], spans=self.spans[rows])
+
+    def rejections(self, left_out: np.ndarray, reason: str) -> list[Rejection]:
+        return [Rejection(self.source.name, self.labels[i], reason) for i in np.flatnonzero(left_out)]
+
+    @property
+    def _separations(self) -> np.ndarray:
+        positions = [channel.station.position for channel in self.channels]
+        return np.reshape(positions, (-1, len(self.source.position))) - self.source.position

@@ -1,0 +1,59 @@
+"""One trace as its file gives it, and the note that is kept when it cannot be used."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from seistomo._base.survey import Position
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+"""The origin time of a source that has none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Whatever the headers do not say is empty or None."""
+
+    path: Path
+    number: int
+    """Its place in the file, from 1."""
+    samples: np.ndarray
+    interval: float
+    delay: float | None = None
+    """Seconds from the shot to the first sample."""
+    start: datetime | None = None
+    """The time of the first sample, where the format has a clock to trust."""
+    source: str = ""
+    source_position: Position | None = None
+    station: str = ""
+    station_position: Position | None = None
+    unplaced: str = "its headers hold no positions"
+    """Why a position is missing."""
+    channel: int | None = None
+    component: str = ""
+    code: str = ""
+    """Network, station, location and channel."""
+    gain: float = 1.0
+    """The factor that has been applied to the stored numbers."""
+    from_seismograph: bool = False
+    """Whether the format is one that only field instruments write."""
+    fault: str = ""
+
+    @property
+    def label(self) -> str:
+        return self.code or f"{self.path.name}, trace {self.number}"
+
+    @property
+    def origin(self) -> str:
+        return f"{self.path}, trace {self.number}"
+
+
+@dataclass(frozen=True)
+class Rejection:
+    """A recording that was left out, and why."""
+
+    source: str
+    trace: str
+    reason: str

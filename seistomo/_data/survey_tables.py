@@ -1,0 +1,61 @@
+"""Tables of sources and of stations."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from seistomo._base.errors import InputError
+from seistomo._base.survey import Position, Source, Station
+from seistomo._data.cells import FORCE, LENGTH, MOMENT
+from seistomo._data.tables import Columns, Row, read_table
+
+_FORCE = ("fe", "fn", "fu")
+_MOMENT = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
+_POINT: Columns = {"name": None, "x": LENGTH, "y": LENGTH, "depth": LENGTH}
+_SOURCE: Columns = {**_POINT, "time": None, **dict.fromkeys(_FORCE, FORCE), **dict.fromkeys(_MOMENT, MOMENT)}
+
+
+def read_stations(path: Path) -> list[Station]:
+    return [Station(row.text("name"), _position(row), row.origin) for row in _points(path, _POINT)]
+
+
+def read_sources(path: Path) -> list[Source]:
+    return [
+        Source(
+            row.text("name"),
+            _position(row),
+            force=_components(row, _FORCE),
+            moment=_components(row, _MOMENT),
+            time=row.time("time") if "time" in row else None,
+            origin=row.origin,
+        )
+        for row in _points(path, _SOURCE)
+    ]
+
+
+def runs_along_x(x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarray) -> bool:
+    """Whether y can be ignored: distances then change by about 0.1% at most."""
+    return bool(np.ptp(y) <= 0.05 * np.ptp(x))
+
+
+def _points(path: Path, columns: Columns) -> list[Row]:
+    rows = read_table(path, columns, required=("name", "x"))
+    seen: dict[str, Row] = {}
+    for row in rows:
+        first = seen.setdefault(row.text("name").casefold(), row)
+        if first is not row:
+            raise InputError(f"{row.origin}: the name {row.text('name')} is taken by {first.origin}. Rename one.")
+    if not runs_along_x([row.number("x") for row in rows], [row.number("y", 0) for row in rows]):
+        raise InputError(f"{path}: y varies, and the model is 2-D. Give the distance along the line as x, and no y.")
+    return rows
+
+
+def _position(row: Row) -> Position:
+    return row.number("x"), row.number("depth", 0)
+
+
+def _components(row: Row, columns: Sequence[str]) -> tuple[float, ...] | None:
+    if not any(column in row for column in columns):
+        return None
+    return tuple(row.number(column, 0) for column in columns)

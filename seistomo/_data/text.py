@@ -1,0 +1,54 @@
+"""The one way in for text files, however an editor or a spreadsheet saved them."""
+
+import codecs
+import logging
+import re
+import unicodedata
+from pathlib import Path
+
+from seistomo._base.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+_LARGEST = 100_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: Path) -> str:
+    """A file's text, with line feeds for line ends and each accent in one form."""
+    raw = read_start(path, _LARGEST + 1)
+    if len(raw) > _LARGEST:
+        raise InputError(f"{path} is over 100 MB, too large for a table or config. Check the path.")
+    text = _decode(path, raw).replace("\ufeff", "").rstrip("\x1a")
+    if re.search("[\x00-\x08]", text):
+        raise InputError(f"{path} is not a text file. Save it as CSV or plain text.")
+    return unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text))
+
+
+def read_start(path: Path, size: int) -> bytes:
+    """Up to `size` bytes of a file that has to exist and hold something."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(size)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    if not raw:
+        raise InputError(f"{path} is empty. Replace it with a whole copy.")
+    return raw
+
+
+def _decode(path: Path, raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and raw[:2].count(0) == 1:
+        encoding = "utf-16-le" if raw[0] else "utf-16-be"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError:
+        if b"\0" not in raw:
+            _log.warning(f"{path} is read as Windows-1252. If names look wrong, save it as UTF-8.")
+        return raw.decode("cp1252", errors="replace")

@@ -1,0 +1,1 @@
+"""Optimisation. This layer knows no waves."""

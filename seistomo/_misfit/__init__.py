@@ -1,0 +1,1 @@
+"""How far synthetics are from recordings, and the adjoint sources that follow."""

@@ -1,0 +1,159 @@
+"""One shot's recordings, ready to be compared with synthetics.
+
+Both sides take one path: the record's own extent, the band-pass, the window, the weights.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seistomo._base.signals import Band, Times, Wavelet, band_pass, ramp
+from seistomo._base.survey import QUANTITIES
+from seistomo._base.traced import Traced, pull_back
+from seistomo._data.gather import Gather
+from seistomo._data.processing import resampling
+from seistomo._data.recording import Rejection
+from seistomo._misfit.kinds import KINDS, correlations, trace_norms, unit_traces
+from seistomo._misfit.measure import Measure
+from seistomo._misfit.source_filter import estimated_wavelet, filtered, matching_filter, reference_pulse
+from seistomo._solver.simulation import Shot
+
+_SAMPLES_PER_PERIOD = 6
+"""At the band's upper corner. The filter then leaves under 1e-3 at the Nyquist frequency."""
+
+
+@dataclass(frozen=True)
+class Score:
+    misfit: float
+    correlation: float
+    """The mean over the traces, as the misfit sees them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A score with what it was taken from. The gathers are filtered and windowed."""
+
+    score: Score
+    observed: Gather
+    synthetic: np.ndarray
+    wavelet: Wavelet
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    measure: Measure
+    observed: Gather
+    """Filtered, on the time axis of the synthetics."""
+    wavelet: Wavelet
+    """What is simulated."""
+    quantity: str
+    estimate: bool
+
+    @classmethod
+    def of(cls, gather: Gather, measure: Measure, wavelet: Wavelet | None, quantity: str) -> Comparison:
+        """Without a wavelet, one is estimated from the gather, and the measure needs a band."""
+        band, estimate = measure.band, wavelet is None
+        if wavelet is None:
+            assert band
+            wavelet = reference_pulse(band)
+        gather = gather.only(selected(gather, measure))
+        if band:
+            gather = _band_passed(gather, band, onset=0.0 if estimate else wavelet.onset)
+            wavelet = wavelet.limited_to(band)
+        return cls(measure, gather, wavelet, quantity, estimate)
+
+    @property
+    def shot(self) -> Shot:
+        quantity = "displacement" if self.estimate else self.quantity  # the filter differentiates
+        return Shot(self.observed.source, self.wavelet, self.observed.channels, self.observed.times, quantity)
+
+    def adjoint_source(self, seismograms: np.ndarray) -> tuple[Score, np.ndarray]:
+        """The score, and the misfit's derivative by each sample of the seismograms."""
+        traced = Traced(seismograms)
+        misfit, fit = self._compare(traced)
+        return fit.score, pull_back([(misfit, 1.0)], [traced])[0]
+
+    def fit(self, seismograms: np.ndarray) -> Fit:
+        return self._compare(Traced(seismograms))[1]
+
+    def _compare(self, synthetic: Traced) -> tuple[Traced, Fit]:
+        gather, band, times = self.observed, self.measure.band, self.observed.times
+        synthetic = synthetic * _extent(gather, band)
+        if band:
+            synthetic = synthetic.through(band_pass(times, band))
+        period = 1 / band[1] if band else 4 / self.wavelet.highest
+        window = self.measure.window.weights(times, gather.offsets, default_taper=period)
+        observed, wavelet = gather.traces * window, self.wavelet
+        weights = self._weights(observed)
+
+        if self.estimate and band:
+            spectrum = self._source_filter(synthetic * window, observed, weights)
+            synthetic = filtered(synthetic, spectrum)
+            wavelet = estimated_wavelet(spectrum.value[0], times, band, QUANTITIES[self.quantity])
+        synthetic = synthetic * window
+        misfit = KINDS[self.measure.kind](synthetic * weights, observed * weights, times.interval)
+        score = Score(misfit.value.item(), float(correlations(synthetic, observed).value.mean()))
+        return misfit, Fit(score, replace(gather, traces=observed), synthetic.value, wavelet)
+
+    def _weights(self, observed: np.ndarray) -> np.ndarray:
+        norms = trace_norms(Traced(observed)).value * np.sqrt(self.observed.times.interval)
+        sizes = {"none": np.ones(1), "trace": norms, "shot": np.sqrt(np.mean(norms**2))}
+        return 1 / sizes[self.measure.normalise]
+
+    def _source_filter(self, synthetic: Traced, observed: np.ndarray, weights: np.ndarray) -> Traced:
+        """Each trace has the say that it has in the misfit."""
+        if self.measure.kind == "waveform":
+            scale = 1 / trace_norms(synthetic * weights).sum()
+            return matching_filter(synthetic * weights * scale, observed * weights) * scale
+        sizes = trace_norms(Traced(observed)).value.sum() / trace_norms(synthetic).sum()
+        return matching_filter(unit_traces(synthetic), unit_traces(Traced(observed)).value) * sizes
+
+
+def selected(gather: Gather, measure: Measure) -> np.ndarray:
+    """Which channels a measure uses."""
+    return _in_range(gather, measure) & _in_window(gather, measure)
+
+
+def never_selected(gather: Gather, measures: list[Measure]) -> list[Rejection]:
+    in_range = np.any([_in_range(gather, measure) for measure in measures], axis=0)
+    used = np.any([selected(gather, measure) for measure in measures], axis=0)
+    return gather.rejections(~in_range, "its offset is outside the range in use") + gather.rejections(
+        in_range & ~used, "its time window holds none of it"
+    )
+
+
+def _in_range(gather: Gather, measure: Measure) -> np.ndarray:
+    offsets = gather.offsets.round(6)
+    return (offsets >= measure.offsets[0]) & (offsets <= measure.offsets[1])
+
+
+def _in_window(gather: Gather, measure: Measure) -> np.ndarray:
+    first, last = measure.window.edges(gather.offsets)
+    return np.minimum(last, gather.spans[:, 1]) - np.maximum(first, gather.spans[:, 0]) > gather.times.interval
+
+
+def _extent(gather: Gather, band: Band | None) -> np.ndarray:
+    """1 where a channel recorded. Under a filter it fades at the ends, which would otherwise ring."""
+    if band is None:
+        return gather.recorded()
+    (first, last), times = gather.spans.T[:, :, None], gather.times.values
+    taper = np.minimum(1.5 / band[1], last / 4)
+    return ramp((times - first) / taper) * ramp((last - times) / taper)
+
+
+def _band_passed(gather: Gather, band: Band, onset: float) -> Gather:
+    """The gather filtered, on a coarser axis that starts early enough for the filter's lead.
+
+    A channel that was recording when the source began is known to have been at rest before.
+    """
+    from_rest = gather.spans[:, :1] <= onset + 1.001 * gather.times.interval
+    gather = replace(gather, spans=np.where(from_rest & [True, False], -np.inf, gather.spans))
+    step = gather.times.interval
+    interval = step * max(1, int(1 / (_SAMPLES_PER_PERIOD * band[1] * step)))
+    lead = int(np.ceil((gather.times.start + 1.5 / band[1]) / interval))
+    count = lead + int((gather.times.end - gather.times.start) / interval + 1e-6) + 1
+    times = Times(gather.times.start - lead * interval, interval, count)
+    traces = (gather.traces * _extent(gather, band)) @ resampling(gather.times, times).T
+    return replace(gather, times=times, traces=band_pass(times, band).apply(traces))

@@ -1,0 +1,42 @@
+"""What is compared: the choices that define a misfit."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from seistomo._base.signals import Band, Times, ramp
+
+
+@dataclass(frozen=True)
+class Window:
+    """From `start + offset / fastest` to `end + offset / slowest`, in seconds."""
+
+    start: float = -inf
+    end: float = inf
+    fastest: float = inf
+    slowest: float = inf
+    taper: float | None = None
+    """Seconds over which each edge fades, inside the window."""
+
+    def weights(self, times: Times, offsets: np.ndarray, default_taper: float) -> np.ndarray:
+        first, last = self.edges(offsets)
+        taper = self.taper or default_taper
+        return ramp((times.values - first[:, None]) / taper) * ramp((last[:, None] - times.values) / taper)
+
+    def edges(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.start + offsets / self.fastest, self.end + offsets / self.slowest
+
+
+@dataclass(frozen=True)
+class Measure:
+    kind: str = "waveform"
+    band: Band | None = None
+    offsets: tuple[float, float] = (0.0, inf)
+    window: Window = Window()
+    normalise: str = "none"
+    """Divides both sides by the size of the recorded "trace" or "shot"."""
+
+    @property
+    def band_name(self) -> str:
+        return "{:g}\N{EN DASH}{:g} Hz".format(*self.band) if self.band else "unfiltered"

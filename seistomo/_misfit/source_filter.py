@@ -1,0 +1,50 @@
+"""The unknown wavelet of a shot, found as the one filter that best turns synthetics into data."""
+
+import numpy as np
+from scipy import fft
+
+from seistomo._base.linear import from_spectrum, to_spectrum
+from seistomo._base.signals import Band, Times, Wavelet, band_response, ramp
+from seistomo._base.traced import Traced
+
+_WATER_LEVEL = 1e-4
+
+
+def reference_pulse(band: Band) -> Wavelet:
+    """What is simulated in its place: the slope of a Gaussian, which fills the band evenly."""
+    frequency = 0.7 * band[1]
+    times = Times(-0.875 / frequency, 1 / (16 * frequency), 29)
+    phase = 2 * np.pi * frequency * times.values
+    return Wavelet(times, -phase * np.exp(-(phase**2) / 2))
+
+
+def matching_filter(synthetic: Traced, observed: np.ndarray) -> Traced:
+    """The spectrum F that minimises the sum over channels of |F S - D|^2."""
+    transform = to_spectrum(observed.shape[1], _padded(observed.shape[1]))
+    spectra = synthetic.through(transform)
+    power = spectra.power().sum(axis=0)
+    share = power / (power.sum() + 1e-200)
+    typical = (power * share).sum()  # near the peak, and unlike the peak smooth in the model
+    return (spectra.conj() * transform.apply(observed)).sum(axis=0) / (power + _WATER_LEVEL * typical + 1e-100)
+
+
+def filtered(traces: Traced, spectrum: Traced) -> Traced:
+    count = traces.value.shape[1]
+    spectra = traces.through(to_spectrum(count, _padded(count)))
+    return (spectra * spectrum).through(from_spectrum(count, _padded(count)))
+
+
+def estimated_wavelet(spectrum: np.ndarray, times: Times, band: Band, derivative: int) -> Wavelet:
+    """The wavelet, within the band, that a filter implies for recordings of the given derivative."""
+    padded = _padded(times.count)
+    frequencies = fft.rfftfreq(padded, times.interval)
+    spectrum = spectrum * reference_pulse(band).spectrum(frequencies) * band_response(frequencies, band)
+    spectrum[1:] /= (2j * np.pi * frequencies[1:]) ** derivative
+    lead = times.count // 2
+    samples = np.roll(fft.irfft(spectrum, padded), lead)[: times.count + lead] / times.interval
+    edge = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1])
+    return Wavelet(Times(-lead * times.interval, times.interval, len(samples)), samples * ramp(2 * edge / lead))
+
+
+def _padded(count: int) -> int:
+    return fft.next_fast_len(2 * count, real=True)

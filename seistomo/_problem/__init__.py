@@ -1,0 +1,1 @@
+"""A config made into a problem: the Python API, on which the command line stands."""

@@ -1,0 +1,99 @@
+"""From a config's misfit, inversion and run sections to the workflow's terms, defaults filled in."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from math import inf
+from pathlib import Path
+
+import numpy as np
+
+from seistomo._base.errors import InputError, listed, suggestion
+from seistomo._base.gridded import UNITS
+from seistomo._base.model import LEAST_VP_OVER_VS, PARAMETERS, Model
+from seistomo._config.schema import Config, InversionSection, MisfitSection, StageSection
+from seistomo._inverse.unknowns import Unknowns
+from seistomo._misfit.bands import growing_bands, usable_band
+from seistomo._misfit.measure import Measure, Window
+from seistomo._workflow.numerics import Numerics
+from seistomo._workflow.plan import Observations, Stage
+from seistomo._workflow.resources import Resources
+
+_log = logging.getLogger(__name__)
+
+
+def numerics(config: Config) -> Numerics:
+    return Numerics(config.run.precision, config.run.order, config.model.spacing, config.run.time_step)
+
+
+def resources(config: Config, path: Path) -> Resources:
+    run = config.run
+    if run.backend == "gpu":
+        raise InputError(f'{path}: run.backend is "gpu", and this version runs on CPUs only. Set it to "cpu" or "auto".')
+    if run.scratch and not run.scheduler and not run.scratch.is_dir():
+        raise InputError(f"{path}: run.scratch, {run.scratch}, is not a folder. Create it.")
+    return Resources(run.workers, run.threads, run.memory, run.checkpoints, run.scratch and run.scratch.absolute(), run.scheduler)
+
+
+def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
+    estimate = data.wavelet is None
+    band = section.band or (usable_band(data.gathers) if estimate else None)
+    nyquist = min(0.5 / gather.times.interval for gather in data.gathers)
+    if band and band[0] >= nyquist:
+        raise InputError(f"{path}: the band {list(band)} Hz lies above the recordings' Nyquist frequency, {nyquist:g} Hz. Lower it.")
+    window = Window(**section.window.model_dump(exclude_none=True)) if section.window else Window()
+    kind = section.kind or ("correlation" if estimate else "waveform")
+    return Measure(kind, band, section.offsets or (0.0, inf), window, section.normalise or "none")
+
+
+def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
+    inversion, sections = config.inversion, config.inversion.stages
+    if not sections:
+        fitted = [gather for gather in data.gathers if gather.source.name not in data.holdout]
+        low, high = usable_band(fitted or data.gathers)
+        band = config.misfit.band or (low if data.wavelet is None else 0.0, high)
+        sections = [StageSection(band=each) for each in growing_bands(band, low)]
+        _log.info(f"Stages chosen from the data's spectrum: up to {listed((f'{s.band[1]:g}' for s in sections if s.band), most=20)} Hz.")
+    return [
+        Stage(
+            measure(config.misfit.model_copy(update={key: value for key, value in section if value is not None}), data, path),
+            inversion.iterations if section.iterations is None else section.iterations,
+            section.smoothing or inversion.smoothing,
+        )
+        for section in sections
+    ]
+
+
+def holdout(names: Sequence[str], known: Mapping[str, str], path: Path) -> set[str]:
+    """`known` takes each source's name to that of its gather."""
+    for name in names:
+        if name not in known:
+            raise InputError(f"{path}: inversion.holdout names {name}, which is no recorded source. {suggestion(name, known)}")
+    return {known[name] for name in names}
+
+
+def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
+    possible = PARAMETERS[start.physics]
+    names = list(dict.fromkeys(section.parameters or possible[:-1]))
+    if odd := [name for name in names if name not in possible]:
+        raise InputError(f"{path}: the {start.physics} physics has no {listed(odd)}. Choose inversion.parameters from {listed(possible)}.")
+    bounds = {name: pair for name, pair in section.bounds if pair and name in names}
+    chosen = Unknowns(start, names, bounds, fixed_above=-inf if section.fixed_above is None else section.fixed_above)
+    if ratio := section.bounds.vp_over_vs:
+        if ratio[0] <= LEAST_VP_OVER_VS:
+            raise InputError(f"{path}: no solid has a vp/vs of {ratio[0]:g}. Start inversion.bounds.vp_over_vs above {LEAST_VP_OVER_VS:.3f}.")
+        chosen = replace(chosen, vp_over_vs=ratio)
+    if not chosen.free.any():
+        raise InputError(f"{path}: nothing in the model is free to change. Make inversion.fixed_above shallower.")
+    for name, free in zip(names, chosen.free, strict=True):
+        _check_bounds(name, start[name][free], bounds.get(name, (0, inf)), path)
+    return chosen
+
+
+def _check_bounds(name: str, values: np.ndarray, bounds: tuple[float, float], path: Path) -> None:
+    outside = (values < bounds[0]) | (values > bounds[1])
+    if outside.any():
+        found = f"{path}: the starting {name}, {values.min():g} to {values.max():g} {UNITS[name]}, "
+        if outside.all():
+            raise InputError(f"{found}lies outside inversion.bounds.{name}, {list(bounds)}. Give the bounds in {UNITS[name]}.")
+        _log.warning(f"{found}is clipped to inversion.bounds.{name}.")

@@ -1,0 +1,35 @@
+"""Whether sources and stations stand where the model can simulate them."""
+
+from collections.abc import Iterable
+
+from seistomo._base.errors import InputError
+from seistomo._base.model import Model, extents
+from seistomo._base.survey import Source, Station
+from seistomo._solver.points import source_terms
+
+
+def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[Station]) -> None:
+    points: list[Source | Station] = [*sources, *dict.fromkeys(stations)]
+    for point in points:
+        kind = "source" if isinstance(point, Source) else "station"
+        for axis, value, (first, last) in zip(model.coordinates, point.position, extents(model), strict=True):
+            if not first - 1e-6 * (last - first) <= value <= last + 1e-6 * (last - first):
+                raise InputError(
+                    f"{point.origin}: {kind} {point.name} at {axis} = {value:.10g} m lies outside the model "
+                    f"({first:.10g} to {last:.10g} m). {_remedy(axis, value, first, last)}"
+                )
+        if model.physics == "acoustic" and model.free_surface and point.position[-1] <= extents(model)[-1][0]:
+            raise InputError(
+                f"{point.origin}: {kind} {point.name} is on the free surface, where pressure is always zero. "
+                "Give its depth, or set model.free_surface = false."
+            )
+        if isinstance(point, Source):
+            source_terms(model.physics, point)
+
+
+def _remedy(axis: str, value: float, first: float, last: float) -> str:
+    if axis == "depth" and value < first:
+        return "Depth counts downward from the surface: check its sign."
+    if abs(value) > max(1e5, 10 * abs(first), 10 * abs(last)):
+        return f"The coordinates look like UTM, or lack a scalar: set model.{axis} to match them."
+    return f"Widen model.{axis}, or check the position's unit."

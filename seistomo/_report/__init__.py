@@ -1,0 +1,1 @@
+"""Pictures of an inversion, and the page that holds them."""

@@ -1,0 +1,1 @@
+"""Many sources at once: workers, stages, and state that survives an interruption."""

@@ -1,0 +1,54 @@
+"""An inversion's output folder: what it keeps, and when that can be continued."""
+
+import logging
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from seistomo._base.model import Model
+from seistomo._workflow.plan import Plan
+from seistomo._workflow.state import State
+
+_log = logging.getLogger(__name__)
+
+_RESULTS = ("model.h5", "model.png", "report.html", "summary.json", "iterations", "state.h5")
+
+
+@dataclass(frozen=True)
+class Folder:
+    path: Path
+
+    def resume(self, plan: Plan) -> State | None:
+        """The stored state if the plan continues it. Other results are moved aside, not lost."""
+        stored = self.path / "state.h5"
+        state = State.read(stored) if stored.exists() else None
+        if state and _continues(plan, state):
+            last = state.history[-1]
+            _log.info(f"Resuming after stage {last.stage}, iteration {last.iteration}.")
+            return state
+        if state or (self.path / "model.h5").exists():
+            aside = next(path for n in count(1) if not (path := self.path / f"earlier-{n}").exists())
+            aside.mkdir()
+            for name in _RESULTS:
+                if (self.path / name).exists():
+                    (self.path / name).rename(aside / name)
+            _log.warning(f"{self.path} held results from other inputs. They are now in {aside}.")
+        return None
+
+    def keep(self, state: State, model: Model) -> None:
+        """The state goes last, so that whatever it mentions is there."""
+        last = state.history[-1]
+        model.save(self.path / "iterations" / f"{last.stage:02}-{last.iteration:03}.h5")
+        state.save(self.path / "state.h5")
+
+
+def _continues(plan: Plan, state: State) -> bool:
+    """Whether the plan, run from the start, would pass through this state."""
+    if state.fingerprint != plan.fingerprint or state.stages != [s.identity for s in plan.stages[: len(state.stages)]]:
+        return False
+    for number, stage in enumerate(plan.stages[: len(state.stages)], 1):
+        done = state.iterations_done(number)
+        may_be_short = number == len(state.stages) or number in state.stalled
+        if done > stage.iterations or (done < stage.iterations and not may_be_short):
+            return False
+    return True

@@ -1,0 +1,71 @@
+"""The grid and the time step on which a model is simulated."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+from seistomo._base.errors import InputError
+from seistomo._base.model import PARAMETERS, Model, slowest
+from seistomo._base.signals import Band
+from seistomo._base.survey import QUANTITIES
+from seistomo._solver.grid import Grid
+from seistomo._solver.medium import Discretisation, check_size
+from seistomo._solver.simulation import Shot
+from seistomo._solver.spacing import Spectrum, coarsest_spacing, dispersion_error
+from seistomo._workflow.resources import machine_memory
+
+_log = logging.getLogger(__name__)
+
+EXACTING = 0.01
+"""The numerical dispersion allowed to the slowest wave on the longest path, as an L2 error."""
+
+SUFFICIENT = 0.1
+"""The same for an inversion's stages: a bound on the worst trace, far above a typical one's."""
+
+_MOST_STEPS = 5_000_000
+
+
+@dataclass(frozen=True)
+class Numerics:
+    precision: str = "float32"
+    order: int = 8
+    spacing: float | None = None
+    time_step: float | None = None
+
+    def choose_spacing(self, model: Model, shots: Sequence[Shot], band: Band | None, tolerance: float) -> float:
+        """The user's spacing, else the coarsest within the tolerance."""
+        duration = max(shot.times.end for shot in shots)
+        kinds = {(shot.wavelet, shot.quantity) for shot in shots}
+        spectrum = max((Spectrum.of(wavelet, band, QUANTITIES[quantity]) for wavelet, quantity in kinds), key=lambda each: each.top)
+        if self.spacing is None:
+            return coarsest_spacing(model, spectrum, duration, self.order, tolerance)
+        if dispersion_error(model, spectrum, duration, self.order, self.spacing) > 3 * SUFFICIENT:
+            _log.warning(
+                f"model.spacing gives {slowest(model) / spectrum.top / self.spacing:.1f} points per shortest "
+                "wavelength, and the slowest waves will be inaccurate. Leave it out to have it chosen."
+            )
+        return self.spacing
+
+    def grid(self, model: Model, spacing: float) -> Grid:
+        grid = Grid.covering(model, spacing, self.order)
+        check_size(grid, machine_memory())
+        return grid
+
+    def discretise(self, model: Model, grid: Grid, shots: Sequence[Shot]) -> Discretisation:
+        # Beyond this step the warp of frequencies cannot represent the wavelet.
+        longest = 0.2 / max(shot.wavelet.highest for shot in shots)
+        found = Discretisation(model, grid, self.precision, longest, self.time_step)
+        step, duration = found.medium.time_step, max(shot.times.end for shot in shots)
+        if duration > _MOST_STEPS * step:
+            raise InputError(
+                f"{duration:g} s takes {duration / step:.3g} steps of {step:.3g} s, and the limit is "
+                f"{_MOST_STEPS:,}. Check the units of the duration, the extents and the velocities."
+            )
+        return found
+
+
+def cell_updates(model: Model, grid: Grid, shots: Sequence[Shot]) -> float:
+    """Roughly, the work of simulating the shots once."""
+    steps_per_second = 2 * model[PARAMETERS[model.physics][0]].max() / grid.spacing
+    return float(prod(grid.shape) * steps_per_second * sum(shot.times.end - shot.times.start for shot in shots))

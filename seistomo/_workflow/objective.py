@@ -1,0 +1,79 @@
+"""One stage's misfit, as a function of the unknowns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from seistomo._base.errors import BlowUpError
+from seistomo._base.model import PARAMETERS, Model
+from seistomo._inverse.lbfgs import Point
+from seistomo._misfit.comparison import Comparison, Fit, Score
+from seistomo._misfit.measure import Measure
+from seistomo._solver.grid import Grid
+from seistomo._solver.medium import Discretisation
+from seistomo._solver.spacing import Spectrum
+from seistomo._workflow.numerics import SUFFICIENT, cell_updates
+from seistomo._workflow.plan import Plan
+from seistomo._workflow.simulator import Evaluation, Simulator
+
+_SMOOTHING = {"surface waves": (0.4, 0.08), "body waves": (0.1, 0.05)}
+"""Sideways and in depth, in the shortest wavelengths."""
+
+Found = Point[tuple[Discretisation, Evaluation]]
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    plan: Plan
+    fitted: Sequence[Comparison]
+    held_out: Sequence[Comparison]
+    grid: Grid
+
+    @classmethod
+    def of(cls, plan: Plan, measure: Measure, model: Model, spacing: float | None = None) -> "Objective":
+        """On the grid of that spacing, or else on the coarsest that suits the model."""
+        fitted, held_out = (plan.observations.comparisons(measure, held) for held in (False, True))
+        shots = [each.shot for each in fitted]
+        spacing = spacing or plan.numerics.choose_spacing(model, shots, measure.band, SUFFICIENT)
+        return cls(plan, fitted, held_out, plan.numerics.grid(model, spacing))
+
+    def evaluate(self, simulator: Simulator, x: np.ndarray) -> Found:
+        unknowns = self.plan.unknowns
+        model = unknowns.model(x)
+        on = self._discretise(model)
+        found = simulator.gradient(on, self.fitted, unknowns.names)
+        return Point(x, total_misfit(found.scores), unknowns.gradient(model, found.gradient), (on, found))
+
+    def attempt(self, simulator: Simulator, x: np.ndarray) -> Found | None:
+        """As `evaluate`, for a trial that may fail."""
+        try:
+            return self.evaluate(simulator, x)
+        except BlowUpError:
+            return None
+
+    def fits(self, simulator: Simulator, model: Model) -> list[Fit]:
+        return simulator.fits(self._discretise(model), [*self.fitted, *self.held_out])
+
+    def work(self, model: Model) -> float:
+        """Cell updates in one iteration."""
+        return 3 * cell_updates(model, self.grid, [each.shot for each in self.fitted])
+
+    def smoothing(self, model: Model) -> list[float]:
+        """Surface waves resolve depth far more finely than distance along the line."""
+        first = self.fitted[0]
+        speed = model["vs" if "vs" in PARAMETERS[model.physics] else "vp"]
+        wavelength = np.quantile(speed[speed > 0], 0.1) / Spectrum.of(first.wavelet, first.measure.band).top
+        waves = "surface waves" if model.free_surface and model.physics != "acoustic" else "body waves"
+        return [float(wavelength * share) for share in _SMOOTHING[waves]]
+
+    def _discretise(self, model: Model) -> Discretisation:
+        return self.plan.numerics.discretise(model, self.grid, [each.shot for each in self.fitted])
+
+
+def total_misfit(scores: Sequence[Score]) -> float:
+    return float(sum(score.misfit for score in scores))
+
+
+def mean_correlation(scores: Sequence[Score]) -> float:
+    return float(np.mean([score.correlation for score in scores]))

@@ -1,0 +1,79 @@
+"""What an inversion is asked to do."""
+
+import hashlib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from seistomo._base.errors import InputError
+from seistomo._base.signals import Wavelet
+from seistomo._data.gather import Gather
+from seistomo._inverse.unknowns import Unknowns
+from seistomo._misfit.comparison import Comparison, selected
+from seistomo._misfit.measure import Measure
+from seistomo._workflow.numerics import Numerics
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    gathers: Sequence[Gather]
+    wavelet: Wavelet | None
+    """None to have one estimated for each source."""
+    quantity: str
+    holdout: Collection[str] = ()
+
+    def comparisons(self, measure: Measure, held_out: bool = False) -> list[Comparison]:
+        gathers = [g for g in self.gathers if (g.source.name in self.holdout) == held_out and selected(g, measure).any()]
+        if not gathers and not held_out:
+            raise InputError("No recording is left to fit. Widen the offsets or the window, or hold fewer sources out.")
+        return [Comparison.of(gather, measure, self.wavelet, self.quantity) for gather in gathers]
+
+
+@dataclass(frozen=True)
+class Stage:
+    measure: Measure
+    iterations: int
+    smoothing: tuple[float, ...] | None = None
+    """Metres along each axis, or None to follow the wavelength."""
+
+    @property
+    def identity(self) -> str:
+        """Equal for stages that differ only in how long they go on."""
+        measure, window = self.measure, self.measure.window
+        edges = window.start, window.end, window.fastest, window.slowest, window.taper
+        return repr((measure.kind, measure.band, measure.offsets, edges, measure.normalise, self.smoothing))
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    observations: Observations
+    unknowns: Unknowns
+    stages: Sequence[Stage]
+    numerics: Numerics
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all but the stages that bears on the result."""
+        data, unknowns, start, numerics = self.observations, self.unknowns, self.unknowns.start, self.numerics
+        parts: list[object] = [data.quantity, sorted(data.holdout), start.physics, start.free_surface]
+        parts += [list(unknowns.names), sorted(unknowns.bounds.items()), unknowns.vp_over_vs, unknowns.fixed_above]
+        parts += [numerics.precision, numerics.order, numerics.spacing, numerics.time_step]
+        parts += [*start.coordinates.values(), *(start[name] for name in sorted(start.parameters))]
+        if data.wavelet:
+            parts += [data.wavelet.times.values, data.wavelet.samples]
+        for gather in data.gathers:
+            source = gather.source
+            parts += [source.name, source.position, source.force, source.moment, gather.times.values, gather.spans, gather.traces]
+            parts += [(channel.station.position, channel.component) for channel in gather.channels]
+        digest = hashlib.sha256()
+        for part in parts:
+            digest.update(_coarse_bytes(part) if isinstance(part, np.ndarray) else repr(part).encode())
+        return digest.hexdigest()
+
+
+def _coarse_bytes(values: np.ndarray) -> bytes:
+    """In single precision, so that another machine's round-off is the same input."""
+    scale = float(abs(values).max()) or 1.0
+    return f"{scale:.6g}".encode() + (values / scale + 2).astype("<f4").tobytes()

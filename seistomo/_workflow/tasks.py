@@ -1,0 +1,34 @@
+"""What a worker does with one source."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from seistomo._misfit.comparison import Comparison, Fit, Score
+from seistomo._solver.medium import Medium
+from seistomo._solver.simulation import Engine, Sensitivity, Shot, differentiate, simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What all the sources of one evaluation share."""
+
+    medium: Medium
+    engine: Engine
+    moduli: bool = True
+
+
+def seismograms(job: Job, shot: Shot) -> np.ndarray:
+    return simulate(job.medium, shot, job.engine)
+
+
+def fit(job: Job, comparison: Comparison) -> Fit:
+    return comparison.fit(seismograms(job, comparison.shot))
+
+
+def score(job: Job, comparison: Comparison) -> Score:
+    return fit(job, comparison).score
+
+
+def sensitivity(job: Job, comparison: Comparison) -> tuple[Score, Sensitivity]:
+    return differentiate(job.medium, comparison.shot, job.engine, comparison.adjoint_source, job.moduli)
