@@ -14,9 +14,9 @@ from seistomo._base.survey import QUANTITIES
 from seistomo._base.traced import Traced, pull_back
 from seistomo._data.gather import Gather
 from seistomo._data.processing import resampling
-from seistomo._data.recording import Rejection
 from seistomo._misfit.kinds import KINDS, correlations, trace_norms, unit_traces
 from seistomo._misfit.measure import Measure
+from seistomo._misfit.selection import selected
 from seistomo._misfit.source_filter import estimated_wavelet, filtered, matching_filter, reference_pulse
 from seistomo._solver.simulation import Shot
 
@@ -109,29 +109,6 @@ class Comparison:
             return matching_filter(synthetic * weights * scale, observed * weights) * scale
         sizes = trace_norms(Traced(observed)).value.sum() / trace_norms(synthetic).sum()
         return matching_filter(unit_traces(synthetic), unit_traces(Traced(observed)).value) * sizes
-
-
-def selected(gather: Gather, measure: Measure) -> np.ndarray:
-    """Which channels a measure uses."""
-    return _in_range(gather, measure) & _in_window(gather, measure)
-
-
-def never_selected(gather: Gather, measures: list[Measure]) -> list[Rejection]:
-    in_range = np.any([_in_range(gather, measure) for measure in measures], axis=0)
-    used = np.any([selected(gather, measure) for measure in measures], axis=0)
-    return gather.rejections(~in_range, "its offset is outside the range in use") + gather.rejections(
-        in_range & ~used, "its time window holds none of it"
-    )
-
-
-def _in_range(gather: Gather, measure: Measure) -> np.ndarray:
-    offsets = gather.offsets.round(6)
-    return (offsets >= measure.offsets[0]) & (offsets <= measure.offsets[1])
-
-
-def _in_window(gather: Gather, measure: Measure) -> np.ndarray:
-    first, last = measure.window.edges(gather.offsets)
-    return np.minimum(last, gather.spans[:, 1]) - np.maximum(first, gather.spans[:, 0]) > gather.times.interval
 
 
 def _extent(gather: Gather, band: Band | None) -> np.ndarray:

@@ -36,6 +36,8 @@ class Measure:
     window: Window = Window()
     normalise: str = "none"
     """Divides both sides by the size of the recorded "trace" or "shot"."""
+    nearest: float = 0.0
+    """Metres from the source within which no trace is used."""
 
     @property
     def band_name(self) -> str:

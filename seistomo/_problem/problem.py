@@ -21,7 +21,8 @@ from seistomo._config.reading import read_config
 from seistomo._data.formats.mseed import to_stream
 from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
-from seistomo._misfit.comparison import Comparison, never_selected
+from seistomo._misfit.comparison import Comparison
+from seistomo._misfit.selection import never_selected
 from seistomo._misfit.measure import Measure
 from seistomo._problem import choices
 from seistomo._problem.acquisition import Acquisition
@@ -115,9 +116,9 @@ class Problem:
 
         unknowns = choices.unknowns(self._config.inversion, self.model, self._path)
         plan = Plan(self._observations, unknowns, self._stages, self._numerics)
-        self._note_rejections([stage.measure for stage in plan.stages])
         outcome = inversion.invert(plan, self._resources, None if out is None else Folder(Path(out)))
         self._solves += outcome.solves
+        self._note_rejections(outcome.measures)
         if out is not None:
             outcome.model.save(Path(out) / "model.h5")
             write_report(Path(out), self._path.name, outcome, self._rejected, self._truth)

@@ -12,8 +12,9 @@ from seistomo._base.progress import progress_bar
 from seistomo._inverse.lbfgs import Lbfgs
 from seistomo._inverse.preconditioner import preconditioner
 from seistomo._misfit.comparison import Fit
+from seistomo._misfit.measure import Measure
 from seistomo._workflow.folder import Folder
-from seistomo._workflow.objective import Found, Objective, mean_correlation, total_misfit
+from seistomo._workflow.objective import Found, Objective, mean_correlation, resolved, total_misfit
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.resources import Resources
 from seistomo._workflow.simulator import Simulator, open_simulator
@@ -31,6 +32,12 @@ class Outcome:
     after: Sequence[Fit]
     """Of the start and the final model, both by the last stage's measure."""
     solves: int
+
+    @property
+    def measures(self) -> list[Measure]:
+        """As each stage applied its own."""
+        spacings = {line.stage: line.spacing for line in self.history}
+        return [resolved(stage.measure, spacings[n]) for n, stage in enumerate(self.plan.stages, 1)]
 
 
 def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:

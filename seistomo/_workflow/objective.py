@@ -1,7 +1,7 @@
 """One stage's misfit, as a function of the unknowns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,9 +33,11 @@ class Objective:
     @classmethod
     def of(cls, plan: Plan, measure: Measure, model: Model, spacing: float | None = None) -> "Objective":
         """On the grid of that spacing, or else on the coarsest that suits the model."""
+        if spacing is None:
+            shots = [each.shot for each in plan.observations.comparisons(measure)]
+            spacing = plan.numerics.choose_spacing(model, shots, measure.band, SUFFICIENT)
+        measure = resolved(measure, spacing)
         fitted, held_out = (plan.observations.comparisons(measure, held) for held in (False, True))
-        shots = [each.shot for each in fitted]
-        spacing = spacing or plan.numerics.choose_spacing(model, shots, measure.band, SUFFICIENT)
         return cls(plan, fitted, held_out, plan.numerics.grid(model, spacing))
 
     def evaluate(self, simulator: Simulator, x: np.ndarray) -> Found:
@@ -69,6 +71,11 @@ class Objective:
 
     def _discretise(self, model: Model) -> Discretisation:
         return self.plan.numerics.discretise(model, self.grid, [each.shot for each in self.fitted])
+
+
+def resolved(measure: Measure, spacing: float) -> Measure:
+    """The field is singular at a source. What a grid makes of that would outweigh all else."""
+    return replace(measure, nearest=1.5 * spacing)
 
 
 def total_misfit(scores: Sequence[Score]) -> float:

@@ -11,7 +11,8 @@ from seistomo._base.errors import InputError
 from seistomo._base.signals import Wavelet
 from seistomo._data.gather import Gather
 from seistomo._inverse.unknowns import Unknowns
-from seistomo._misfit.comparison import Comparison, selected
+from seistomo._misfit.comparison import Comparison
+from seistomo._misfit.selection import selected
 from seistomo._misfit.measure import Measure
 from seistomo._workflow.numerics import Numerics
 
