@@ -20,6 +20,7 @@ from _seistomo_kernels.layout import Layout
 from _seistomo_kernels.primitives import (
     FLUSH_DENORMALS,
     float_mode,
+    give_way,
     publish,
     published,
     segment_add,
@@ -109,7 +110,7 @@ def _time_loop(
         for front in range(-grid.reach, end):
             if threads > 1 and sweep_number > 0:
                 while published(fronts, sweep_number - 1) < min(front + lag * skew + 1, end):
-                    pass
+                    give_way()
             for step in range(first, min(first + skew, steps)):
                 slot = run.slots[step]
                 tasks = run.tasks if slot >= 0 else 0

@@ -1,5 +1,6 @@
 """The few machine operations that the compiled time loop needs and numba does not offer."""
 
+import os
 import platform
 from typing import Any
 
@@ -138,3 +139,15 @@ def published(_: Any, counters: Any, index: Any) -> Any:
         return builder.load_atomic(builder.gep(data, [arguments[1]]), "acquire", 8)
 
     return types.int64(counters, types.intp), emit
+
+
+@intrinsic
+def give_way(_: Any) -> Any:
+    """Offer the core to the thread that is being waited for, which may not have one."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
+        if os.name == "posix":
+            _call(builder, "sched_yield", cgutils.int32_t)
+        return context.get_dummy_value()
+
+    return types.void(), emit

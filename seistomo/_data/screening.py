@@ -8,7 +8,8 @@ from seistomo._data.gather import Gather
 _FLAT = 0.55
 """A peak's width at 95% of its height over that at 70%. A cosine has 0.40, a square wave 1."""
 
-_WEAK = 20.0
+_WEAK = 12.0
+"""How many times weaker than the trend a trace has to be."""
 
 
 def broken(samples: np.ndarray) -> str:

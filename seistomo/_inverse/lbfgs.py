@@ -1,4 +1,4 @@
-"""Limited-memory BFGS on a convex set, by a search along the projected path."""
+"""Limited-memory BFGS."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -32,7 +32,6 @@ class Lbfgs(Generic[Detail]):
 
     evaluate: Callable[[np.ndarray], Point[Detail] | None]
     """None for a point at which the objective cannot be evaluated."""
-    project: Map
     precondition: Map
     """Symmetric and positive, at any scale."""
     pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
@@ -68,26 +67,16 @@ class Lbfgs(Generic[Detail]):
         return vector
 
     def _search(self, here: Point[Detail]) -> Point[Detail] | None:
-        downhill = self._feasible(here.x, -here.gradient)
-        held = (downhill == 0) & (here.gradient != 0)
-        direction = self._feasible(here.x, np.where(held, 0, self.inverse_hessian(downhill)))
+        direction = self.inverse_hessian(-here.gradient)
         start = Trial(0.0, here.value, float(np.vdot(here.gradient, direction)))
         if not start.slope < 0:
             return None
         points = {}
 
         def attempt(step: float) -> Trial:
-            target = here.x + step * direction
-            points[step] = point = self.evaluate(self.project(target))
-            if point is None:
-                return Trial(step)
-            return Trial(step, point.value, float(np.vdot(point.gradient, self._feasible(target, direction))))
+            points[step] = point = self.evaluate(here.x + step * direction)
+            return Trial(step, point.value, float(np.vdot(point.gradient, direction))) if point else Trial(step)
 
         size = float(abs(direction).max())
         best = wolfe_search(attempt, start, 1.0 if self.pairs else _FIRST_CHANGE / size, _LARGEST_CHANGE / size)
         return points[best.step] if best else None
-
-    def _feasible(self, x: np.ndarray, direction: np.ndarray) -> np.ndarray:
-        """The rate at which the projection of x moves as x moves in a direction."""
-        nudge = 1e-6 / (abs(direction).max() or 1)
-        return (self.project(x + nudge * direction) - self.project(x)) / nudge

@@ -8,19 +8,28 @@ from math import inf
 import numpy as np
 
 from seistomo._base.model import Model
+from seistomo._base.traced import Traced, pull_back
 
 _FREEDOM = 4.0
 """Without bounds, a parameter may rise or fall by this factor."""
+
+_NARROWEST, _WIDEST = 1e-4, 0.03
+"""The zone inside a bound over which a logarithm levels off. It stops short of the start."""
+
+_Limits = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
     """The unknowns are an array [parameter, x, depth] of log(value / starting value).
 
-    That gives every parameter one scale, whatever its unit, and keeps fluids fluid.
+    That gives every parameter one scale, whatever its unit, and keeps fluids fluid. Near a bound
+    the value levels off, so any array of unknowns is a valid model and the optimiser needs no
+    constraints. Holding single samples on a bound would put speckle into smooth updates.
     """
 
     start: Model
+    """Within the bounds, wherever it is free."""
     names: Sequence[str]
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     vp_over_vs: tuple[float, float] = (1.25, inf)
@@ -32,43 +41,61 @@ class Unknowns:
         return np.array([deep & (self.start[name] > 0) for name in self.names])
 
     def model(self, x: np.ndarray) -> Model:
-        changed = {}
-        for name, logarithm, free in zip(self.names, x, self.free, strict=True):
-            bounded = np.clip(self.start[name] * np.exp(logarithm), *self.bounds.get(name, (0, inf)))
-            changed[name] = np.where(free, bounded, self.start[name])
-        return self.start.replace(**changed)
+        logarithms = self._bounded([Traced(row) for row in x])
+        return self.start.replace(**{name: self.start[name] * np.exp(each.value) for name, each in logarithms.items()})
 
-    def gradient(self, model: Model, derivatives: Mapping[str, np.ndarray]) -> np.ndarray:
+    def gradient(self, x: np.ndarray, derivatives: Mapping[str, np.ndarray]) -> np.ndarray:
         """By the unknowns, from the derivatives by the parameters."""
-        return self.free * np.array([model[name] * derivatives[name] for name in self.names])
+        rows = [Traced(row) for row in x]
+        by_logarithm = [(each, self.start[name] * np.exp(each.value) * derivatives[name]) for name, each in self._bounded(rows).items()]
+        return np.array(pull_back(by_logarithm, rows))
 
-    def project(self, x: np.ndarray) -> np.ndarray:
-        """A nearby point that keeps to the bounds, and to those on vp / vs above all."""
-        rows = {name: self._clip(name, row) for name, row in zip(self.names, x, strict=True)}
-        if self.start.physics == "elastic":
-            p, s = rows.get("vp", 0.0), rows.get("vs", 0.0)
-            least, most = self._ratio_limits
-            p = self._clip("vp", p + (np.clip(p - s, least, most) - (p - s)) / 2)
-            s = self._clip("vs", np.clip(s, p - most, p - least))
-            rows |= {"vp": np.clip(p, s + least, s + most), "vs": s}
-        return np.array([rows[name] for name in self.names])
-
-    def _clip(self, name: str, row: np.ndarray) -> np.ndarray:
-        return np.clip(row, *self._limits.get(name, (0.0, 0.0)))
+    def _bounded(self, rows: Sequence[Traced]) -> dict[str, Traced]:
+        """Where vp / vs reaches a bound, vp follows vs if it can."""
+        bounded = {name: _level_off(row, *self._limits[name]) * free for name, row, free in zip(self.names, rows, self.free, strict=True)}
+        if "vp" in bounded and "vs" in bounded:
+            both = self.free[self.names.index("vs")]
+            ratio = bounded["vp"] - bounded["vs"]
+            bounded["vp"] += (_level_off(ratio, *self._ratio_limits) - ratio) * both
+        return bounded
 
     @cached_property
-    def _limits(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    def _limits(self) -> dict[str, _Limits]:
+        """Those of vp and vs also leave room for the other to keep the ratio."""
         limits = {}
         for name, free in zip(self.names, self.free, strict=True):
             start = np.where(free, self.start[name], 1)
             low, high = self.bounds.get(name, (start / _FREEDOM, start * _FREEDOM))
-            limits[name] = free * np.log(np.maximum(low / start, 1e-3)), free * np.log(np.minimum(high / start, 1e3))
+            limits[name] = np.log(np.clip(low / start, 1e-3, 1)), np.log(np.clip(high / start, 1, 1e3))
+        if self.start.physics == "elastic":
+            least, most = self._ratio_limits
+            if "vs" in limits:
+                low, high = limits.get("vp", (0.0, 0.0))
+                room = _WIDEST if "vp" in limits else 0
+                limits["vs"] = _overlap(limits["vs"], (low - np.maximum(most - room, 0), high - np.minimum(least + room, 0)))
+            elif "vp" in limits:
+                limits["vp"] = _overlap(limits["vp"], (least, most))
         return limits
 
     @cached_property
-    def _ratio_limits(self) -> tuple[np.ndarray, np.ndarray]:
+    def _ratio_limits(self) -> _Limits:
         """On the change in log(vp / vs). A start beyond a bound need not return to it."""
         solid = self.start["vs"] > 0
         ratio = self.start["vp"] / np.where(solid, self.start["vs"], 1)
-        least, most = (np.log(bound / ratio) for bound in self.vp_over_vs)
-        return np.where(solid, np.minimum(least, 0), -inf), np.where(solid, np.maximum(most, 0), inf)
+        least, most = (np.log(bound / ratio).clip(-20, 20) for bound in self.vp_over_vs)
+        return np.where(solid, np.minimum(least, 0), -20), np.where(solid, np.maximum(most, 0), 20)
+
+
+def _overlap(first: _Limits, second: _Limits) -> _Limits:
+    return np.maximum(first[0], second[0]), np.minimum(first[1], second[1])
+
+
+def _level_off(x: Traced, low: np.ndarray, high: np.ndarray) -> Traced:
+    """x itself in the middle, bending smoothly towards each limit and never reaching it."""
+    bent = x
+    for sign, limit in ((1.0, high), (-1.0, -low)):
+        zone = np.minimum(np.clip(limit, _NARROWEST, _WIDEST), (high - low) / 2) + 1e-30
+        beyond = x * sign - (limit - zone)
+        beyond = beyond * (beyond.value > 0)
+        bent = bent - (beyond - beyond * zone / (beyond + zone)) * sign
+    return bent

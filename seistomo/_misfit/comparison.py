@@ -115,9 +115,10 @@ def _extent(gather: Gather, band: Band | None) -> np.ndarray:
     """1 where a channel recorded. Under a filter it fades at the ends, which would otherwise ring."""
     if band is None:
         return gather.recorded()
-    (first, last), times = gather.spans.T[:, :, None], gather.times.values
+    spans, of_channel = np.unique(gather.spans, axis=0, return_inverse=True)
+    (first, last), times = spans.T[:, :, None], gather.times.values
     taper = np.minimum(1.5 / band[1], last / 4)
-    return ramp((times - first) / taper) * ramp((last - times) / taper)
+    return (ramp((times - first) / taper) * ramp((last - times) / taper))[of_channel.ravel()]
 
 
 def _band_passed(gather: Gather, band: Band, onset: float) -> Gather:

@@ -10,7 +10,7 @@ import numpy as np
 
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.gridded import UNITS
-from seistomo._base.model import LEAST_VP_OVER_VS, PARAMETERS, Model
+from seistomo._base.model import LEAST_VP_OVER_VS, PARAMETERS, Model, check_physical
 from seistomo._config.schema import Config, InversionSection, MisfitSection, StageSection
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.bands import growing_bands, usable_band
@@ -85,15 +85,17 @@ def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
         chosen = replace(chosen, vp_over_vs=ratio)
     if not chosen.free.any():
         raise InputError(f"{path}: nothing in the model is free to change. Make inversion.fixed_above shallower.")
-    for name, free in zip(names, chosen.free, strict=True):
-        _check_bounds(name, start[name][free], bounds.get(name, (0, inf)), path)
-    return chosen
+    free = dict(zip(names, chosen.free, strict=True))
+    clipped = {name: _clipped(name, start[name], free[name], pair, path) for name, pair in bounds.items()}
+    check_physical(start.replace(**clipped), dict.fromkeys(UNITS, f"{path}, within inversion.bounds"))
+    return replace(chosen, start=start.replace(**clipped))
 
 
-def _check_bounds(name: str, values: np.ndarray, bounds: tuple[float, float], path: Path) -> None:
-    outside = (values < bounds[0]) | (values > bounds[1])
-    if outside.any():
-        found = f"{path}: the starting {name}, {values.min():g} to {values.max():g} {UNITS[name]}, "
-        if outside.all():
-            raise InputError(f"{found}lies outside inversion.bounds.{name}, {list(bounds)}. Give the bounds in {UNITS[name]}.")
-        _log.warning(f"{found}is clipped to inversion.bounds.{name}.")
+def _clipped(name: str, values: np.ndarray, free: np.ndarray, bounds: tuple[float, float], path: Path) -> np.ndarray:
+    clipped = np.where(free, values.clip(*bounds), values)
+    if (moved := (clipped != values)[free]).any():
+        found = f"{path}: the starting {name}, {values[free].min():g} to {values[free].max():g} {UNITS[name]},"
+        if moved.all():
+            raise InputError(f"{found} lies outside inversion.bounds.{name}, {list(bounds)}. Give the bounds in {UNITS[name]}.")
+        _log.warning(f"{found} is clipped to inversion.bounds.{name}.")
+    return clipped

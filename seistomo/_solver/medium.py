@@ -11,6 +11,7 @@ from _seistomo_kernels.stability import stable_gain
 from _seistomo_kernels.stencils import Scheme
 from seistomo._base.errors import InputError
 from seistomo._base.model import PARAMETERS, Model
+from seistomo._base.regridding import interpolating
 from seistomo._base.traced import Traced, pull_back
 from seistomo._solver.grid import Grid
 from seistomo._solver.materials import Averaging, cell_coefficients
@@ -37,8 +38,8 @@ class Discretisation:
 
     def __init__(self, model: Model, grid: Grid, precision: str, longest_step: float = np.inf, time_step: float | None = None):
         self._inputs = {name: Traced(model[name]) for name in PARAMETERS[model.physics]}
-        self._mean = Averaging.between(model, grid)
-        cells = cell_coefficients(model.physics, self._inputs, self._mean)
+        self._coordinates = model.coordinates
+        cells = cell_coefficients(model.physics, self._inputs, Averaging.between(model, grid))
 
         family = "elastic" if model.physics == "elastic" else "scalar"
         equation = Scheme(family, grid.axes, grid.order, precision).equation
@@ -91,11 +92,12 @@ class Discretisation:
         )
 
     def illumination(self, squares: np.ndarray) -> np.ndarray:
-        """The energy for which each sample of the model stands, from a squared field on the grid."""
+        """The energy density at each sample of the model, from a squared field on the grid."""
         grid, fields = self.medium.grid, self.medium.layout.scheme.equation.fields
         mass = _reciprocal(self._coefficients[next(iter(fields))].value)
-        to_cells = self._mean.to_points >> self._mean.to_cells("", grid.axes)
-        return to_cells.transpose(grid.volumes("") * mass * squares)
+        nodes = [first + grid.spacing * np.arange(n) for first, n in zip(grid.origin, grid.shape, strict=True)]
+        on_grid = dict(zip(self._coordinates, reversed(nodes), strict=True))
+        return interpolating(on_grid, self._coordinates).apply((mass * squares).T)
 
 
 def round_down(value: float) -> float:

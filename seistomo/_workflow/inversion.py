@@ -10,9 +10,9 @@ import numpy as np
 from seistomo._base.model import Model
 from seistomo._base.progress import progress_bar
 from seistomo._inverse.lbfgs import Lbfgs
-from seistomo._inverse.preconditioner import preconditioner
 from seistomo._misfit.comparison import Fit
 from seistomo._misfit.measure import Measure
+from seistomo._workflow.conditioning import conditioning
 from seistomo._workflow.folder import Folder
 from seistomo._workflow.objective import Found, Objective, mean_correlation, resolved, total_misfit
 from seistomo._workflow.plan import Plan
@@ -44,7 +44,7 @@ def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
     """Run a plan, or what is left of it."""
     unknowns = plan.unknowns
     work = [Objective.of(plan, stage.measure, unknowns.start).work(unknowns.start) for stage in plan.stages]
-    state = (folder and folder.resume(plan)) or State(plan.fingerprint, unknowns.project(np.zeros(unknowns.free.shape)))
+    state = (folder and folder.resume(plan)) or State(plan.fingerprint, np.zeros(unknowns.free.shape))
     total = float(np.dot(work, [stage.iterations + 1 for stage in plan.stages]))
     done = sum(work[line.stage - 1] for line in state.history)
 
@@ -81,11 +81,11 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
     if not begun:
         state.stages.append(stage.identity)
         state.pairs, state.illumination = [], here.detail[1].illumination
-        state.smoothing = list(stage.smoothing or objective.smoothing(model))
+        state.wavelength = objective.wavelength(model)
         yield line(0, here)
 
-    precondition = preconditioner(unknowns, state.illumination, state.smoothing)
-    optimiser = Lbfgs(partial(objective.attempt, simulator), unknowns.project, precondition, state.pairs)
+    precondition = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing)
+    optimiser = Lbfgs(partial(objective.attempt, simulator), precondition, state.pairs)
     for iteration in remaining:
         if (there := optimiser.step(here)) is None:
             _log.info(f"No step lowers the misfit any further: stage {number} ends here.")

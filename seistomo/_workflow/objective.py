@@ -17,9 +17,6 @@ from seistomo._workflow.numerics import SUFFICIENT, cell_updates
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.simulator import Evaluation, Simulator
 
-_SMOOTHING = {"surface waves": (0.4, 0.08), "body waves": (0.1, 0.05)}
-"""Sideways and in depth, in the shortest wavelengths."""
-
 Found = Point[tuple[Discretisation, Evaluation]]
 
 
@@ -42,10 +39,9 @@ class Objective:
 
     def evaluate(self, simulator: Simulator, x: np.ndarray) -> Found:
         unknowns = self.plan.unknowns
-        model = unknowns.model(x)
-        on = self._discretise(model)
+        on = self._discretise(unknowns.model(x))
         found = simulator.gradient(on, self.fitted, unknowns.names)
-        return Point(x, total_misfit(found.scores), unknowns.gradient(model, found.gradient), (on, found))
+        return Point(x, total_misfit(found.scores), unknowns.gradient(x, found.gradient), (on, found))
 
     def attempt(self, simulator: Simulator, x: np.ndarray) -> Found | None:
         """As `evaluate`, for a trial that may fail."""
@@ -61,13 +57,11 @@ class Objective:
         """Cell updates in one iteration."""
         return 3 * cell_updates(model, self.grid, [each.shot for each in self.fitted])
 
-    def smoothing(self, model: Model) -> list[float]:
-        """Surface waves resolve depth far more finely than distance along the line."""
+    def wavelength(self, model: Model) -> float:
+        """The shortest that matters, in metres."""
         first = self.fitted[0]
-        speed = model["vs" if "vs" in PARAMETERS[model.physics] else "vp"]
-        wavelength = np.quantile(speed[speed > 0], 0.1) / Spectrum.of(first.wavelet, first.measure.band).top
-        waves = "surface waves" if model.free_surface and model.physics != "acoustic" else "body waves"
-        return [float(wavelength * share) for share in _SMOOTHING[waves]]
+        speed = model["vs" if "vs" in PARAMETERS[model.physics] and model["vs"].any() else "vp"]
+        return float(np.quantile(speed[speed > 0], 0.1) / Spectrum.of(first.wavelet, first.measure.band).top)
 
     def _discretise(self, model: Model) -> Discretisation:
         return self.plan.numerics.discretise(model, self.grid, [each.shot for each in self.fitted])

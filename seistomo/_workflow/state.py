@@ -40,7 +40,7 @@ class State:
     history: list[Iteration] = field(default_factory=list)
     stalled: list[int] = field(default_factory=list)
     """The stages that ended early because nothing lowered their misfit."""
-    smoothing: list[float] = field(default_factory=list)
+    wavelength: float = 0.0
     illumination: np.ndarray = field(default_factory=lambda: np.zeros(0))
     pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
 
@@ -48,7 +48,7 @@ class State:
         return max((line.iteration for line in self.history if line.stage == stage), default=0)
 
     def save(self, path: Path) -> None:
-        progress = {"stages": self.stages, "history": list(map(asdict, self.history)), "stalled": self.stalled, "smoothing": self.smoothing}
+        progress = {"stages": self.stages, "history": list(map(asdict, self.history)), "stalled": self.stalled, "wavelength": self.wavelength}
         with replacing(path) as draft, h5py.File(draft, "w", locking=False) as file:
             file.attrs.update(format_version=FORMAT_VERSION, content="state", fingerprint=self.fingerprint)
             file["progress"] = json.dumps(progress)
@@ -66,7 +66,7 @@ class State:
                     progress["stages"],
                     [Iteration(**line) for line in progress["history"]],
                     progress["stalled"],
-                    progress["smoothing"],
+                    progress["wavelength"],
                     file["illumination"][()],
                     [(s, y) for s, y in file["pairs"][()]],
                 )
