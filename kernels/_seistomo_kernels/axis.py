@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 from scipy import sparse
 
-from _seistomo_kernels.differences import CLOSURE_REACH, CLOSURE_ROWS, WEIGHTS, differences
+from _seistomo_kernels.differences import CLOSURE_REACH, CLOSURE_ROWS, WEIGHTS, Top, differences
 
 LAYER_CELLS = 28
 DRAG_REACH = 3
@@ -66,16 +66,17 @@ def smallest_axis(free_surface: bool) -> int:
 
 
 @cache
-def axis(order: int, size: int, free_surface: bool) -> Axis:
+def axis(order: int, size: int, top: Top) -> Axis:
     """An axis that ends in an absorbing layer, and starts with one or with a free surface."""
-    q, node_weights, half_weights = differences(order, size, free_surface)
+    q, node_weights, half_weights = differences(order, size, top)
+    free_surface = top != "absorbing"
     weights = {"node": node_weights, "half": half_weights}
     third = sparse.diags_array([-1.0, 3.0, -3.0, 1.0], offsets=range(4), shape=(size, size))
 
     def into_layer(offset: float) -> np.ndarray:
         position = np.arange(size) + offset
-        top = 0 if free_surface else LAYER_CELLS - position
-        cells = np.maximum(top, position - (size - 1 - LAYER_CELLS))
+        before = 0 if free_surface else LAYER_CELLS - position
+        cells = np.maximum(before, position - (size - 1 - LAYER_CELLS))
         return np.clip(cells / LAYER_CELLS, 0, 1)
 
     operators, stretch = {}, {}

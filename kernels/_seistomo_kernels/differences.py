@@ -10,13 +10,16 @@ so the stiffness matrix is symmetric and zero traction is its natural boundary c
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 WEIGHTS = {4: (9 / 8, -1 / 24), 8: (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)}
 """By order: f'(0) = sum over k of WEIGHTS[k] (f(k + 1/2) - f(-k - 1/2))."""
+
+Top = Literal["absorbing", "traction-free", "pressure-free"]
+"""How an axis starts. On a pressure-free surface the field itself is zero."""
 
 CLOSURE_ROWS = 6
 CLOSURE_REACH = 5
@@ -28,13 +31,18 @@ class Differences(NamedTuple):
     half_weights: np.ndarray
 
 
-def differences(order: int, size: int, free_surface: bool) -> Differences:
+def differences(order: int, size: int, top: Top) -> Differences:
     """The operators on `size` nodes. Fields are zero beyond an end that is not a free surface."""
     weights = np.array(WEIGHTS[order])
     shifts = np.arange(1 - len(weights), len(weights) + 1)
     q = sparse.diags_array(np.r_[-weights[::-1], weights], offsets=shifts, shape=(size, size))
     plain = Differences(q.tocsr(), np.ones(size), np.ones(size))
-    return _corrected(plain, _closure(order)) if free_surface else plain
+    if top == "pressure-free":  # the field above is the negative mirror image, which is exact
+        mirrored = np.pad(linalg.hankel(weights[1:]), ((0, 1), (1, 0)))
+        rows, columns = np.nonzero(mirrored)
+        images = sparse.csr_array((mirrored[rows, columns], (rows, columns)), shape=q.shape)
+        return Differences(plain.q + images, np.r_[0.5, np.ones(size - 1)], plain.half_weights)
+    return _corrected(plain, _closure(order)) if top == "traction-free" else plain
 
 
 def phase_error(order: int, wavenumber: np.ndarray) -> np.ndarray:
@@ -69,14 +77,15 @@ def _corrected(plain: Differences, correction: np.ndarray) -> Differences:
 def _closure(order: int) -> np.ndarray:
     """The correction that is exact for quadratics and, among those, best for surface waves.
 
-    The freedom that remains goes to differentiating waves of ten or more points per wavelength,
-    and to integrating the exponentials with which a surface wave's energy decays. The balance
-    between the two is the most accurate that leaves the stable time step as it is.
+    The freedom that remains goes to differentiating waves of six or more points per wavelength,
+    and to integrating the exponentials with which a surface wave's energy decays. The correction
+    is also kept small: a larger one fits those better, but is soft to a sawtooth in depth, which
+    then travels along the surface as a false wave.
     """
-    plain = differences(order, 64, free_surface=False)
+    plain = differences(order, 64, "absorbing")
     node = np.arange(64.0)[:, None]
     half = node + 0.5
-    degree, wavenumber, decay = np.arange(3), np.linspace(0.075, 0.6, 8), np.linspace(0.3, 1.2, 10)
+    degree, wavenumber, decay = np.arange(3), np.linspace(0.125, 1.0, 8), np.linspace(0.3, 1.2, 10)
 
     def slope_errors(
         d: Differences,
@@ -101,7 +110,7 @@ def _closure(order: int) -> np.ndarray:
         )
         integrals = [d.node_weights @ np.exp(-decay * node), d.half_weights @ np.exp(-decay * half)]
         quadrature = (decay * np.array(integrals) - 1).ravel()
-        return np.r_[waves.real, waves.imag, 8 * quadrature, 0.002 * correction]
+        return np.r_[waves.real, waves.imag, 3 * quadrature, 0.03 * correction]
 
     a, b = _linear_system(polynomial_errors)
     exact, freedom = linalg.lstsq(a, b, cond=1e-11)[0], linalg.null_space(a, 1e-11)

@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from _seistomo_kernels.axis import Axis, axis
-from _seistomo_kernels.differences import CLOSURE_REACH
+from _seistomo_kernels.differences import CLOSURE_REACH, Top
 from _seistomo_kernels.stencils import Scheme
 
 VECTOR_BYTES = 64
@@ -19,12 +19,12 @@ ROW_MULTIPLE = 16
 class Layout:
     scheme: Scheme
     shape: tuple[int, ...]
-    free_surface: bool
+    top: Top
 
     @property
     def axes(self) -> dict[str, Axis]:
         return {
-            name: axis(self.scheme.order, size, self.free_surface and name == "z")
+            name: axis(self.scheme.order, size, self.top if name == "z" else "absorbing")
             for name, size in zip(self.scheme.axes, self.shape, strict=True)
         }
 

@@ -9,6 +9,7 @@ from math import ceil
 import numpy as np
 
 from _seistomo_kernels.axis import LAYER_CELLS, Axis, axis, smallest_axis
+from _seistomo_kernels.differences import Top
 from _seistomo_kernels.layout import ROW_MULTIPLE
 from seistomo._base.model import Model, extents
 
@@ -22,7 +23,7 @@ class Grid:
 
     spacing: float
     order: int
-    free_surface: bool
+    top: Top
     origin: tuple[float, ...]
     """The position of the first node."""
     shape: tuple[int, ...]
@@ -37,7 +38,8 @@ class Grid:
             nodes = before + ceil((last - first) / spacing - 1e-9) + 1 + border
             shape.append(max(nodes, smallest_axis(surface)))
         shape[-1] += -shape[-1] % ROW_MULTIPLE
-        return cls(spacing, order, model.free_surface, tuple(origin), tuple(shape))
+        kind: Top = "pressure-free" if model.physics == "acoustic" else "traction-free"
+        return cls(spacing, order, kind if model.free_surface else "absorbing", tuple(origin), tuple(shape))
 
     @property
     def axes(self) -> str:
@@ -45,7 +47,7 @@ class Grid:
 
     def axis(self, name: str) -> Axis:
         return axis(
-            self.order, self.shape[self.axes.index(name)], self.free_surface and name == "z"
+            self.order, self.shape[self.axes.index(name)], self.top if name == "z" else "absorbing"
         )
 
     def edges(self, name: str, staggering: str) -> np.ndarray:
@@ -66,7 +68,7 @@ class Grid:
     def below_surface(self) -> np.ndarray:
         """0 on the nodes of a free surface and 1 on the rest, ready to broadcast."""
         mask = np.ones((self.shape[0],) + (1,) * (len(self.shape) - 1))
-        mask[0] = not self.free_surface
+        mask[0] = self.top == "absorbing"
         return mask
 
 

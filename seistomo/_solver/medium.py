@@ -48,7 +48,7 @@ class Discretisation:
             cells[name].value.min() > (1 - 1e-13) * stiffest for name in equation.moduli
         )
         layout = Layout(
-            Scheme(family, grid.axes, grid.order, precision, uniform), grid.shape, grid.free_surface
+            Scheme(family, grid.axes, grid.order, precision, uniform), grid.shape, grid.top
         )
 
         def scaled(time_step: float) -> dict[str, Traced]:

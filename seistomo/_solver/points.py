@@ -103,11 +103,14 @@ def _points(medium: Medium, terms: Sequence[Term], per_volume: bool) -> Points:
         grid.axes, ((positions - grid.origin) / grid.spacing).T, strict=True
     ):
         index = coordinate - 0.5 * np.array([name in each for each in fields.values()])[slots]
-        first = np.maximum(np.floor(index).astype(np.intp) - (SEGMENT // 2 - 1), 0)
+        first = np.floor(index).astype(np.intp) - (SEGMENT // 2 - 1)
+        if grid.top != "pressure-free":
+            first = np.maximum(first, 0)
         nodes = first[:, None] + np.arange(SEGMENT)
         sloped = np.array([term.slope == name for term in terms], bool)[:, None]
         value, slope = interpolation_weights(index - first)
         factors = np.where(sloped, slope / grid.spacing, value)
+        factors, nodes = np.where(nodes < 0, -factors, factors), abs(nodes)  # the mirror image
         if per_volume:
             factors /= np.array([grid.lengths(name, each) for each in fields.values()])[
                 slots[:, None], nodes
@@ -131,15 +134,24 @@ def _spread(values: np.ndarray, dimensions: int) -> np.ndarray:
 def interpolation_weights(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Weights [point, node] on nodes 0 to 7 for the value and the slope at each position.
 
-    They are exact for quadratics and otherwise best, by least squares, for waves of four or more
-    points per wavelength. Between nodes 3 and 4 that is a windowed sinc. Near a free surface the
-    position is off centre or just before node 0, and the same fit needs no mirror image.
+    Between nodes 3 and 4 they are exact for quadratics and otherwise best, by least squares, for
+    waves of four or more points per wavelength: much like a windowed sinc. Nearer a solid's surface
+    they are those of a polynomial through fewer nodes, as eight would magnify grid-scale motion.
     """
     x = position[:, None]
-    waves, powers = np.exp(1j * _WAVENUMBERS * x), x**_DEGREES
-    slopes = 1j * _WAVENUMBERS * waves, _DEGREES * x ** abs(_DEGREES - 1)
-    value, slope = (np.hstack([w.real, w.imag, p]) @ _fit().T for w, p in ((waves, powers), slopes))
-    return value, slope
+    waves, (powers, power_slopes) = np.exp(1j * _WAVENUMBERS * x), _powers(x, _DEGREES)
+    pairs = (waves, powers), (1j * _WAVENUMBERS * waves, power_slopes)
+    weights = np.array([np.hstack([w.real, w.imag, p]) @ _fit().T for w, p in pairs])
+    for end, count in ((3, 6), (2, 5)):
+        near, nodes = position < end, np.arange(count)
+        weights[:, near] = 0
+        weights[:, near, :count] = _powers(x[near], nodes) @ linalg.inv(nodes[:, None] ** nodes)
+    return weights[0], weights[1]
+
+
+def _powers(x: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """Their values and their slopes."""
+    return np.array([x**degrees, degrees * x ** abs(degrees - 1)])
 
 
 @cache
@@ -147,11 +159,8 @@ def _fit() -> np.ndarray:
     """The matrix from what weights should give for each test function to the weights."""
     nodes = np.arange(SEGMENT)
     waves = np.exp(1j * np.outer(_WAVENUMBERS, nodes))
-    emphasis = np.tile(_WAVENUMBERS**-_TILT, 2)
+    emphasis = np.tile(1 / _WAVENUMBERS, 2)
     waves, powers = np.vstack([waves.real, waves.imag]), nodes ** _DEGREES[:, None]
     exact, freedom = linalg.pinv(powers), linalg.null_space(powers)
     fitted = freedom @ linalg.pinv(emphasis[:, None] * waves @ freedom) * emphasis
     return np.hstack([fitted, exact - fitted @ waves @ exact])
-
-
-_TILT = 1.0

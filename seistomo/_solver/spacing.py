@@ -45,10 +45,10 @@ def dispersion_error(
     travel_time = min(duration, np.linalg.norm(np.ptp(extents(model), axis=1)) / speed)
     wavenumber = np.minimum(2 * np.pi * spectrum.frequencies * spacing / speed, np.pi)
     speed_error = abs(phase_error(order, wavenumber))
-    if rayleigh:  # the surface closure's own error, fitted to its Rayleigh eigenvalue
-        speed_error = np.maximum(speed_error, 2e-3 * wavenumber**5)
-    phase = np.minimum(2 * np.pi * spectrum.frequencies * travel_time * speed_error, 2)
-    return float(np.sqrt(spectrum.shares @ phase**2))
+    error = 2 * np.pi * spectrum.frequencies * travel_time * speed_error
+    if rayleigh:  # the surface's own error: a bound on what Lamb's problem shows, at any range
+        error = np.maximum(error, 0.4 * wavenumber**4)
+    return float(np.sqrt(spectrum.shares @ np.minimum(error, 2) ** 2))
 
 
 def coarsest_spacing(

@@ -37,7 +37,7 @@ class Outcome:
     def measures(self) -> list[Measure]:
         """As each stage applied its own."""
         spacings = {line.stage: line.spacing for line in self.history}
-        return [resolved(stage.measure, spacings[n]) for n, stage in enumerate(self.plan.stages, 1)]
+        return [resolved(stage.measure, self.model, spacings[n]) for n, stage in enumerate(self.plan.stages, 1)]
 
 
 def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:

@@ -17,7 +17,7 @@ from seistomo._workflow.resources import machine_memory
 
 _log = logging.getLogger(__name__)
 
-EXACTING = 0.01
+EXACTING = 0.005
 """The numerical dispersion allowed to the slowest wave on the longest path, as an L2 error."""
 
 SUFFICIENT = 0.1

@@ -33,7 +33,7 @@ class Objective:
         if spacing is None:
             shots = [each.shot for each in plan.observations.comparisons(measure)]
             spacing = plan.numerics.choose_spacing(model, shots, measure.band, SUFFICIENT)
-        measure = resolved(measure, spacing)
+        measure = resolved(measure, model, spacing)
         fitted, held_out = (plan.observations.comparisons(measure, held) for held in (False, True))
         return cls(plan, fitted, held_out, plan.numerics.grid(model, spacing))
 
@@ -67,9 +67,13 @@ class Objective:
         return self.plan.numerics.discretise(model, self.grid, [each.shot for each in self.fitted])
 
 
-def resolved(measure: Measure, spacing: float) -> Measure:
-    """The field is singular at a source. What a grid makes of that would outweigh all else."""
-    return replace(measure, nearest=1.5 * spacing)
+def resolved(measure: Measure, model: Model, spacing: float) -> Measure:
+    """The field is singular at a source. What a grid makes of that would outweigh all else.
+
+    The one-sided weights at a solid's surface spread it further.
+    """
+    cells = 4 if model.physics == "elastic" and model.free_surface else 1.5
+    return replace(measure, nearest=cells * spacing)
 
 
 def total_misfit(scores: Sequence[Score]) -> float:

@@ -1,0 +1,111 @@
+"""Small problems for the tests: as files for the command line, and as objects for the solver."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import obspy
+
+import seistomo
+from seistomo._base.signals import Times, Wavelet
+from seistomo._base.survey import COMPONENTS, Channel, Source, Station
+from seistomo._cli.main import main
+from seistomo._solver.grid import Grid
+from seistomo._solver.medium import Discretisation
+from seistomo._solver.simulation import Engine, Shot, simulate
+
+CONFIG = """\
+[model]
+physics = "sh"
+x = [0.0, 60.0]
+depth = [0.0, 20.0]
+vs = 200.0
+rho = 1800.0
+spacing = 1.25
+
+[survey]
+sources = "sources.csv"
+stations = "stations.csv"
+wavelet = { kind = "ricker", frequency = 15.0, delay = 0.1 }
+duration = 0.5
+sample_interval = 0.002
+
+[data]
+files = "observed/waveforms/*.mseed"
+"""
+SOURCES = "name,x,depth,fn,fu\nS1,5.2,0.0,1000,-1000\nS2,31.4,1.5,1000,-1000\nS3,54.3,0.0,1000,-1000\n"
+STATIONS = "name,x\n" + "".join(f"R{i + 1},{1.1 + 8.2 * i:.1f}\n" for i in range(8))
+
+
+@dataclass
+class Line:
+    """Three SH shots into eight stations. `observe` makes its data in a faster model."""
+
+    folder: Path
+
+    def __post_init__(self):
+        for name, text in {"line.toml": CONFIG, "sources.csv": SOURCES, "stations.csv": STATIONS}.items():
+            (self.folder / name).write_text(text)
+
+    def load(self, settings=None):
+        return seistomo.load(self.folder / "line.toml", settings)
+
+    def arguments(self, command, *settings, out="out"):
+        options = [word for setting in settings for word in ("--set", setting)]
+        return [command, str(self.folder / "line.toml"), "--out", str(self.folder / out), *options]
+
+    def run(self, command, *settings, out="out"):
+        return main(self.arguments(command, *settings, out=out))
+
+    def observe(self, *settings):
+        assert self.run("forward", "model.vs=210", *settings, out="observed") == 0
+        return self
+
+    def recorded(self, source, out="observed"):
+        return obspy.read(self.folder / out / "waveforms" / f"{source}.mseed")
+
+    def rewrite(self, source, stream):
+        stream.write(self.folder / "observed/waveforms" / f"{source}.mseed", format="MSEED")
+
+    def summary(self, out="out"):
+        return json.loads((self.folder / out / "summary.json").read_text())
+
+
+def uniform(physics, x, depth, free_surface, **parameters):
+    return seistomo.Model(physics, {"x": x, "depth": depth}, parameters, free_surface)
+
+
+def rough(physics, random, free_surface=True, constant_density=False):
+    """200 m by 100 m, with 10% of noise from sample to sample."""
+    coordinates = {"x": np.linspace(0, 200, 21), "depth": np.linspace(0, 100, 13)}
+    noisy = {name: value * (1 + 0.1 * random.random((21, 13))) for name, value in {"vp": 2000, "vs": 1000, "rho": 2000}.items()}
+    return seistomo.Model(physics, coordinates, noisy | ({"rho": 2000} if constant_density else {}), free_surface)
+
+
+def rough_shot(physics, duration=0.3, quantity="velocity"):
+    """A force and a moment together, into seven stations on and under the surface."""
+    mechanism = {} if physics == "acoustic" else {"force": (1, 2, 3), "moment": (10, 20, 30, 40, 50, 60)}
+    stations = [(20 + 25.3 * i, 0 if i % 2 else 3 + 13.1 * i) for i in range(7)]
+    return shot(physics, (53.3, 7.1), stations, Wavelet.ricker(20, 0.07), Times.spanning(0, duration, 0.002), quantity, **mechanism)
+
+
+def shot(physics, source, stations, wavelet, times, quantity="displacement", **mechanism):
+    channels = [Channel(Station(str(i), place), c) for i, place in enumerate(stations) for c in COMPONENTS[physics]]
+    return Shot(Source("S", source, **mechanism), wavelet, channels, times, quantity)
+
+
+def discretised(model, spacing, order=8, precision="float32", **options):
+    return Discretisation(model, Grid.covering(model, spacing, order), precision, **options)
+
+
+def seismograms(model, shot, spacing, order=8, precision="float32", **options):
+    return simulate(discretised(model, spacing, order, precision, **options).medium, shot, Engine())
+
+
+def error(found, expected):
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def samples(stream):
+    return np.array([trace.data for trace in stream], float)
