@@ -13,5 +13,7 @@ SHARED = Path(os.environ.get("SEISTOMO_SHARED", ROOT.parent / "shared")).absolut
 def timed_inversion(config: Path, out: Path, *options: str) -> float:
     """The seconds that the whole command takes, from the interpreter's start."""
     started = perf_counter()
-    subprocess.run([sys.executable, "-m", "seistomo", "invert", config, "--out", out, *options], check=True)
+    subprocess.run(
+        [sys.executable, "-m", "seistomo", "invert", config, "--out", out, *options], check=True
+    )
     return perf_counter() - started

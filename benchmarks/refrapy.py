@@ -32,7 +32,10 @@ def scores(model: seistomo.Model | None) -> dict[str, float]:
         headers = [trace.stats.seg2 for trace in recorded]
         offsets = np.abs([float(h.RECEIVER_LOCATION) - float(h.SOURCE_LOCATION) for h in headers])
         used = (offsets >= OFFSETS[0]) & (offsets <= OFFSETS[1])
-        observed, synthetic = (np.array([t.data[: len(synthetics[0])] for t in each], float)[used] for each in (recorded, synthetics))
+        observed, synthetic = (
+            np.array([t.data[: len(synthetics[0])] for t in each], float)[used]
+            for each in (recorded, synthetics)
+        )
         found[name] = fit_score(observed, synthetic, recorded[0].stats.delta, BAND)
     return found
 

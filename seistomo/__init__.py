@@ -18,7 +18,12 @@ if TYPE_CHECKING:
 
 __all__ = ["InputError", "Model", "Problem", "Result", "RunError", "load"]
 
-_HOMES = {"Model": "_base.model", "Problem": "_problem.problem", "load": "_problem.problem", "Result": "_problem.result"}
+_HOMES = {
+    "Model": "_base.model",
+    "Problem": "_problem.problem",
+    "load": "_problem.problem",
+    "Result": "_problem.result",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -34,7 +34,9 @@ sample_interval = 0.002
 [data]
 files = "observed/waveforms/*.mseed"
 """
-SOURCES = "name,x,depth,fn,fu\nS1,5.2,0.0,1000,-1000\nS2,31.4,1.5,1000,-1000\nS3,54.3,0.0,1000,-1000\n"
+SOURCES = (
+    "name,x,depth,fn,fu\nS1,5.2,0.0,1000,-1000\nS2,31.4,1.5,1000,-1000\nS3,54.3,0.0,1000,-1000\n"
+)
 STATIONS = "name,x\n" + "".join(f"R{i + 1},{1.1 + 8.2 * i:.1f}\n" for i in range(8))
 
 
@@ -45,7 +47,11 @@ class Line:
     folder: Path
 
     def __post_init__(self):
-        for name, text in {"line.toml": CONFIG, "sources.csv": SOURCES, "stations.csv": STATIONS}.items():
+        for name, text in {
+            "line.toml": CONFIG,
+            "sources.csv": SOURCES,
+            "stations.csv": STATIONS,
+        }.items():
             (self.folder / name).write_text(text)
 
     def load(self, settings=None):
@@ -79,19 +85,38 @@ def uniform(physics, x, depth, free_surface, **parameters):
 def rough(physics, random, free_surface=True, constant_density=False):
     """200 m by 100 m, with 10% of noise from sample to sample."""
     coordinates = {"x": np.linspace(0, 200, 21), "depth": np.linspace(0, 100, 13)}
-    noisy = {name: value * (1 + 0.1 * random.random((21, 13))) for name, value in {"vp": 2000, "vs": 1000, "rho": 2000}.items()}
-    return seistomo.Model(physics, coordinates, noisy | ({"rho": 2000} if constant_density else {}), free_surface)
+    noisy = {
+        name: value * (1 + 0.1 * random.random((21, 13)))
+        for name, value in {"vp": 2000, "vs": 1000, "rho": 2000}.items()
+    }
+    return seistomo.Model(
+        physics, coordinates, noisy | ({"rho": 2000} if constant_density else {}), free_surface
+    )
 
 
 def rough_shot(physics, duration=0.3, quantity="velocity"):
     """A force and a moment together, into seven stations on and under the surface."""
-    mechanism = {} if physics == "acoustic" else {"force": (1, 2, 3), "moment": (10, 20, 30, 40, 50, 60)}
+    mechanism = (
+        {} if physics == "acoustic" else {"force": (1, 2, 3), "moment": (10, 20, 30, 40, 50, 60)}
+    )
     stations = [(20 + 25.3 * i, 0 if i % 2 else 3 + 13.1 * i) for i in range(7)]
-    return shot(physics, (53.3, 7.1), stations, Wavelet.ricker(20, 0.07), Times.spanning(0, duration, 0.002), quantity, **mechanism)
+    return shot(
+        physics,
+        (53.3, 7.1),
+        stations,
+        Wavelet.ricker(20, 0.07),
+        Times.spanning(0, duration, 0.002),
+        quantity,
+        **mechanism,
+    )
 
 
 def shot(physics, source, stations, wavelet, times, quantity="displacement", **mechanism):
-    channels = [Channel(Station(str(i), place), c) for i, place in enumerate(stations) for c in COMPONENTS[physics]]
+    channels = [
+        Channel(Station(str(i), place), c)
+        for i, place in enumerate(stations)
+        for c in COMPONENTS[physics]
+    ]
     return Shot(Source("S", source, **mechanism), wavelet, channels, times, quantity)
 
 

@@ -3,12 +3,12 @@
 import h5py
 import numpy as np
 import pytest
-from surveys import discretised, error, rough, rough_shot, seismograms
 
 import seistomo
 from seistomo._base.model import PARAMETERS
 from seistomo._solver.checkpoints import Storage
 from seistomo._solver.simulation import Engine, differentiate, snapshot_plan
+from surveys import discretised, error, rough, rough_shot, seismograms
 
 CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", False)]
 
@@ -24,7 +24,12 @@ def directions(shape, source, random):
 def gradient(model, order=8, precision="float64", **storage):
     """Of half the seismograms' energy."""
     on = discretised(model, 5.0, order, precision)
-    _, sensitivity = differentiate(on.medium, rough_shot(model.physics), Engine(storage=Storage(**storage)), lambda s: (None, s))
+    _, sensitivity = differentiate(
+        on.medium,
+        rough_shot(model.physics),
+        Engine(storage=Storage(**storage)),
+        lambda s: (None, s),
+    )
     return on.gradient(sensitivity.image)
 
 
@@ -39,7 +44,9 @@ def test_central_differences(physics, constant_density, order, free_surface, ran
     for name, derivative in gradient(model, order).items():
         for kind, direction in directions(model.shape, (5, 1), random).items():
             change = 2e-5 * model[name] * direction
-            ahead, behind = (energy(model.replace(**{name: model[name] + c}), order) for c in (change, -change))
+            ahead, behind = (
+                energy(model.replace(**{name: model[name] + c}), order) for c in (change, -change)
+            )
             errors[name, kind] = abs((ahead - behind) / 2 / np.vdot(derivative, change) - 1)
     assert measured(max(errors.values())) < 1e-6, errors
 
@@ -50,7 +57,11 @@ def test_taylor_remainders_fall_with_the_square_of_the_step(order, random):
     here, derivative = energy(model, order), gradient(model, order)["vs"]
     for direction in directions(model.shape, (5, 1), random).values():
         large, small = (
-            abs(energy(model.replace(vs=model["vs"] + step * direction), order) - here - step * np.vdot(derivative, direction))
+            abs(
+                energy(model.replace(vs=model["vs"] + step * direction), order)
+                - here
+                - step * np.vdot(derivative, direction)
+            )
             for step in (0.5, 0.05)
         )
         assert np.log10(large / small) == pytest.approx(2, abs=0.05)
@@ -69,7 +80,9 @@ def test_float32_agrees_with_float64(physics, constant_density, random, measured
 def test_checkpoints_give_the_same_gradient_and_leave_no_file(storage, precision, random, tmp_path):
     model = rough("elastic", random)
     medium = discretised(model, 5.0, 8, precision).medium
-    assert len(snapshot_plan(medium, rough_shot("elastic"), Engine(storage=Storage(**storage)))[2]) > 1
+    assert (
+        len(snapshot_plan(medium, rough_shot("elastic"), Engine(storage=Storage(**storage)))[2]) > 1
+    )
     in_memory = gradient(model, 8, precision, checkpoints="memory")
     for name, values in gradient(model, 8, precision, scratch=tmp_path, **storage).items():
         np.testing.assert_array_equal(values, in_memory[name])
@@ -82,7 +95,9 @@ def test_through_the_command_line(physics, line, random, measured):
         (line.folder / "sources.csv").write_text("name,x,depth\nS1,31.4,1.5\n")
         (line.folder / "stations.csv").write_text("name,x,depth\nR1,3,2\nR2,55,4\nR3,20,18\n")
     typical = {"vp": 210 if physics == "acoustic" else 400, "vs": 200, "rho": 1800}
-    values = {name: typical[name] * random.uniform(0.97, 1.03, (25, 9)) for name in PARAMETERS[physics]}
+    values = {
+        name: typical[name] * random.uniform(0.97, 1.03, (25, 9)) for name in PARAMETERS[physics]
+    }
     common = [f"model.physics={physics}", "run.precision=float64", "survey.duration=0.4"]
     line.observe(*common, "model.vp=220" if physics == "acoustic" else "model.vp=390")
 
@@ -99,17 +114,30 @@ def test_through_the_command_line(physics, line, random, measured):
     for kind, direction in directions((25, 9), (13, 1), random).items():
         for name in values if kind == "random" else [random.choice(list(values))]:
             change = 2e-5 * values[name] * direction
-            errors[name, kind] = abs((misfit(**{name: change}) - misfit(**{name: -change})) / 2 / np.vdot(derivatives[name], change) - 1)
+            errors[name, kind] = abs(
+                (misfit(**{name: change}) - misfit(**{name: -change}))
+                / 2
+                / np.vdot(derivatives[name], change)
+                - 1
+            )
     assert measured(max(errors.values())) < 1e-6, errors
 
 
 def test_through_every_step_of_a_field_misfit(line, random):
-    field = {"survey.wavelet": {"kind": "estimate"}, "misfit.band": [6, 25], "misfit.window": {"end": 0.2, "slowest": 180}}
-    problem = line.observe().load(field | {"run.precision": "float64", "data.point_to_line": "direct-wave"})
+    field = {
+        "survey.wavelet": {"kind": "estimate"},
+        "misfit.band": [6, 25],
+        "misfit.window": {"end": 0.2, "slowest": 180},
+    }
+    problem = line.observe().load(
+        field | {"run.precision": "float64", "data.point_to_line": "direct-wave"}
+    )
     model = problem.model
     change = 2e-3 * random.standard_normal(model.shape)
     ahead, behind = (problem.misfit(model.replace(vs=model["vs"] + c)) for c in (change, -change))
-    assert (ahead - behind) / 2 == pytest.approx(np.vdot(problem.gradient(model)[1]["vs"], change), rel=1e-6)
+    assert (ahead - behind) / 2 == pytest.approx(
+        np.vdot(problem.gradient(model)[1]["vs"], change), rel=1e-6
+    )
 
 
 def test_a_depth_table_is_differentiated_on_a_regular_grid(line):
@@ -120,9 +148,13 @@ def test_a_depth_table_is_differentiated_on_a_regular_grid(line):
 
     def problem(shift):
         rows = [(0, 190), (6.3, 195), (6.3, 240), (30, 260)]
-        (line.folder / "layers.csv").write_text("depth,vs\n" + "".join(f"{depth},{vs + shift}\n" for depth, vs in rows))
+        (line.folder / "layers.csv").write_text(
+            "depth,vs\n" + "".join(f"{depth},{vs + shift}\n" for depth, vs in rows)
+        )
         return seistomo.load(config, {"run.precision": "float64"})
 
     derivative = problem(0).gradient()[1]["vs"]
     assert derivative.shape == (49, 17)
-    assert (problem(0.001).misfit() - problem(-0.001).misfit()) / 0.002 == pytest.approx(derivative.sum(), rel=1e-4)
+    assert (problem(0.001).misfit() - problem(-0.001).misfit()) / 0.002 == pytest.approx(
+        derivative.sum(), rel=1e-4
+    )

@@ -3,22 +3,37 @@
 import numpy as np
 import obspy
 import pytest
-from surveys import error, samples
 
 from seistomo._cli.main import main
+from surveys import error, samples
 
 
 @pytest.mark.parametrize("order", [4, 8])
 @pytest.mark.parametrize("case", ["layered-psv", "layered-sh"])
 def test_layered_cases_match_pyprop8(shared, tmp_path, case, order, measured):
     folder = shared / "cases" / case
-    assert main(["forward", str(folder / "case.toml"), "--out", str(tmp_path), "--set", f"run.order={order}"]) == 0
+    assert (
+        main(
+            [
+                "forward",
+                str(folder / "case.toml"),
+                "--out",
+                str(tmp_path),
+                "--set",
+                f"run.order={order}",
+            ]
+        )
+        == 0
+    )
     stream, expected = obspy.read(tmp_path / "waveforms/E1.mseed"), np.load(folder / "expected.npz")
 
     assert stream[0].stats.starttime == obspy.UTCDateTime(0)
     np.testing.assert_allclose(stream[0].times(), expected["time"], atol=1e-9)
     errors = [
-        error(samples(stream.select(station=station, component=c)[0] for c in expected["components"]), motion)
+        error(
+            samples(stream.select(station=station, component=c)[0] for c in expected["components"]),
+            motion,
+        )
         for station, motion in zip(expected["stations"], expected["displacement"], strict=True)
     ]
     assert measured(max(errors)) < 0.03
@@ -42,7 +57,14 @@ def reference_error(line, settings, source, station, frequency, files, scale=1.0
 
 
 def test_lamb_problem(shared, line, measured):
-    model = {"physics": "elastic", "x": [0, 1100], "depth": [0, 300], "vp": 3200, "vs": 1847.5, "rho": 2200}
+    model = {
+        "physics": "elastic",
+        "x": [0, 1100],
+        "depth": [0, 300],
+        "vp": 3200,
+        "vs": 1847.5,
+        "rho": 2200,
+    }
     files = [shared / f"data/ref_lamb2d/U{axis}_file_ascii_rec1" for axis in "xz"]
     found = reference_error(line, model, "name,x,fu\nS,50,-1", "1039.76,0", 14.5, files)
     assert measured(found) < 0.02
@@ -53,7 +75,10 @@ FULL_SPACE = {"x": [0, 600], "depth": [0, 600], "free_surface": False}
 
 def test_specfem2d_force(shared, line, measured):
     model = FULL_SPACE | {"physics": "elastic", "vp": 3297.849, "vs": 2222.536, "rho": 2000}
-    files = [shared / f"data/ref_specfem2d/force/U{axis}_time_analytical_solution_elastic.dat" for axis in "xz"]
+    files = [
+        shared / f"data/ref_specfem2d/force/U{axis}_time_analytical_solution_elastic.dat"
+        for axis in "xz"
+    ]
     found = reference_error(line, model, "name,x,depth,fu\nS,50,550,1", "550,50", 18, files)
     assert measured(found) < 0.02
 
@@ -70,5 +95,7 @@ def test_specfem2d_acoustic(shared, line, measured):
     """Their source term is ours divided by rho vp^2."""
     model = FULL_SPACE | {"physics": "acoustic", "vp": 3297.849, "rho": 2000}
     files = [shared / "data/ref_specfem2d/acoustic/AA.S0001.PRE.semp"]
-    found = reference_error(line, model, "name,x,depth\nS,50,550", "550,50", 18, files, scale=2000 * 3297.849**2)
+    found = reference_error(
+        line, model, "name,x,depth\nS,50,550", "550,50", 18, files, scale=2000 * 3297.849**2
+    )
     assert measured(found) < 0.02

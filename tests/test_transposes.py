@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from surveys import discretised, rough, rough_shot
 
 from seistomo._base import linear
 from seistomo._base.regridding import interpolating
@@ -15,12 +14,15 @@ from seistomo._solver.grid import Grid
 from seistomo._solver.materials import Averaging
 from seistomo._solver.points import reading, source_terms
 from seistomo._solver.simulation import Engine, _Forward
+from surveys import discretised, rough, rough_shot
 
 
 def mismatch(apply, transpose, x, random):
     """<A x, y> against <x, A^T y>."""
     forward = apply(x)
-    y = random.standard_normal(forward.shape) + (1j * random.standard_normal(forward.shape) if np.iscomplexobj(forward) else 0)
+    y = random.standard_normal(forward.shape) + (
+        1j * random.standard_normal(forward.shape) if np.iscomplexobj(forward) else 0
+    )
     return abs(np.vdot(x, transpose(y)).real / np.vdot(forward, y).real - 1)
 
 
@@ -32,12 +34,23 @@ def steps():
     return {
         "spectrum, even": (linear.to_spectrum(50, 64), (3, 50)),
         "spectrum, odd": (linear.to_spectrum(50, 75), (3, 50)),
-        "filter": (linear.to_spectrum(50, 64) >> linear.scaling(np.exp(0.3j * np.arange(33))) >> linear.from_spectrum(40, 64), (3, 50)),
+        "filter": (
+            linear.to_spectrum(50, 64)
+            >> linear.scaling(np.exp(0.3j * np.arange(33)))
+            >> linear.from_spectrum(40, 64),
+            (3, 50),
+        ),
         "band-pass": (band_pass(Times(0, 0.002, 150), (5, 30)), (3, 150)),
         "low-pass": (band_pass(Times(0, 0.002, 150), (0, 30)), (3, 150)),
         "regridding": (interpolating(model.coordinates, layered), model.shape),
-        **{f"averaging to '{at}'": (mean.to_points >> mean.to_cells(at, "zx"), model.shape) for at in ("", "x", "z", "xz")},
-        **{f"sampling derivative {n}": (sampling(clock, n), (3, clock.steps.count)) for n in range(3)},
+        **{
+            f"averaging to '{at}'": (mean.to_points >> mean.to_cells(at, "zx"), model.shape)
+            for at in ("", "x", "z", "xz")
+        },
+        **{
+            f"sampling derivative {n}": (sampling(clock, n), (3, clock.steps.count))
+            for n in range(3)
+        },
     }
 
 
@@ -48,14 +61,25 @@ def test_linear_steps(name, random, measured):
     assert measured(found) < 1e-11
 
 
-SOURCES = [("acoustic", {})] + [(physics, mechanism) for physics in ("sh", "elastic") for mechanism in ({"force": (1, 2, 3)}, {"moment": (1, 2, 3, 4, 5, 6)})] + [("elastic", {})]
+SOURCES = (
+    [("acoustic", {})]
+    + [
+        (physics, mechanism)
+        for physics in ("sh", "elastic")
+        for mechanism in ({"force": (1, 2, 3)}, {"moment": (1, 2, 3, 4, 5, 6)})
+    ]
+    + [("elastic", {})]
+)
 
 
 @pytest.mark.parametrize("order", [4, 8])
 @pytest.mark.parametrize(("physics", "mechanism"), SOURCES)
 def test_propagation_from_one_source_to_seven_stations(physics, mechanism, order, random, measured):
     """From the source's time function to the seismograms, through surface and layers."""
-    medium, shot = discretised(rough(physics, random), 5.0, order, "float64").medium, rough_shot(physics)
+    medium, shot = (
+        discretised(rough(physics, random), 5.0, order, "float64").medium,
+        rough_shot(physics),
+    )
     shot = replace(shot, source=replace(shot.source, **{"force": None, "moment": None} | mechanism))
     assert len(shot.channels) == 7 * len(COMPONENTS[physics])
     forward = _Forward(medium, shot, Engine())
@@ -69,7 +93,10 @@ def test_propagation_from_one_source_to_seven_stations(physics, mechanism, order
 
     def transpose(y):
         adjoint = forward.transposed(y)
-        adjoint.receivers, adjoint.traces = reading(medium, source_terms(physics, shot.source)), np.zeros((len(every_step), 1))
+        adjoint.receivers, adjoint.traces = (
+            reading(medium, source_terms(physics, shot.source)),
+            np.zeros((len(every_step), 1)),
+        )
         adjoint.advance(every_step)
         return adjoint.traces[::-1, 0] * adjoint.scale * medium.unit
 

@@ -23,3 +23,32 @@ def rayleigh_speed(vp, vs):
         return (2 - (c / vs) ** 2) ** 2 - 4 * np.sqrt((1 - (c / vp) ** 2) * (1 - (c / vs) ** 2))
 
     return optimize.brentq(secular, 0.5 * vs, vs)
+
+
+def lamb(t, offsets, depth, vp, vs, rho, frequency, delay):
+    """Downward motion [offset, time] from a unit downward line force on a half-space.
+
+    Lamb's integral over wavenumber, at a complex frequency that moves its poles off the axis.
+    """
+    dt, count = t[1] - t[0], 2 * len(t)
+    damping = 6 / (count * dt)
+    fading = np.exp(-damping * dt * np.arange(count))
+    omega = 2 * np.pi * np.fft.rfftfreq(count, dt)
+    used = omega < 8 * np.pi * frequency
+    ks, kp = ((omega[used, None] - 1j * damping) / speed for speed in (vs, vp))
+    dk, top = np.pi / (vp * count * dt), 30 * np.pi * frequency / vs
+    k = np.arange(dk / 2, 2.5 * top, dk)
+    a, b, q = np.sqrt(k**2 - kp**2), np.sqrt(k**2 - ks**2), 2 * k**2 - ks**2
+    motion = (
+        a * (q * np.exp(-a * depth) - 2 * k**2 * np.exp(-b * depth)) / (q**2 - 4 * k**2 * a * b)
+    )
+    green = np.zeros((len(offsets), len(omega)), complex)
+    green[:, used] = (
+        np.cos(np.outer(offsets, k))
+        * np.exp(-((k / top) ** 8))
+        @ motion.T
+        * dk
+        / (np.pi * rho * vs**2)
+    )
+    spectrum = np.fft.rfft(ricker(t[0] + dt * np.arange(count), frequency, delay) * fading)
+    return (np.fft.irfft(green * spectrum, count) / fading)[:, : len(t)]

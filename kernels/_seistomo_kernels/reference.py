@@ -79,7 +79,7 @@ def advance(
     interpreter = Interpreter(layout, stores)
     at_sources, at_receivers = _cells(run.sources), _cells(run.receivers)
     for forcing, trace, slot in zip(run.forcing, run.traces, run.slots, strict=True):
-        stores.update(now=wavefield.now, old=wavefield.old)
+        stores["now"], stores["old"] = wavefield.now, wavefield.old
         recorded = (wavefield.now[at_receivers] * run.receivers.weights).sum(axis=1)
         np.add.at(trace, run.receivers.channel, recorded)
         injected = forcing[run.sources.channel, None] * run.sources.weights

@@ -61,7 +61,9 @@ def variants(scheme: Scheme) -> Variants:
 @lru_cache(maxsize=16)
 def plan(layout: Layout) -> Plan:
     scheme, known = layout.scheme, variants(layout.scheme)
-    reach = CLOSURE_REACH if layout.top != "absorbing" else max(len(WEIGHTS[scheme.order]), DRAG_REACH)
+    reach = (
+        CLOSURE_REACH if layout.top != "absorbing" else max(len(WEIGHTS[scheme.order]), DRAG_REACH)
+    )
     along_z, *lateral = (_spans(layout, name) for name in scheme.axes)
 
     boxes = []

@@ -47,7 +47,8 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
                 raise InputError(f"{path} holds a {notes['content']}, not a model. Use model.h5.")
             if "y" in file:
                 raise InputError(
-                    f"{path} holds a 3-D model, and this version simulates in 2-D. Cut a section from it."
+                    f"{path} holds a 3-D model, and this version simulates in 2-D. Cut a section "
+                    "from it."
                 )
             if "x" not in file or "depth" not in file:
                 raise InputError(f"{path} has no datasets x and depth. Add them, in metres.")
@@ -66,5 +67,6 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
 def check_version(path: Path, notes: Mapping[str, Any], known: int) -> None:
     if notes.get("format_version", known) > known:
         raise InputError(
-            f"{path} has format version {notes['format_version']} and this seistomo reads up to {known}. Upgrade seistomo."
+            f"{path} has format version {notes['format_version']} and this seistomo reads up to "
+            f"{known}. Upgrade seistomo."
         )

@@ -72,7 +72,9 @@ def interpolation(old: np.ndarray, new: np.ndarray) -> sparse.csr_array:
     if len(old) == 1:
         return sparse.csr_array(np.ones((len(new), 1)))
     ends_layer = np.r_[np.diff(new) == 0, True]
-    left = np.where(ends_layer, *(np.searchsorted(old, new, side) for side in ("left", "right"))) - 1
+    left = (
+        np.where(ends_layer, *(np.searchsorted(old, new, side) for side in ("left", "right"))) - 1
+    )
     left = np.clip(left, 0, len(old) - 2)
     width = old[left + 1] - old[left]
     beyond = (new > old[left]) | ((new == old[left]) & ~ends_layer)

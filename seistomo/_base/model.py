@@ -80,7 +80,8 @@ class Model:
         coordinates, parameters, notes = read_gridded(Path(path))
         if "physics" not in notes:
             raise InputError(
-                f"{path} does not say what physics it is for. Load it through a config's model.file."
+                f"{path} does not say what physics it is for. Load it through a config's "
+                "model.file."
             )
         return cls(notes["physics"], coordinates, parameters, bool(notes["free_surface"]))
 

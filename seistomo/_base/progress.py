@@ -31,5 +31,14 @@ def progress_bar(description: str, total: float, done: float = 0) -> Iterator[Ca
             last_line = monotonic()
 
     screen = sys.stderr if live and shown.get() else StringIO()
-    with tqdm(None, description, total, leave=False, file=screen, initial=done, bar_format=_FORMAT, smoothing=0) as bar:
+    with tqdm(
+        None,
+        description,
+        total,
+        leave=False,
+        file=screen,
+        initial=done,
+        bar_format=_FORMAT,
+        smoothing=0,
+    ) as bar:
         yield advance

@@ -17,7 +17,9 @@ _SUBSAMPLES = 16
 
 def interpolating(old: Arrays, new: Arrays) -> Linear:
     """Linear interpolation that keeps each interface which both grids have."""
-    return reduce(rshift, [along(i, interpolation(old[axis], new[axis])) for i, axis in enumerate(old)])
+    return reduce(
+        rshift, [along(i, interpolation(old[axis], new[axis])) for i, axis in enumerate(old)]
+    )
 
 
 def interpolated(model: Model, coordinates: Arrays) -> Model:
@@ -27,7 +29,9 @@ def interpolated(model: Model, coordinates: Arrays) -> Model:
 def averaged(model: Model, coordinates: Arrays) -> Model:
     """Each sample of a regular grid takes the mean over its cell, so no interface moves."""
     steps = []
-    for i, (old, new) in enumerate(zip(model.coordinates.values(), coordinates.values(), strict=True)):
+    for i, (old, new) in enumerate(
+        zip(model.coordinates.values(), coordinates.values(), strict=True)
+    ):
         across = (np.arange(_SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5
         points = (new[:, None] + across * (new[1] - new[0])).ravel()
         mean = sparse.kron(sparse.eye_array(len(new)), np.full((1, _SUBSAMPLES), 1 / _SUBSAMPLES))
@@ -45,7 +49,9 @@ def regular(model: Model, interval: float) -> dict[str, np.ndarray]:
 
 def merged(first: Arrays, second: Arrays) -> dict[str, np.ndarray]:
     """The first coordinates, with those of the second that they lack."""
-    return {axis: np.sort(np.r_[first[axis], np.setdiff1d(second[axis], first[axis])]) for axis in first}
+    return {
+        axis: np.sort(np.r_[first[axis], np.setdiff1d(second[axis], first[axis])]) for axis in first
+    }
 
 
 def within(coordinates: np.ndarray, extent: tuple[float, float]) -> np.ndarray:

@@ -31,12 +31,15 @@ def run(command: str, config: Path | None, out: Path | None, settings: Sequence[
     _check_writable(out)
     with console():
         problem = load(config or _write_demo(out), dict(map(parse_override, settings)))
-        summary = {"forward": _forward, "adjoint": _adjoint, "invert": _invert, "demo": _invert}[command](problem, out)
+        summary = {"forward": _forward, "adjoint": _adjoint, "invert": _invert, "demo": _invert}[
+            command
+        ](problem, out)
         summary |= {
             "command": command,
             "seconds": round(perf_counter() - started, 2),
             "solves": problem.solves,
-            "versions": {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES},
+            "versions": {"python": platform.python_version()}
+            | {name: version(name) for name in _LIBRARIES},
             "rejected": list(map(asdict, problem.rejected)),
         }
         with replacing(out / "summary.json") as draft:
@@ -45,11 +48,16 @@ def run(command: str, config: Path | None, out: Path | None, settings: Sequence[
 
 def _forward(problem: Problem, out: Path) -> dict[str, Any]:
     streams = problem.forward()
-    codes = mseed.station_codes(trace.stats.station for stream in streams.values() for trace in stream)
+    codes = mseed.station_codes(
+        trace.stats.station for stream in streams.values() for trace in stream
+    )
     for name, stream in streams.items():
         mseed.write(out / "waveforms" / f"{file_stem(name)}.mseed", stream, codes)
     if changed := {name: code for name, code in codes.items() if name != code}:
-        _log.warning(f"{len(changed)} station names do not fit miniSEED's five characters. summary.json lists their codes.")
+        _log.warning(
+            f"{len(changed)} station names do not fit miniSEED's five characters. summary.json "
+            "lists their codes."
+        )
     _log.info(f"Wrote {out / 'waveforms'}.")
     return {"station_codes": changed}
 
@@ -57,14 +65,23 @@ def _forward(problem: Problem, out: Path) -> dict[str, Any]:
 def _adjoint(problem: Problem, out: Path) -> dict[str, Any]:
     misfit, gradient = problem.gradient()
     units = {name: f"misfit/({UNITS[name]})" for name in gradient}
-    write_gridded(out / "gradient.h5", problem.model.coordinates, gradient, units, {"content": "gradient", "misfit": misfit})
+    write_gridded(
+        out / "gradient.h5",
+        problem.model.coordinates,
+        gradient,
+        units,
+        {"content": "gradient", "misfit": misfit},
+    )
     _log.info(f"The misfit is {misfit:.6g}. Wrote {out / 'gradient.h5'}.")
     return {"misfit": misfit}
 
 
 def _invert(problem: Problem, out: Path) -> dict[str, Any]:
     result = problem.invert(out)
-    _log.info(f"Wrote {out / 'model.h5'} and its picture, {out / 'model.png'}. Open {out / 'report.html'} in a browser.")
+    _log.info(
+        f"Wrote {out / 'model.h5'} and its picture, {out / 'model.png'}. Open "
+        f"{out / 'report.html'} in a browser."
+    )
     return {"misfit": result.misfit, "history": list(map(asdict, result.history))}
 
 
@@ -81,4 +98,6 @@ def _write_demo(out: Path) -> Path:
 def _check_writable(out: Path) -> None:
     nearest = next(path for path in (out.absolute(), *out.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"{nearest} is not a folder that can be written to. Choose another with --out.")
+        raise InputError(
+            f"{nearest} is not a folder that can be written to. Choose another with --out."
+        )

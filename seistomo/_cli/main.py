@@ -43,12 +43,22 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"seistomo {version('seistomo')}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         if name != "demo":
             command.add_argument("config", type=Path, metavar="CONFIG", help="a TOML file")
         default = "seistomo-demo" if name == "demo" else "<config's name>.out"
-        command.add_argument("--out", type=Path, metavar="DIR", help=f"the output folder (default: {default})")
-        command.add_argument("--set", action="append", default=[], metavar="section.key=VALUE", help="override a key of the config; may be repeated")
+        command.add_argument(
+            "--out", type=Path, metavar="DIR", help=f"the output folder (default: {default})"
+        )
+        command.add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="section.key=VALUE",
+            help="override a key of the config; may be repeated",
+        )
     return parser
 
 

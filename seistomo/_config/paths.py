@@ -7,14 +7,19 @@ from typing import Any
 
 from seistomo._base.errors import InputError
 
-_FILES = {f"{section}.{key}" for section in ("model", "truth") for key in ("file", "vp", "vs", "rho")}
+_FILES = {
+    f"{section}.{key}" for section in ("model", "truth") for key in ("file", "vp", "vs", "rho")
+}
 _FILES |= {"survey.sources", "survey.stations", "run.scratch"}
 
 
 def anchored(value: Any, key: str, folder: Path) -> Any:
     """A key's value, or a table of them, with each path in it taken from `folder`."""
     if isinstance(value, dict):
-        return {name: anchored(each, f"{key}.{name}".lstrip("."), folder) for name, each in value.items()}
+        return {
+            name: anchored(each, f"{key}.{name}".lstrip("."), folder)
+            for name, each in value.items()
+        }
     if key == "data.files" and isinstance(value, list | tuple):
         return [anchored(each, key, folder) for each in value]
     if not isinstance(value, str | Path) or key not in {*_FILES, "data.files"}:
@@ -32,8 +37,13 @@ def matching_files(patterns: list[str]) -> list[Path]:
     found: dict[Path, Path] = {}
     for pattern in patterns:
         names = glob.glob(pattern, recursive=True)  # noqa: PTH207 (Path.glob takes no absolute pattern)
-        if not (files := [Path(name) for name in sorted(names, key=_natural) if Path(name).is_file()]):
-            raise InputError(f"data.files: no file matches {pattern}. Check the path, which starts from the config's folder.")
+        if not (
+            files := [Path(name) for name in sorted(names, key=_natural) if Path(name).is_file()]
+        ):
+            raise InputError(
+                f"data.files: no file matches {pattern}. Check the path, which starts from the "
+                "config's folder."
+            )
         found |= {file.resolve(): file for file in files}
     return list(found.values())
 

@@ -28,7 +28,9 @@ def read_config(path: Path, overrides: Mapping[str, Any]) -> Config:
     try:
         return Config.model_validate(document)
     except ValidationError as error:
-        raise InputError("\n".join(dict.fromkeys(f"{path}: {_explain(each)}" for each in error.errors()))) from None
+        raise InputError(
+            "\n".join(dict.fromkeys(f"{path}: {_explain(each)}" for each in error.errors()))
+        ) from None
 
 
 def parse_override(text: str) -> tuple[str, Any]:
@@ -41,11 +43,15 @@ def parse_override(text: str) -> tuple[str, Any]:
     except tomllib.TOMLDecodeError:
         if not value.startswith(("[", "{")):
             return key, value
-    quoted = re.sub(r"(?<=[\[,=])\s*([^\s\[\]{},=\"'][^\[\]{},=]*?)\s*(?=[\]},])", _quote_bare, value)
+    quoted = re.sub(
+        r"(?<=[\[,=])\s*([^\s\[\]{},=\"'][^\[\]{},=]*?)\s*(?=[\]},])", _quote_bare, value
+    )
     try:
         return key, tomllib.loads(f"value = {quoted}")["value"]
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"--set {text}: the value is not TOML ({error}). Check its brackets and quotes.") from None
+        raise InputError(
+            f"--set {text}: the value is not TOML ({error}). Check its brackets and quotes."
+        ) from None
 
 
 def _quote_bare(word: re.Match[str]) -> str:
@@ -59,8 +65,14 @@ def _parse(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
-        line = text.split("\n")[int(number[1]) - 1].strip() if number else text.strip().split("\n")[-1]
-        remedy = "Write paths with / in place of \\." if "\\" in line else 'Write key = value, with text in plain "quotes" and a point for decimals.'
+        line = (
+            text.split("\n")[int(number[1]) - 1].strip() if number else text.strip().split("\n")[-1]
+        )
+        remedy = (
+            "Write paths with / in place of \\."
+            if "\\" in line
+            else 'Write key = value, with text in plain "quotes" and a point for decimals.'
+        )
         raise InputError(f"{path} is not valid TOML: {error}: {line[:80]}\n{remedy}") from None
 
 
@@ -80,16 +92,22 @@ def _put(document: dict[str, Any], key: str, value: Any) -> None:
     for section in sections:
         document = document.setdefault(section, {})
         if not isinstance(document, dict):
-            raise InputError(f"{key} cannot be set, as {section} is not a table. Set {section} as a whole.")
+            raise InputError(
+                f"{key} cannot be set, as {section} is not a table. Set {section} as a whole."
+            )
     document[last] = value
 
 
 def _explain(error: Any) -> str:
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    key = "".join(
+        f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]
+    ).lstrip(".")
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, UnknownKeyError):
         return f"{key}.{cause.key} {cause}".lstrip(".")
     if error["type"] == "missing":
         return f"{key} is missing. Add it."
-    remedy = str(cause or _REMEDIES.get(error["type"]) or error["msg"].replace("Input should", "it should"))
+    remedy = str(
+        cause or _REMEDIES.get(error["type"]) or error["msg"].replace("Input should", "it should")
+    )
     return f"{key} is {error['input']!r}: {remedy}."

@@ -8,11 +8,27 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from seistomo._base.errors import suggestion
 from seistomo._base.model import Physics
 from seistomo._config.values import (
-    Bytes, Corners, Count, Extent, Lengths, Lower, Name, NotNegative, Number, OneOrMore, Parameter, Positive, Range, Upper,
+    Bytes,
+    Corners,
+    Count,
+    Extent,
+    Lengths,
+    Lower,
+    Name,
+    NotNegative,
+    NotZero,
+    Number,
+    OneOrMore,
+    Parameter,
+    Positive,
+    Range,
+    Upper,
 )
 
 _NOT_BUILT = {
-    "y": "3-D models", "centre": "geographic coordinates", "slurm": "SLURM workers (see slurm/ for a batch script)",
+    "y": "3-D models",
+    "centre": "geographic coordinates",
+    "slurm": "SLURM workers (see slurm/ for a batch script)",
     **dict.fromkeys(("qp", "qs", "q_frequency"), "attenuation"),
 }
 
@@ -32,8 +48,13 @@ class Section(BaseModel):
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
                 if key in _NOT_BUILT:
-                    raise UnknownKeyError(key, f"needs {_NOT_BUILT[key]}, which this version does not have. Remove it.")
-                raise UnknownKeyError(key, f"is not a known key. {suggestion(key, cls.model_fields)}")
+                    raise UnknownKeyError(
+                        key,
+                        f"needs {_NOT_BUILT[key]}, which this version does not have. Remove it.",
+                    )
+                raise UnknownKeyError(
+                    key, f"is not a known key. {suggestion(key, cls.model_fields)}"
+                )
         return given
 
 
@@ -86,15 +107,22 @@ class SurveySection(Section):
     wavelet: WaveletSection = WaveletSection(kind="estimate")
     duration: Positive | None = None
     sample_interval: Positive | None = None
-    quantity: Annotated[Literal["displacement", "velocity", "acceleration", "pressure"], Lower] | None = None
-    components: Annotated[list[Annotated[Literal["E", "N", "Z", "H"], Upper]], Field(min_length=1), OneOrMore] | None = None
+    quantity: (
+        Annotated[Literal["displacement", "velocity", "acceleration", "pressure"], Lower] | None
+    ) = None
+    components: (
+        Annotated[
+            list[Annotated[Literal["E", "N", "Z", "H"], Upper]], Field(min_length=1), OneOrMore
+        ]
+        | None
+    ) = None
     force: tuple[Number, Number, Number] | None = None
 
 
 class DataSection(Section):
     files: Annotated[list[str], Field(min_length=1), OneOrMore]
     delay: Number | None = None
-    scale: Number = 1
+    scale: NotZero = 1
     stack: bool = False
     exclude: Annotated[list[Name], OneOrMore] = []
     screen: bool | None = None
@@ -131,7 +159,12 @@ class BoundsSection(Section):
 
 
 class InversionSection(Section):
-    parameters: Annotated[list[Annotated[Literal["vp", "vs", "rho"], Lower]], Field(min_length=1), OneOrMore] | None = None
+    parameters: (
+        Annotated[
+            list[Annotated[Literal["vp", "vs", "rho"], Lower]], Field(min_length=1), OneOrMore
+        ]
+        | None
+    ) = None
     bounds: BoundsSection = BoundsSection()
     fixed_above: Number | None = None
     holdout: Annotated[list[Name], OneOrMore] = []

@@ -7,13 +7,29 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-_BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12, "ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
+_BYTES = {
+    "": 1,
+    "k": 10**3,
+    "m": 10**6,
+    "g": 10**9,
+    "t": 10**12,
+    "ki": 2**10,
+    "mi": 2**20,
+    "gi": 2**30,
+    "ti": 2**40,
+}
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
     if any(map(isnan, pair)) or pair[0] >= pair[1]:
         raise ValueError("give the lower value first, then a higher one")
     return pair
+
+
+def _not_zero(value: float) -> float:
+    if not value:
+        raise ValueError("give a number other than zero")
+    return value
 
 
 def _no_truth_value(value: Any) -> Any:
@@ -50,6 +66,7 @@ OneOrMore = BeforeValidator(_as_list)
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_no_truth_value)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
+NotZero = Annotated[Number, AfterValidator(_not_zero)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_no_truth_value)]
 Extent = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
 Corners = Annotated[tuple[NotNegative, Positive], AfterValidator(_ascending)]

@@ -25,7 +25,9 @@ class Gather:
     """What each trace is called in its file."""
 
     @classmethod
-    def whole(cls, source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray) -> Gather:
+    def whole(
+        cls, source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray
+    ) -> Gather:
         spans = np.tile([times.start, times.end], (len(channels), 1))
         return cls(source, channels, times, traces, spans, [each.name for each in channels])
 
@@ -44,12 +46,17 @@ class Gather:
         return (times >= self.spans[:, :1] - slack) & (times <= self.spans[:, 1:] + slack)
 
     def only(self, kept: np.ndarray) -> Gather:
-        rows = np.flatnonzero(kept)
+        rows = np.flatnonzero(kept).tolist()
         channels, labels = [self.channels[i] for i in rows], [self.labels[i] for i in rows]
-        return replace(self, channels=channels, labels=labels, traces=self.traces[rows], spans=self.spans[rows])
+        return replace(
+            self, channels=channels, labels=labels, traces=self.traces[rows], spans=self.spans[rows]
+        )
 
     def rejections(self, left_out: np.ndarray, reason: str) -> list[Rejection]:
-        return [Rejection(self.source.name, self.labels[i], reason) for i in np.flatnonzero(left_out)]
+        return [
+            Rejection(self.source.name, self.labels[i], reason)
+            for i in np.flatnonzero(left_out).tolist()
+        ]
 
     @property
     def _separations(self) -> np.ndarray:

@@ -32,7 +32,9 @@ class Selection:
     """Also leave out the traces that look saturated or unplugged."""
 
 
-def gather_all(matched: Sequence[Matched], selection: Selection) -> tuple[list[Gather], list[Rejection]]:
+def gather_all(
+    matched: Sequence[Matched], selection: Selection
+) -> tuple[list[Gather], list[Rejection]]:
     usable, rejected = _sift(matched, selection)
     stacked = stack_sources([each.source for each in matched]) if selection.stack else {}
     shots: dict[Source, dict[Channel, list[Matched]]] = defaultdict(lambda: defaultdict(list))
@@ -61,11 +63,19 @@ def stack_sources(sources: Sequence[Source]) -> dict[Source, Source]:
 def exclusion_keys(matched: Matched) -> set[str]:
     """Every entry of `Selection.excluded` that would leave a recording out."""
     recording, source = matched.recording, matched.source.name
-    channels = recording.station and matched.channel.station.name, recording.station and matched.channel.name, recording.channel or recording.number
-    return {source} | {f"{shot}:{channel}" for shot in (source, "*") for channel in channels if channel}
+    channels = (
+        recording.station and matched.channel.station.name,
+        recording.station and matched.channel.name,
+        recording.channel or recording.number,
+    )
+    return {source} | {
+        f"{shot}:{channel}" for shot in (source, "*") for channel in channels if channel
+    }
 
 
-def _sift(matched: Sequence[Matched], selection: Selection) -> tuple[list[Matched], list[Rejection]]:
+def _sift(
+    matched: Sequence[Matched], selection: Selection
+) -> tuple[list[Matched], list[Rejection]]:
     full_scale: dict[Path, float] = defaultdict(float)
     for recording in (each.recording for each in matched if selection.screen):
         counts = np.nan_to_num(abs(recording.samples / recording.gain), posinf=0).max(initial=0)
@@ -81,12 +91,16 @@ def _sift(matched: Sequence[Matched], selection: Selection) -> tuple[list[Matche
             return f"it runs from {each.delay:g} to {each.end:g} s after the source, outside the time in use"
         if reason := screening.broken(samples):
             return reason
-        if selection.screen and screening.saturated(samples, each.recording.gain, full_scale[each.recording.path]):
+        if selection.screen and screening.saturated(
+            samples, each.recording.gain, full_scale[each.recording.path]
+        ):
             return "it is clipped: its peaks are flat"
         return ""
 
     faults = [fault(each) for each in matched]
-    rejected = [each.rejection(reason) for each, reason in zip(matched, faults, strict=True) if reason]
+    rejected = [
+        each.rejection(reason) for each, reason in zip(matched, faults, strict=True) if reason
+    ]
     return [each for each, reason in zip(matched, faults, strict=True) if not reason], rejected
 
 
@@ -94,7 +108,11 @@ def _clash(repeats: Sequence[Matched], selection: Selection) -> str:
     """Why several recordings of one channel cannot be used together."""
     if len({(each.recording.path, each.recording.source) for each in repeats}) < len(repeats):
         pieces = len({each.recording.code for each in repeats}) == 1 and repeats[0].recording.code
-        return "it has a gap or an overlap" if pieces else "its file has another trace for the same place and component"
+        return (
+            "it has a gap or an overlap"
+            if pieces
+            else "its file has another trace for the same place and component"
+        )
     if len(repeats) > 1 and not selection.stack:
         return "its channel is recorded in several files: keep one, or set data.stack"
     return ""
@@ -109,12 +127,21 @@ def _in_use(each: Matched, duration: float) -> tuple[Times, np.ndarray]:
     return Times(each.delay + first * interval, interval, len(kept)), kept
 
 
-def _on_one_axis(source: Source, channels: dict[Channel, list[Matched]], selection: Selection) -> Gather:
+def _on_one_axis(
+    source: Source, channels: dict[Channel, list[Matched]], selection: Selection
+) -> Gather:
     """The axis has the coarsest sampling, and keeps the sample times of a trace that has it."""
-    used = {each: _in_use(each, selection.duration)[0] for repeats in channels.values() for each in repeats}
+    used = {
+        each: _in_use(each, selection.duration)[0]
+        for repeats in channels.values()
+        for each in repeats
+    }
     coarsest = max(used.values(), key=lambda times: times.interval)
     start, end = min(t.start for t in used.values()), max(t.end for t in used.values())
-    first, last = (floor(sign * (time - coarsest.start) / coarsest.interval + 1e-3) for sign, time in ((-1, start), (1, end)))
+    first, last = (
+        floor(sign * (time - coarsest.start) / coarsest.interval + 1e-3)
+        for sign, time in ((-1, start), (1, end))
+    )
     times = Times(coarsest.start - first * coarsest.interval, coarsest.interval, first + last + 1)
 
     matrices = {}
@@ -129,7 +156,9 @@ def _on_one_axis(source: Source, channels: dict[Channel, list[Matched]], selecti
             offset = np.median(_in_use(each, selection.duration)[1]) if selection.field else 0
             resampled.append(matrices[own] @ np.nan_to_num(samples - offset, posinf=0, neginf=0))
         traces.append(np.mean(resampled, axis=0))
-        spans.append((max(used[each].start for each in repeats), min(used[each].end for each in repeats)))
+        spans.append(
+            (max(used[each].start for each in repeats), min(used[each].end for each in repeats))
+        )
     labels = [repeats[0].recording.label for repeats in channels.values()]
     gather = Gather(source, list(channels), times, np.array(traces), np.array(spans), labels)
     return replace(gather, traces=gather.traces * gather.recorded())

@@ -51,7 +51,9 @@ class Matched:
         return Rejection(self.source.name, self.recording.label, reason)
 
 
-def match(files: Sequence[Sequence[Recording]], geometry: Geometry) -> tuple[list[Matched], list[Rejection]]:
+def match(
+    files: Sequence[Sequence[Recording]], geometry: Geometry
+) -> tuple[list[Matched], list[Rejection]]:
     matched, rejected = [], []
     for source, recordings in _shots(files, geometry):
         if source is None:
@@ -65,11 +67,15 @@ def match(files: Sequence[Sequence[Recording]], geometry: Geometry) -> tuple[lis
                 rejected.append(Rejection(source.name, each.label, reason))
             else:
                 channel = Channel(station, _component(each, geometry))
-                matched.append(Matched(source, channel, each, _delay(each, source, origin_time, geometry)))
+                matched.append(
+                    Matched(source, channel, each, _delay(each, source, origin_time, geometry))
+                )
     return matched, rejected
 
 
-def _shots(files: Sequence[Sequence[Recording]], geometry: Geometry) -> list[tuple[Source | None, list[Recording]]]:
+def _shots(
+    files: Sequence[Sequence[Recording]], geometry: Geometry
+) -> list[tuple[Source | None, list[Recording]]]:
     """Each file's recordings, split by source."""
     shots: list[tuple[Source | None, list[Recording]]] = []
     for recordings in files:
@@ -93,12 +99,16 @@ def _shots(files: Sequence[Sequence[Recording]], geometry: Geometry) -> list[tup
 def _from_headers(recordings: Sequence[Recording], one_shot: bool, geometry: Geometry) -> Source:
     first, *others = [each for each in recordings if not each.fault] or recordings
     if first.source_position is None:
-        raise InputError(f"{first.path}: the source cannot be placed, as {first.unplaced}. Give a table in survey.sources.")
+        raise InputError(
+            f"{first.path}: the source cannot be placed, as {first.unplaced}. Give a table in "
+            "survey.sources."
+        )
     for other in others:
         if other.source_position != first.source_position:
             raise InputError(
-                f"{other.origin}: the source is at {other.source_position}, but at {first.source_position} "
-                f"in trace {first.number} of the same shot. Sort the file by shot, or give survey.sources."
+                f"{other.origin}: the source is at {other.source_position}, but at "
+                f"{first.source_position} in trace {first.number} of the same shot. Sort the file "
+                "by shot, or give survey.sources."
             )
     name = first.path.stem if one_shot else first.source
     return Source(name, first.source_position, geometry.force, origin=first.origin)
@@ -133,8 +143,8 @@ def _check_distinct(sources: Sequence[Source]) -> None:
     for source in sources:
         if (first := named.setdefault(source.name, source)) != source:
             raise InputError(
-                f"{source.origin}: the source's name, {source.name}, is taken by one at another place "
-                f"({first.origin}). Rename a file or renumber its field records."
+                f"{source.origin}: the source's name, {source.name}, is taken by one at another "
+                f"place ({first.origin}). Rename a file or renumber its field records."
             )
 
 
@@ -150,37 +160,52 @@ def _stations(recordings: Sequence[Recording], geometry: Geometry) -> list[Stati
 
 def _station_from_header(recording: Recording) -> Station:
     if (position := recording.station_position) is None:
-        raise InputError(f"{recording.origin}: the station cannot be placed, as {recording.unplaced}. Give a table in survey.stations.")
+        raise InputError(
+            f"{recording.origin}: the station cannot be placed, as {recording.unplaced}. Give a "
+            "table in survey.stations."
+        )
     name = f"{position[0]:.10g}" + (f"@{position[-1]:.10g}" if position[-1] else "")
     return Station(name, position, recording.origin)
 
 
-def _stations_by_order(recordings: Sequence[Recording], table: Sequence[Station]) -> list[Station | None]:
+def _stations_by_order(
+    recordings: Sequence[Recording], table: Sequence[Station]
+) -> list[Station | None]:
     """By channel order where the counts agree, else by the headers' positions or channel numbers."""
     live = [each for each in recordings if not each.fault]
     for counted in (recordings, live):
         if set(Counter(each.component for each in counted).values()) == {len(table)}:
-            rows = defaultdict(lambda: iter(table))
+            rows = {each.component: iter(table) for each in counted}
             in_order = sorted(counted, key=lambda each: each.channel or 0)
             found = {each: next(rows[each.component]) for each in in_order}
             return [found.get(each) for each in recordings]
 
-    nearby = {each: next((s for s in table if _near(s.position, each.station_position)), None) for each in live}
+    nearby = {
+        each: next((s for s in table if _near(s.position, each.station_position)), None)
+        for each in live
+    }
     if all(nearby.values()):
         return [nearby.get(each) for each in recordings]
     numbers = [each.channel or 0 for each in live]
     if len(set(numbers)) == len(numbers) and set(numbers) <= set(range(1, len(table) + 1)):
-        _log.warning(f"{live[0].path} has fewer traces than there are stations. Channel n is taken to be row n.")
+        _log.warning(
+            f"{live[0].path} has fewer traces than there are stations. Channel n is taken to be "
+            "row n."
+        )
         return [None if each.fault else table[(each.channel or 0) - 1] for each in recordings]
     raise InputError(
-        f"{live[0].path} has {len(live)} traces to a shot, which name no station, and the station table has "
-        f"{len(table)} rows ({listed(s.name for s in table)}). Give one row for each channel, in order."
+        f"{live[0].path} has {len(live)} traces to a shot, which name no station, and the station "
+        f"table has {len(table)} rows ({listed(s.name for s in table)}). Give one row for each "
+        "channel, in order."
     )
 
 
 def _component(recording: Recording, geometry: Geometry) -> str:
     if not (component := recording.component or geometry.component):
-        raise InputError(f'{recording.origin} does not name its component. Give just one, as in survey.components = ["Z"].')
+        raise InputError(
+            f"{recording.origin} does not name its component. Give just one, as in "
+            'survey.components = ["Z"].'
+        )
     return component
 
 
@@ -189,11 +214,16 @@ def _origin_time(source: Source, recordings: Sequence[Recording], geometry: Geom
     if source.time or not starts or abs(min(starts) - EPOCH) < timedelta(days=1):
         return source.time or EPOCH
     if geometry.delay is None:
-        _log.warning("A source without a time is taken to fire at the first sample of its file. Give its time, or data.delay.")
+        _log.warning(
+            "A source without a time is taken to fire at the first sample of its file. Give its "
+            "time, or data.delay."
+        )
     return min(starts)
 
 
-def _delay(recording: Recording, source: Source, origin_time: datetime, geometry: Geometry) -> float:
+def _delay(
+    recording: Recording, source: Source, origin_time: datetime, geometry: Geometry
+) -> float:
     if geometry.delay is not None:
         return geometry.delay
     if recording.start and (source.time or recording.delay is None):

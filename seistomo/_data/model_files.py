@@ -35,7 +35,10 @@ def read_model_file(path: Path) -> ModelFile:
 def read_array(path: Path) -> np.ndarray:
     """A NumPy file that holds one parameter, [x, depth]."""
     if read_start(path, 6) != b"\x93NUMPY":
-        raise InputError(f"{path} is not a .npy file. Save the array with numpy.save, or name a table or model in model.file.")
+        raise InputError(
+            f"{path} is not a .npy file. Save the array with numpy.save, or name a table or model "
+            "in model.file."
+        )
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError) as error:
@@ -52,9 +55,16 @@ def _read_depth_table(path: Path) -> ModelFile:
     rows = read_table(path, _COLUMNS, required=("depth",))
     for above, row in pairwise(rows):
         if row.number("depth") < above.number("depth"):
-            raise InputError(f"{row.origin}: the depth is less than in the row above. List depths from the top down.")
+            raise InputError(
+                f"{row.origin}: the depth is less than in the row above. List depths from the top "
+                "down."
+            )
     present = [name for name in _COLUMNS if any(name in row for row in rows)]
     if "qp" in present or "qs" in present:
-        raise InputError(f"{path} gives Q, and this version has no attenuation. Remove the columns qp and qs.")
-    parameters = {name: np.array([[row.number(name) for row in rows]]) for name in present if name in UNITS}
+        raise InputError(
+            f"{path} gives Q, and this version has no attenuation. Remove the columns qp and qs."
+        )
+    parameters = {
+        name: np.array([[row.number(name) for row in rows]]) for name in present if name in UNITS
+    }
     return ModelFile({"depth": np.array([row.number("depth") for row in rows])}, parameters)

@@ -43,6 +43,9 @@ def point_to_line(gather: Gather, velocity: float | None) -> Gather:
     damping = 3 / (times.count * times.interval)  # keeps the kernel's long tail from wrapping round
     fading = np.exp(-damping * (times.values - times.start))
     kernel = np.sqrt(np.pi / (damping + 2j * np.pi * fft.rfftfreq(padded, times.interval)))
-    traces = fft.irfft(fft.rfft(gather.traces * fading, padded) * kernel, padded)[:, : times.count] / fading
+    traces = (
+        fft.irfft(fft.rfft(gather.traces * fading, padded) * kernel, padded)[:, : times.count]
+        / fading
+    )
     speed = velocity or distance / np.maximum(times.values, times.interval)
     return replace(gather, traces=gather.recorded() * traces * np.sqrt(2 * distance * speed))

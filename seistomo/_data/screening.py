@@ -47,7 +47,9 @@ def weak(gather: Gather) -> np.ndarray:
     components = np.array([channel.component for channel in gather.channels])
     for component in set(components):
         rows = np.flatnonzero((components == component) & (gather.distances > 0))
-        distance = np.log(gather.distances[rows])
+        distance = np.log(
+            gather.distances[rows] + 0.1 * gather.distances.max()
+        )  # finite at the shot
         if len(np.unique(distance)) >= 6:
             level = np.log(gather.traces[rows].std(axis=1) + np.finfo(float).tiny)
             slope, intercept = stats.siegelslopes(level, distance)

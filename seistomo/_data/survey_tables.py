@@ -13,7 +13,12 @@ from seistomo._data.tables import Columns, Row, read_table
 _FORCE = ("fe", "fn", "fu")
 _MOMENT = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
 _POINT: Columns = {"name": None, "x": LENGTH, "y": LENGTH, "depth": LENGTH}
-_SOURCE: Columns = {**_POINT, "time": None, **dict.fromkeys(_FORCE, FORCE), **dict.fromkeys(_MOMENT, MOMENT)}
+_SOURCE: Columns = {
+    **_POINT,
+    "time": None,
+    **dict.fromkeys(_FORCE, FORCE),
+    **dict.fromkeys(_MOMENT, MOMENT),
+}
 
 
 def read_stations(path: Path) -> list[Station]:
@@ -45,9 +50,14 @@ def _points(path: Path, columns: Columns) -> list[Row]:
     for row in rows:
         first = seen.setdefault(row.text("name").casefold(), row)
         if first is not row:
-            raise InputError(f"{row.origin}: the name {row.text('name')} is taken by {first.origin}. Rename one.")
+            raise InputError(
+                f"{row.origin}: the name {row.text('name')} is taken by {first.origin}. Rename one."
+            )
     if not runs_along_x([row.number("x") for row in rows], [row.number("y", 0) for row in rows]):
-        raise InputError(f"{path}: y varies, and the model is 2-D. Give the distance along the line as x, and no y.")
+        raise InputError(
+            f"{path}: y varies, and the model is 2-D. Give the distance along the line as x, and "
+            "no y."
+        )
     return rows
 
 

@@ -46,7 +46,9 @@ class Row:
         """In SI units."""
         if default is not None and column not in self:
             return default
-        return self._parsed(column, lambda cell: parse_number(cell, self.mark)) * self.factors[column]
+        return (
+            self._parsed(column, lambda cell: parse_number(cell, self.mark)) * self.factors[column]
+        )
 
     def time(self, column: str) -> datetime:
         return self._parsed(column, parse_time)
@@ -55,7 +57,9 @@ class Row:
         try:
             return parse(self.text(column))
         except ValueError as error:
-            raise InputError(f"{self.origin}: {column} is {self.text(column)!r}, and {error}.") from None
+            raise InputError(
+                f"{self.origin}: {column} is {self.text(column)!r}, and {error}."
+            ) from None
 
 
 def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[Row]:
@@ -65,7 +69,9 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[Ro
         start, delimiter, headings = _find_headings(path, lines, columns, required)
         body = list(_records(lines, start + 1, delimiter))
     except csv.Error as error:
-        raise InputError(f"{path} is not a well-formed table ({error}). Check its quotes.") from None
+        raise InputError(
+            f"{path} is not a well-formed table ({error}). Check its quotes."
+        ) from None
     names = [name for name, _ in headings]
     factors = _factors(path, headings, columns)
 
@@ -75,7 +81,9 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[Ro
         if [_heading(cell, columns) for cell in cells] == headings:
             continue  # two tables pasted together
         short = len(cells) < len(names) and any(names[len(cells) :])
-        if short or any(cell for name, cell in zip(names + [""] * len(cells), cells, strict=False) if not name):
+        if short or any(
+            cell for name, cell in zip(names + [""] * len(cells), cells, strict=False) if not name
+        ):
             raise InputError(
                 f"{origin}: {len(cells)} cells stand under {sum(map(bool, names))} headings. "
                 f"Give each row one cell for each heading, separated by {delimiter!r}."
@@ -83,11 +91,15 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[Ro
         records[origin] = {name: cell for name, cell in zip(names, cells, strict=False) if cell}
     if not records:
         raise InputError(f"{path} has headings and no rows. Add the rows.")
-    mark = decimal_mark(cells[name] for cells in records.values() for name in factors if name in cells)
+    mark = decimal_mark(
+        cells[name] for cells in records.values() for name in factors if name in cells
+    )
     return [Row(origin, cells, factors, mark) for origin, cells in records.items()]
 
 
-def _find_headings(path: Path, lines: list[str], columns: Columns, required: Sequence[str]) -> tuple[int, str, list[tuple[str, str]]]:
+def _find_headings(
+    path: Path, lines: list[str], columns: Columns, required: Sequence[str]
+) -> tuple[int, str, list[tuple[str, str]]]:
     for number, line in enumerate(lines[:100]):
         for delimiter in _DELIMITERS:
             cells = _split(re.sub(r"\s+(?=[(\[])", "", line.lstrip("# ")), delimiter)
@@ -147,7 +159,9 @@ def _factors(path: Path, headings: list[tuple[str, str]], columns: Columns) -> d
             _ignore(path, name, [column for column in columns if column not in names])
         elif (units := columns.get(name)) is not None:
             if unit and unit not in units:
-                raise InputError(f"{path}: {name} is in {unit!r}. Use one of {listed(units) or 'no unit'}.")
+                raise InputError(
+                    f"{path}: {name} is in {unit!r}. Use one of {listed(units) or 'no unit'}."
+                )
             factors[name] = units.get(unit, 1.0)
     return factors
 

@@ -75,8 +75,14 @@ class Lbfgs(Generic[Detail]):
 
         def attempt(step: float) -> Trial:
             points[step] = point = self.evaluate(here.x + step * direction)
-            return Trial(step, point.value, float(np.vdot(point.gradient, direction))) if point else Trial(step)
+            return (
+                Trial(step, point.value, float(np.vdot(point.gradient, direction)))
+                if point
+                else Trial(step)
+            )
 
         size = float(abs(direction).max())
-        best = wolfe_search(attempt, start, 1.0 if self.pairs else _FIRST_CHANGE / size, _LARGEST_CHANGE / size)
+        best = wolfe_search(
+            attempt, start, 1.0 if self.pairs else _FIRST_CHANGE / size, _LARGEST_CHANGE / size
+        )
         return points[best.step] if best else None

@@ -18,7 +18,9 @@ class Trial:
     slope: float = inf
 
 
-def wolfe_search(evaluate: Callable[[float], Trial], start: Trial, step: float, longest: float = inf) -> Trial | None:
+def wolfe_search(
+    evaluate: Callable[[float], Trial], start: Trial, step: float, longest: float = inf
+) -> Trial | None:
     """The best trial, if any improved on the start, whether or not the conditions were met."""
     best = short = start
     long = None
@@ -49,5 +51,7 @@ def _between(short: Trial, long: Trial) -> float:
     fraction = 0.2
     mean = short.slope + long.slope - 3 * (long.value - short.value) / width
     if isfinite(mean) and (square := mean**2 - short.slope * long.slope) > 0:
-        fraction = 1 - (long.slope + sqrt(square) - mean) / (long.slope - short.slope + 2 * sqrt(square))
+        fraction = 1 - (long.slope + sqrt(square) - mean) / (
+            long.slope - short.slope + 2 * sqrt(square)
+        )
     return short.step + width * min(max(fraction, 0.05), 0.8)

@@ -19,7 +19,9 @@ class Smoothing:
     """The depth over which the update fades out."""
 
 
-def preconditioner(unknowns: Unknowns, illumination: np.ndarray, darkest: float, scales: Sequence[Smoothing]) -> Map:
+def preconditioner(
+    unknowns: Unknowns, illumination: np.ndarray, darkest: float, scales: Sequence[Smoothing]
+) -> Map:
     """A sum over scales, finest first. Places darker than `darkest` times the mean get no boost."""
     coordinates, shape = unknowns.start.coordinates, unknowns.start.shape
     intervals = [np.ptp(values) / (len(values) - 1) for values in coordinates.values()]
@@ -29,10 +31,14 @@ def preconditioner(unknowns: Unknowns, illumination: np.ndarray, darkest: float,
         """In two equal passes, which makes it positive even though the Gaussian is cut short."""
         widths = np.minimum(np.divide(scale.lengths, intervals), shape) / np.sqrt(2)
         for _ in range(2):
-            values = ndimage.gaussian_filter(values, widths, mode="reflect", axes=range(-len(shape), 0))
+            values = ndimage.gaussian_filter(
+                values, widths, mode="reflect", axes=range(-len(shape), 0)
+            )
         return values
 
     lit = smooth(illumination, scales[0])
     boost = unknowns.free / np.sqrt(lit / (lit[unknowns.free.any(axis=0)].mean() or 1) + darkest)
     weights = [boost * np.exp(-((depth / scale.reach) ** 2) / 2) for scale in scales]
-    return lambda gradient: np.sum([w * smooth(w * gradient, scale) for w, scale in zip(weights, scales, strict=True)], axis=0)
+    return lambda gradient: np.sum(
+        [w * smooth(w * gradient, scale) for w, scale in zip(weights, scales, strict=True)], axis=0
+    )

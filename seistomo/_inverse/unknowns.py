@@ -42,17 +42,25 @@ class Unknowns:
 
     def model(self, x: np.ndarray) -> Model:
         logarithms = self._bounded([Traced(row) for row in x])
-        return self.start.replace(**{name: self.start[name] * np.exp(each.value) for name, each in logarithms.items()})
+        return self.start.replace(
+            **{name: self.start[name] * np.exp(each.value) for name, each in logarithms.items()}
+        )
 
     def gradient(self, x: np.ndarray, derivatives: Mapping[str, np.ndarray]) -> np.ndarray:
         """By the unknowns, from the derivatives by the parameters."""
         rows = [Traced(row) for row in x]
-        by_logarithm = [(each, self.start[name] * np.exp(each.value) * derivatives[name]) for name, each in self._bounded(rows).items()]
+        by_logarithm = [
+            (each, self.start[name] * np.exp(each.value) * derivatives[name])
+            for name, each in self._bounded(rows).items()
+        ]
         return np.array(pull_back(by_logarithm, rows))
 
     def _bounded(self, rows: Sequence[Traced]) -> dict[str, Traced]:
         """Where vp / vs reaches a bound, vp follows vs if it can."""
-        bounded = {name: _level_off(row, *self._limits[name]) * free for name, row, free in zip(self.names, rows, self.free, strict=True)}
+        bounded = {
+            name: _level_off(row, *self._limits[name]) * free
+            for name, row, free in zip(self.names, rows, self.free, strict=True)
+        }
         if "vp" in bounded and "vs" in bounded:
             both = self.free[self.names.index("vs")]
             ratio = bounded["vp"] - bounded["vs"]
@@ -66,13 +74,19 @@ class Unknowns:
         for name, free in zip(self.names, self.free, strict=True):
             start = np.where(free, self.start[name], 1)
             low, high = self.bounds.get(name, (start / _FREEDOM, start * _FREEDOM))
-            limits[name] = np.log(np.clip(low / start, 1e-3, 1)), np.log(np.clip(high / start, 1, 1e3))
+            limits[name] = (
+                np.log(np.clip(low / start, 1e-3, 1)),
+                np.log(np.clip(high / start, 1, 1e3)),
+            )
         if self.start.physics == "elastic":
             least, most = self._ratio_limits
             if "vs" in limits:
                 low, high = limits.get("vp", (0.0, 0.0))
                 room = _WIDEST if "vp" in limits else 0
-                limits["vs"] = _overlap(limits["vs"], (low - np.maximum(most - room, 0), high - np.minimum(least + room, 0)))
+                limits["vs"] = _overlap(
+                    limits["vs"],
+                    (low - np.maximum(most - room, 0), high - np.minimum(least + room, 0)),
+                )
             elif "vp" in limits:
                 limits["vp"] = _overlap(limits["vp"], (least, most))
         return limits

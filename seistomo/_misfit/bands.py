@@ -43,7 +43,9 @@ def growing_bands(band: Band, lowest_signal: float) -> list[Band]:
     """Bands that share a lower corner, from about an octave of signal up to the whole."""
     first = min(1.7 * max(band[0], lowest_signal), band[1])
     steps = ceil(log(band[1] / first, _GROWTH) - 0.3)
-    return [(band[0], _rounded(high)) for high in np.geomspace(first, band[1], steps + 1)[:-1]] + [band]
+    return [(band[0], _rounded(high)) for high in np.geomspace(first, band[1], steps + 1)[:-1]] + [
+        band
+    ]
 
 
 def _rounded(frequency: float) -> float:

@@ -17,7 +17,12 @@ from seistomo._data.processing import resampling
 from seistomo._misfit.kinds import KINDS, correlations, trace_norms, unit_traces
 from seistomo._misfit.measure import Measure
 from seistomo._misfit.selection import selected
-from seistomo._misfit.source_filter import estimated_wavelet, filtered, matching_filter, reference_pulse
+from seistomo._misfit.source_filter import (
+    estimated_wavelet,
+    filtered,
+    matching_filter,
+    reference_pulse,
+)
 from seistomo._solver.simulation import Shot
 
 _SAMPLES_PER_PERIOD = 6
@@ -52,7 +57,9 @@ class Comparison:
     estimate: bool
 
     @classmethod
-    def of(cls, gather: Gather, measure: Measure, wavelet: Wavelet | None, quantity: str) -> Comparison:
+    def of(
+        cls, gather: Gather, measure: Measure, wavelet: Wavelet | None, quantity: str
+    ) -> Comparison:
         """Without a wavelet, one is estimated from the gather, and the measure needs a band."""
         band, estimate = measure.band, wavelet is None
         if wavelet is None:
@@ -67,7 +74,13 @@ class Comparison:
     @property
     def shot(self) -> Shot:
         quantity = "displacement" if self.estimate else self.quantity  # the filter differentiates
-        return Shot(self.observed.source, self.wavelet, self.observed.channels, self.observed.times, quantity)
+        return Shot(
+            self.observed.source,
+            self.wavelet,
+            self.observed.channels,
+            self.observed.times,
+            quantity,
+        )
 
     def adjoint_source(self, seismograms: np.ndarray) -> tuple[Score, np.ndarray]:
         """The score, and the misfit's derivative by each sample of the seismograms."""
@@ -102,7 +115,9 @@ class Comparison:
         sizes = {"none": np.ones(1), "trace": norms, "shot": np.sqrt(np.mean(norms**2))}
         return 1 / sizes[self.measure.normalise]
 
-    def _source_filter(self, synthetic: Traced, observed: np.ndarray, weights: np.ndarray) -> Traced:
+    def _source_filter(
+        self, synthetic: Traced, observed: np.ndarray, weights: np.ndarray
+    ) -> Traced:
         """Each trace has the say that it has in the misfit."""
         if self.measure.kind == "waveform":
             scale = 1 / trace_norms(synthetic * weights).sum()

@@ -22,7 +22,9 @@ class Window:
     def weights(self, times: Times, offsets: np.ndarray, default_taper: float) -> np.ndarray:
         first, last = self.edges(offsets)
         taper = self.taper or default_taper
-        return ramp((times.values - first[:, None]) / taper) * ramp((last[:, None] - times.values) / taper)
+        return ramp((times.values - first[:, None]) / taper) * ramp(
+            (last[:, None] - times.values) / taper
+        )
 
     def edges(self, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.start + offsets / self.fastest, self.end + offsets / self.slowest

@@ -25,7 +25,9 @@ def matching_filter(synthetic: Traced, observed: np.ndarray) -> Traced:
     power = spectra.power().sum(axis=0)
     share = power / (power.sum() + 1e-200)
     typical = (power * share).sum()  # near the peak, and unlike the peak smooth in the model
-    return (spectra.conj() * transform.apply(observed)).sum(axis=0) / (power + _WATER_LEVEL * typical + 1e-100)
+    return (spectra.conj() * transform.apply(observed)).sum(axis=0) / (
+        power + _WATER_LEVEL * typical + 1e-100
+    )
 
 
 def filtered(traces: Traced, spectrum: Traced) -> Traced:
@@ -38,12 +40,16 @@ def estimated_wavelet(spectrum: np.ndarray, times: Times, band: Band, derivative
     """The wavelet, within the band, that a filter implies for recordings of the given derivative."""
     padded = _padded(times.count)
     frequencies = fft.rfftfreq(padded, times.interval)
-    spectrum = spectrum * reference_pulse(band).spectrum(frequencies) * band_response(frequencies, band)
+    spectrum = (
+        spectrum * reference_pulse(band).spectrum(frequencies) * band_response(frequencies, band)
+    )
     spectrum[1:] /= (2j * np.pi * frequencies[1:]) ** derivative
     lead = times.count // 2
     samples = np.roll(fft.irfft(spectrum, padded), lead)[: times.count + lead] / times.interval
     edge = np.minimum(np.arange(len(samples)), np.arange(len(samples))[::-1])
-    return Wavelet(Times(-lead * times.interval, times.interval, len(samples)), samples * ramp(2 * edge / lead))
+    return Wavelet(
+        Times(-lead * times.interval, times.interval, len(samples)), samples * ramp(2 * edge / lead)
+    )
 
 
 def _padded(count: int) -> int:

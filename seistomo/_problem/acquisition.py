@@ -47,7 +47,9 @@ class Acquisition:
         section = self.config.survey.wavelet
         if section.kind == "estimate" or section.frequency is None:
             return None
-        return Wavelet.ricker(section.frequency, 1.5 / section.frequency if section.delay is None else section.delay)
+        return Wavelet.ricker(
+            section.frequency, 1.5 / section.frequency if section.delay is None else section.delay
+        )
 
     @cached_property
     def quantity(self) -> str:
@@ -55,7 +57,10 @@ class Acquisition:
         quantity = self.config.survey.quantity or ("pressure" if fluid else "displacement")
         if fluid != (quantity == "pressure"):
             remedy = '"pressure"' if fluid else '"displacement", "velocity" or "acceleration"'
-            raise InputError(f"{self.path}: the {self.model.physics} physics does not give {quantity}. Set survey.quantity to {remedy}.")
+            raise InputError(
+                f"{self.path}: the {self.model.physics} physics does not give {quantity}. Set "
+                f"survey.quantity to {remedy}."
+            )
         return quantity
 
     @cached_property
@@ -63,7 +68,10 @@ class Acquisition:
         possible = COMPONENTS[self.model.physics]
         components = list(dict.fromkeys(self.config.survey.components or possible))
         if odd := [each for each in components if each not in possible]:
-            raise InputError(f"{self.path}: the {self.model.physics} physics has no component {listed(odd)}. Choose survey.components from {listed(possible)}.")
+            raise InputError(
+                f"{self.path}: the {self.model.physics} physics has no component {listed(odd)}. "
+                f"Choose survey.components from {listed(possible)}."
+            )
         return components
 
     @cached_property
@@ -74,14 +82,19 @@ class Acquisition:
         if sources is None or stations is None:
             if self.config.data is None:
                 missing = "sources" if sources is None else "stations"
-                raise InputError(f"{self.path}: survey.{missing} is missing. Name a table, or give data.files whose headers hold the positions.")
+                raise InputError(
+                    f"{self.path}: survey.{missing} is missing. Name a table, or give data.files "
+                    "whose headers hold the positions."
+                )
             for each in self._matched[0]:
                 if each.channel.component in self.components:
                     for component in self.config.survey.components or each.channel.component:
                         spreads[each.source][Channel(each.channel.station, component)] = None
         if stations is None:
             return {source: list(channels) for source, channels in spreads.items()}
-        every = [Channel(station, component) for station in stations for component in self.components]
+        every = [
+            Channel(station, component) for station in stations for component in self.components
+        ]
         return dict.fromkeys(sources or spreads, every)
 
     @cached_property
@@ -90,7 +103,9 @@ class Acquisition:
         duration, interval = self.config.survey.duration, self.config.survey.sample_interval
         if duration is None:
             if self.config.data is None:
-                raise InputError(f"{self.path}: survey.duration is missing. Give the seconds to simulate.")
+                raise InputError(
+                    f"{self.path}: survey.duration is missing. Give the seconds to simulate."
+                )
             duration = max(each.end for each in self._matched[0])
         if interval is None:
             if "_matched" in vars(self) or self.wavelet is None:
@@ -100,9 +115,15 @@ class Acquisition:
             interval = duration / max(1, ceil(duration / interval - 1e-6))
         times = Times.spanning(0, duration, interval)
         if not 2 <= times.count <= _MOST_SAMPLES or interval > duration:
-            raise InputError(f"{self.path}: {duration:g} s at {interval:g} s a sample is not 2 to {_MOST_SAMPLES:,} samples. Give both in seconds.")
+            raise InputError(
+                f"{self.path}: {duration:g} s at {interval:g} s a sample is not 2 to "
+                f"{_MOST_SAMPLES:,} samples. Give both in seconds."
+            )
         if times.end > duration + 1e-3 * interval:
-            _log.warning(f"survey.duration is no whole number of samples, so the synthetics run to {times.end:g} s.")
+            _log.warning(
+                "survey.duration is no whole number of samples, so the synthetics run to "
+                f"{times.end:g} s."
+            )
         return times
 
     @cached_property
@@ -110,14 +131,30 @@ class Acquisition:
         """The recordings that can be used, and those that cannot."""
         data, field = self._data, self.wavelet is None
         matched, unmatched = self._matched
-        if unknown := set(data.exclude).difference(*(exclusion_keys(each) for each in matched if data.exclude)):
-            raise InputError(f'{self.path}: data.exclude names {listed(sorted(unknown))}, which is no recording. Write "source" or "source:channel".')
+        if unknown := set(data.exclude).difference(
+            *(exclusion_keys(each) for each in matched if data.exclude)
+        ):
+            raise InputError(
+                f"{self.path}: data.exclude names {listed(sorted(unknown))}, which is no "
+                'recording. Write "source" or "source:channel".'
+            )
         screen = field if data.screen is None else data.screen
-        selection = Selection(self.components, self.config.survey.duration or inf, data.exclude, data.stack, field, screen)
+        selection = Selection(
+            self.components,
+            self.config.survey.duration or inf,
+            data.exclude,
+            data.stack,
+            field,
+            screen,
+        )
         gathers, rejected = gather_all(matched, selection)
         _require_some(gathers, rejected, self.path)
-        gathers = [self._corrected(replace(each, traces=data.scale * each.traces)) for each in gathers]
-        silent = [s.name for s in self._tables[0] or () if s not in {each.source for each in matched}]
+        gathers = [
+            self._corrected(replace(each, traces=data.scale * each.traces)) for each in gathers
+        ]
+        silent = [
+            s.name for s in self._tables[0] or () if s not in {each.source for each in matched}
+        ]
         if silent:
             _log.warning(f"No recording belongs to source {listed(silent)}.")
         return gathers, unmatched + rejected
@@ -134,7 +171,8 @@ class Acquisition:
     def _data(self) -> DataSection:
         if self.config.data is None:
             raise InputError(
-                f"{self.path} names no recordings. Give data.files, or a [truth] section and a Ricker survey.wavelet to make some."
+                f"{self.path} names no recordings. Give data.files, or a [truth] section and a "
+                "Ricker survey.wavelet to make some."
             )
         return self.config.data
 
@@ -144,7 +182,9 @@ class Acquisition:
         sources = read_sources(survey.sources) if survey.sources else None
         stations = read_stations(survey.stations) if survey.stations else None
         if sources and survey.force:
-            sources = [s if s.force or s.moment else replace(s, force=survey.force) for s in sources]
+            sources = [
+                s if s.force or s.moment else replace(s, force=survey.force) for s in sources
+            ]
         check_placement(self.model, sources or (), stations or ())
         return sources, stations
 
@@ -153,14 +193,28 @@ class Acquisition:
         data, survey, physics = self._data, self.config.survey, self.model.physics
         files = [read_recordings(path) for path in matching_files(data.files)]
         unnamed = "" if survey.components and len(self.components) > 1 else self.components[-1]
-        if not survey.components and physics == "elastic" and not all(r.component for file in files for r in file):
-            _log.info("Traces that name no component are taken as vertical; survey.components says otherwise.")
+        if (
+            not survey.components
+            and physics == "elastic"
+            and not all(r.component for file in files for r in file)
+        ):
+            _log.info(
+                "Traces that name no component are taken as vertical; survey.components says "
+                "otherwise."
+            )
         force = survey.force or _BLOWS.get(physics)
         if force and not survey.force and not survey.sources:
-            _log.info(f"Each source is taken as a {'sideways' if physics == 'sh' else 'downward'} blow; survey.force says otherwise.")
+            _log.info(
+                f"Each source is taken as a {'sideways' if physics == 'sh' else 'downward'} blow; "
+                "survey.force says otherwise."
+            )
         matched, rejected = match(files, Geometry(*self._tables, unnamed, force, data.delay))
         _require_some(matched, rejected, self.path)
-        check_placement(self.model, dict.fromkeys(each.source for each in matched), (each.channel.station for each in matched))
+        check_placement(
+            self.model,
+            dict.fromkeys(each.source for each in matched),
+            (each.channel.station for each in matched),
+        )
         return matched, rejected
 
     def _corrected(self, gather: Gather) -> Gather:
@@ -171,8 +225,9 @@ class Acquisition:
             return point_to_line(gather, data.velocity or slowest(self.model))
         if data.point_to_line is None and (self.wavelet is None or self._from_the_field):
             _log.warning(
-                "Field data come from point sources, and a 2-D model has line sources. Set data.point_to_line "
-                'to "single-velocity" or "direct-wave" to correct for that, or to "none".'
+                "Field data come from point sources, and a 2-D model has line sources. Set "
+                'data.point_to_line to "single-velocity" or "direct-wave" to correct for that, or '
+                'to "none".'
             )
         return gather
 
@@ -185,4 +240,7 @@ def _require_some(kept: Sequence[object], rejected: Sequence[Rejection], path: P
     if not kept:
         examples = {each.reason: each.trace for each in reversed(rejected)}
         reasons = listed((f"{trace}: {reason}" for reason, trace in examples.items()), most=3)
-        raise InputError(f"{path}: none of the recordings in data.files can be used ({reasons}). Correct that, or name other files.")
+        raise InputError(
+            f"{path}: none of the recordings in data.files can be used ({reasons}). Correct that, "
+            "or name other files."
+        )

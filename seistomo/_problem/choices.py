@@ -23,16 +23,28 @@ _log = logging.getLogger(__name__)
 
 
 def numerics(config: Config) -> Numerics:
-    return Numerics(config.run.precision, config.run.order, config.model.spacing, config.run.time_step)
+    return Numerics(
+        config.run.precision, config.run.order, config.model.spacing, config.run.time_step
+    )
 
 
 def resources(config: Config, path: Path) -> Resources:
     run = config.run
     if run.backend == "gpu":
-        raise InputError(f'{path}: run.backend is "gpu", and this version runs on CPUs only. Set it to "cpu" or "auto".')
+        raise InputError(
+            f'{path}: run.backend is "gpu", and this version runs on CPUs only. Set it to "cpu" '
+            'or "auto".'
+        )
     if run.scratch and not run.scheduler and not run.scratch.is_dir():
         raise InputError(f"{path}: run.scratch, {run.scratch}, is not a folder. Create it.")
-    return Resources(run.workers, run.threads, run.memory, run.checkpoints, run.scratch and run.scratch.absolute(), run.scheduler)
+    return Resources(
+        run.workers,
+        run.threads,
+        run.memory,
+        run.checkpoints,
+        run.scratch and run.scratch.absolute(),
+        run.scheduler,
+    )
 
 
 def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
@@ -40,7 +52,10 @@ def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
     band = section.band or (usable_band(data.gathers) if estimate else None)
     nyquist = min(0.5 / gather.times.interval for gather in data.gathers)
     if band and band[0] >= nyquist:
-        raise InputError(f"{path}: the band {list(band)} Hz lies above the recordings' Nyquist frequency, {nyquist:g} Hz. Lower it.")
+        raise InputError(
+            f"{path}: the band {list(band)} Hz lies above the recordings' Nyquist frequency, "
+            f"{nyquist:g} Hz. Lower it."
+        )
     window = Window(**section.window.model_dump(exclude_none=True)) if section.window else Window()
     kind = section.kind or ("correlation" if estimate else "waveform")
     return Measure(kind, band, section.offsets or (0.0, inf), window, section.normalise or "none")
@@ -53,10 +68,19 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
         low, high = usable_band(fitted or data.gathers)
         band = config.misfit.band or (low if data.wavelet is None else 0.0, high)
         sections = [StageSection(band=each) for each in growing_bands(band, low)]
-        _log.info(f"Stages chosen from the data's spectrum: up to {listed((f'{s.band[1]:g}' for s in sections if s.band), most=20)} Hz.")
+        _log.info(
+            "Stages chosen from the data's spectrum: up to "
+            f"{listed((f'{s.band[1]:g}' for s in sections if s.band), most=20)} Hz."
+        )
     return [
         Stage(
-            measure(config.misfit.model_copy(update={key: value for key, value in section if value is not None}), data, path),
+            measure(
+                config.misfit.model_copy(
+                    update={key: value for key, value in section if value is not None}
+                ),
+                data,
+                path,
+            ),
             inversion.iterations if section.iterations is None else section.iterations,
             section.smoothing or inversion.smoothing,
         )
@@ -68,7 +92,10 @@ def holdout(names: Sequence[str], known: Mapping[str, str], path: Path) -> set[s
     """`known` takes each source's name to that of its gather."""
     for name in names:
         if name not in known:
-            raise InputError(f"{path}: inversion.holdout names {name}, which is no recorded source. {suggestion(name, known)}")
+            raise InputError(
+                f"{path}: inversion.holdout names {name}, which is no recorded source. "
+                f"{suggestion(name, known)}"
+            )
     return {known[name] for name in names}
 
 
@@ -76,26 +103,48 @@ def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
     possible = PARAMETERS[start.physics]
     names = list(dict.fromkeys(section.parameters or possible[:-1]))
     if odd := [name for name in names if name not in possible]:
-        raise InputError(f"{path}: the {start.physics} physics has no {listed(odd)}. Choose inversion.parameters from {listed(possible)}.")
+        raise InputError(
+            f"{path}: the {start.physics} physics has no {listed(odd)}. Choose "
+            f"inversion.parameters from {listed(possible)}."
+        )
     bounds = {name: pair for name, pair in section.bounds if pair and name in names}
-    chosen = Unknowns(start, names, bounds, fixed_above=-inf if section.fixed_above is None else section.fixed_above)
+    chosen = Unknowns(
+        start,
+        names,
+        bounds,
+        fixed_above=-inf if section.fixed_above is None else section.fixed_above,
+    )
     if ratio := section.bounds.vp_over_vs:
         if ratio[0] <= LEAST_VP_OVER_VS:
-            raise InputError(f"{path}: no solid has a vp/vs of {ratio[0]:g}. Start inversion.bounds.vp_over_vs above {LEAST_VP_OVER_VS:.3f}.")
+            raise InputError(
+                f"{path}: no solid has a vp/vs of {ratio[0]:g}. Start inversion.bounds.vp_over_vs "
+                f"above {LEAST_VP_OVER_VS:.3f}."
+            )
         chosen = replace(chosen, vp_over_vs=ratio)
     if not chosen.free.any():
-        raise InputError(f"{path}: nothing in the model is free to change. Make inversion.fixed_above shallower.")
+        raise InputError(
+            f"{path}: nothing in the model is free to change. Make inversion.fixed_above shallower."
+        )
     free = dict(zip(names, chosen.free, strict=True))
-    clipped = {name: _clipped(name, start[name], free[name], pair, path) for name, pair in bounds.items()}
-    check_physical(start.replace(**clipped), dict.fromkeys(UNITS, f"{path}, within inversion.bounds"))
+    clipped = {
+        name: _clipped(name, start[name], free[name], pair, path) for name, pair in bounds.items()
+    }
+    check_physical(
+        start.replace(**clipped), dict.fromkeys(UNITS, f"{path}, within inversion.bounds")
+    )
     return replace(chosen, start=start.replace(**clipped))
 
 
-def _clipped(name: str, values: np.ndarray, free: np.ndarray, bounds: tuple[float, float], path: Path) -> np.ndarray:
+def _clipped(
+    name: str, values: np.ndarray, free: np.ndarray, bounds: tuple[float, float], path: Path
+) -> np.ndarray:
     clipped = np.where(free, values.clip(*bounds), values)
     if (moved := (clipped != values)[free]).any():
         found = f"{path}: the starting {name}, {values[free].min():g} to {values[free].max():g} {UNITS[name]},"
         if moved.all():
-            raise InputError(f"{found} lies outside inversion.bounds.{name}, {list(bounds)}. Give the bounds in {UNITS[name]}.")
+            raise InputError(
+                f"{found} lies outside inversion.bounds.{name}, {list(bounds)}. Give the bounds "
+                f"in {UNITS[name]}."
+            )
         _log.warning(f"{found} is clipped to inversion.bounds.{name}.")
     return clipped

@@ -23,14 +23,25 @@ def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
     stored = read_model_file(section.file) if section.file else ModelFile({}, {})
     physics = section.physics or stored.notes.get("physics")
     if physics not in PARAMETERS:
-        raise InputError(f"{config}: model.physics is missing. Set it to one of {listed(PARAMETERS)}.")
+        raise InputError(
+            f"{config}: model.physics is missing. Set it to one of {listed(PARAMETERS)}."
+        )
     spans = {axis: _extent(section, stored, axis, config) for axis in ("x", "depth")}
-    coordinates, parameters, origins, gridded = _assemble(section, stored, spans, f"{config}, model")
+    coordinates, parameters, origins, gridded = _assemble(
+        section, stored, spans, f"{config}, model"
+    )
     if physics == "acoustic" and "rho" not in parameters:
         parameters["rho"], origins["rho"] = np.array(_WATER_DENSITY), str(config)
     if missing := [name for name in PARAMETERS[physics] if name not in parameters]:
-        raise InputError(f"{config}: the {physics} physics needs {listed(missing)}. Set model.{missing[0]}, or add it to model.file.")
-    free_surface = stored.notes.get("free_surface", True) if section.free_surface is None else section.free_surface
+        raise InputError(
+            f"{config}: the {physics} physics needs {listed(missing)}. Set model.{missing[0]}, or "
+            "add it to model.file."
+        )
+    free_surface = (
+        stored.notes.get("free_surface", True)
+        if section.free_surface is None
+        else section.free_surface
+    )
     model = Model(physics, coordinates, parameters, bool(free_surface))
     _check(model, origins)
     return model, gridded
@@ -44,29 +55,50 @@ def build_truth(section: TruthSection, start: Model, config: Path) -> Model:
     coordinates = merged(given, start.coordinates)
     if section.anomalies:
         if not (smallest := min(min(anomaly.radius) for anomaly in section.anomalies)):
-            raise InputError(f"{config}: an anomaly in truth.anomalies has no size. Give it a radius.")
-        coordinates = merged(coordinates, regular(start, max(smallest / 8, np.ptp(spans["x"]) / 2000)))
+            raise InputError(
+                f"{config}: an anomaly in truth.anomalies has no size. Give it a radius."
+            )
+        coordinates = merged(
+            coordinates, regular(start, max(smallest / 8, np.ptp(spans["x"]) / 2000))
+        )
     replaced = interpolated(interpolated(start, given).replace(**parameters), coordinates)
-    truth = interpolated(start, coordinates).replace(**{name: replaced[name] for name in parameters})
+    truth = interpolated(start, coordinates).replace(
+        **{name: replaced[name] for name in parameters}
+    )
 
     x, depth = np.meshgrid(*coordinates.values(), indexing="ij")
     for anomaly in section.anomalies:
-        squared = ((x - anomaly.x) / anomaly.radius[0]) ** 2 + ((depth - anomaly.depth) / anomaly.radius[1]) ** 2
-        shape = 0.5 ** squared**2  # flat on top, and half as strong at the radius
-        truth = truth.replace(**{name: values * (1 + getattr(anomaly, name) * shape) for name, values in truth.parameters.items()})
+        squared = ((x - anomaly.x) / anomaly.radius[0]) ** 2 + (
+            (depth - anomaly.depth) / anomaly.radius[1]
+        ) ** 2
+        shape = 0.5**squared**2  # flat on top, and half as strong at the radius
+        truth = truth.replace(
+            **{
+                name: values * (1 + getattr(anomaly, name) * shape)
+                for name, values in truth.parameters.items()
+            }
+        )
     _check(truth, dict.fromkeys(UNITS, f"{config}, truth") | origins)
     return truth
 
 
-def _extent(section: ModelSection, stored: ModelFile, axis: str, config: Path) -> tuple[float, float]:
+def _extent(
+    section: ModelSection, stored: ModelFile, axis: str, config: Path
+) -> tuple[float, float]:
     given: tuple[float, float] | None = getattr(section, axis)
     if "x" not in stored.coordinates:
         if given is None:
-            raise InputError(f"{config}: model.{axis} is missing. Give the extent in metres, as {axis} = [0, 100].")
+            raise InputError(
+                f"{config}: model.{axis} is missing. Give the extent in metres, as {axis} = [0, "
+                "100]."
+            )
         return given
     first, last = map(float, stored.coordinates[axis][[0, -1]])
     if given and (given[0] < first or given[1] > last):
-        _log.warning(f"{section.file} spans {axis} = {first:g} to {last:g} m. Its edge values fill the rest of model.{axis}.")
+        _log.warning(
+            f"{section.file} spans {axis} = {first:g} to {last:g} m. Its edge values fill the "
+            f"rest of model.{axis}."
+        )
     return given or (first, last)
 
 
@@ -82,15 +114,27 @@ def _assemble(
 
     if arrays:
         shape = next(iter(arrays.values())).shape
-        coordinates = {axis: np.linspace(*spans[axis], size) for axis, size in zip(spans, shape, strict=True)}
+        coordinates = {
+            axis: np.linspace(*spans[axis], size) for axis, size in zip(spans, shape, strict=True)
+        }
     else:
-        coordinates = {axis: within(stored.coordinates.get(axis, np.zeros(0)), span) for axis, span in spans.items()}
+        coordinates = {
+            axis: within(stored.coordinates.get(axis, np.zeros(0)), span)
+            for axis, span in spans.items()
+        }
     old = {axis: stored.coordinates.get(axis, np.zeros(1)) for axis in spans}
-    parameters = {name: interpolating(old, coordinates).apply(values) for name, values in stored.parameters.items()}
-    parameters |= {name: arrays[name] if name in arrays else np.array(value) for name, value in given.items()}
+    parameters = {
+        name: interpolating(old, coordinates).apply(values)
+        for name, values in stored.parameters.items()
+    }
+    parameters |= {
+        name: arrays[name] if name in arrays else np.array(value) for name, value in given.items()
+    }
 
     origins = dict.fromkeys(stored.parameters, str(section.file))
-    origins |= {name: str(value) if name in arrays else f"{where}.{name}" for name, value in given.items()}
+    origins |= {
+        name: str(value) if name in arrays else f"{where}.{name}" for name, value in given.items()
+    }
     return coordinates, parameters, origins, bool(arrays) or "x" in stored.coordinates
 
 
@@ -98,8 +142,14 @@ def _check(model: Model, origins: Mapping[str, str]) -> None:
     speeds = [name for name in PARAMETERS[model.physics] if name != "rho"]
     for name in speeds:
         if 0 < (fastest := model[name].max()) < 20:
-            raise InputError(f"{origins[name]}: {name} is at most {fastest:g}, which looks like km/s. Give it in m/s.")
+            raise InputError(
+                f"{origins[name]}: {name} is at most {fastest:g}, which looks like km/s. Give it "
+                "in m/s."
+            )
     is_gas = model.physics == "acoustic" and model["vp"].max() < 500
     if 0 < (densest := model["rho"].max()) < 25 and not is_gas:
-        raise InputError(f"{origins['rho']}: rho is at most {densest:g}, which looks like g/cm3. Give it in kg/m3.")
+        raise InputError(
+            f"{origins['rho']}: rho is at most {densest:g}, which looks like g/cm3. Give it in "
+            "kg/m3."
+        )
     check_physical(model, origins)

@@ -12,16 +12,23 @@ def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[
     points: list[Source | Station] = [*sources, *dict.fromkeys(stations)]
     for point in points:
         kind = "source" if isinstance(point, Source) else "station"
-        for axis, value, (first, last) in zip(model.coordinates, point.position, extents(model), strict=True):
+        for axis, value, (first, last) in zip(
+            model.coordinates, point.position, extents(model), strict=True
+        ):
             if not first - 1e-6 * (last - first) <= value <= last + 1e-6 * (last - first):
                 raise InputError(
-                    f"{point.origin}: {kind} {point.name} at {axis} = {value:.10g} m lies outside the model "
-                    f"({first:.10g} to {last:.10g} m). {_remedy(axis, value, first, last)}"
+                    f"{point.origin}: {kind} {point.name} at {axis} = {value:.10g} m lies outside "
+                    f"the model ({first:.10g} to {last:.10g} m). "
+                    f"{_remedy(axis, value, first, last)}"
                 )
-        if model.physics == "acoustic" and model.free_surface and point.position[-1] <= extents(model)[-1][0]:
+        if (
+            model.physics == "acoustic"
+            and model.free_surface
+            and point.position[-1] <= extents(model)[-1][0]
+        ):
             raise InputError(
-                f"{point.origin}: {kind} {point.name} is on the free surface, where pressure is always zero. "
-                "Give its depth, or set model.free_surface = false."
+                f"{point.origin}: {kind} {point.name} is on the free surface, where pressure is "
+                "always zero. Give its depth, or set model.free_surface = false."
             )
         if isinstance(point, Source):
             source_terms(model.physics, point)

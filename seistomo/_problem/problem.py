@@ -22,8 +22,8 @@ from seistomo._data.formats.mseed import to_stream
 from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
 from seistomo._misfit.comparison import Comparison
-from seistomo._misfit.selection import never_selected
 from seistomo._misfit.measure import Measure
+from seistomo._misfit.selection import never_selected
 from seistomo._problem import choices
 from seistomo._problem.acquisition import Acquisition
 from seistomo._problem.ground import build_model, build_truth
@@ -67,10 +67,14 @@ class Problem:
             return self._described
         interval = self._config.model.sampling or self._numerics.spacing
         if not interval and not self._config.data:
-            interval = self._numerics.choose_spacing(self._described, self._shots(), None, SUFFICIENT)
+            interval = self._numerics.choose_spacing(
+                self._described, self._shots(), None, SUFFICIENT
+            )
         elif not interval:
             measures = [stage.measure for stage in self._stages]
-            interval = min(self._spacing(self._observations.comparisons(m), SUFFICIENT) for m in measures)
+            interval = min(
+                self._spacing(self._observations.comparisons(m), SUFFICIENT) for m in measures
+            )
         self._numerics.grid(self._described, interval)
         return averaged(self._described, regular(self._described, interval))
 
@@ -87,9 +91,13 @@ class Problem:
     def forward(self, model: Model | None = None) -> dict[str, Stream]:
         """Each source's synthetics, by its name."""
         model = self._checked(model)
-        shots = self._shots() if self._survey.wavelet else self._shots(self._estimate_wavelets(model))
+        shots = (
+            self._shots() if self._survey.wavelet else self._shots(self._estimate_wavelets(model))
+        )
         return {
-            shot.source.name: to_stream(shot.source, shot.channels, shot.times, traces.astype(self._numerics.precision))
+            shot.source.name: to_stream(
+                shot.source, shot.channels, shot.times, traces.astype(self._numerics.precision)
+            )
             for shot, traces in zip(shots, self._simulate(model, shots), strict=True)
         }
 
@@ -108,7 +116,9 @@ class Problem:
         with self._comparing(model, comparisons) as (simulator, on):
             found = simulator.gradient(on, comparisons, PARAMETERS[model.physics])
         to_grid = interpolating(grid, model.coordinates).transpose
-        return total_misfit(found.scores), {name: to_grid(values) for name, values in found.gradient.items()}
+        return total_misfit(found.scores), {
+            name: to_grid(values) for name, values in found.gradient.items()
+        }
 
     def invert(self, out: str | Path | None = None) -> Result:
         """Run the stages. With a folder, resume from it and write the model and the report there."""
@@ -116,7 +126,9 @@ class Problem:
 
         unknowns = choices.unknowns(self._config.inversion, self.model, self._path)
         plan = Plan(self._observations, unknowns, self._stages, self._numerics)
-        outcome = inversion.invert(plan, self._resources, None if out is None else Folder(Path(out)))
+        outcome = inversion.invert(
+            plan, self._resources, None if out is None else Folder(Path(out))
+        )
         self._solves += outcome.solves
         self._note_rejections(outcome.measures)
         if out is not None:
@@ -133,11 +145,20 @@ class Problem:
         survey, truth = self._survey, self._config.truth
         holdout = self._config.inversion.holdout
         if truth is None or self._truth is None:
-            return Observations(survey.recorded[0], survey.wavelet, survey.quantity, choices.holdout(holdout, survey.source_names(), self._path))
+            return Observations(
+                survey.recorded[0],
+                survey.wavelet,
+                survey.quantity,
+                choices.holdout(holdout, survey.source_names(), self._path),
+            )
         held_out = choices.holdout(holdout, survey.source_names(), self._path)
         shots, random, gathers = self._shots(), np.random.default_rng(truth.seed), []
         for shot, traces in zip(shots, self._simulate(self._truth, shots), strict=True):
-            noise = truth.noise * traces.std(axis=1, keepdims=True) * random.standard_normal(traces.shape)
+            noise = (
+                truth.noise
+                * traces.std(axis=1, keepdims=True)
+                * random.standard_normal(traces.shape)
+            )
             gathers.append(Gather.whole(shot.source, shot.channels, shot.times, traces + noise))
         return Observations(gathers, survey.wavelet, survey.quantity, held_out)
 
@@ -149,31 +170,55 @@ class Problem:
         if model is None:
             return self._described
         if model.physics != self._described.physics:
-            raise InputError(f"The model is {model.physics} and {self._path} is {self._described.physics}. Set model.physics.")
+            raise InputError(
+                f"The model is {model.physics} and {self._path} is {self._described.physics}. Set "
+                "model.physics."
+            )
         check_physical(model)
         spreads = self._survey.spreads
-        check_placement(model, spreads, (channel.station for channels in spreads.values() for channel in channels))
+        check_placement(
+            model,
+            spreads,
+            (channel.station for channels in spreads.values() for channel in channels),
+        )
         return model
 
     def _shots(self, wavelets: Mapping[str, Wavelet] | None = None) -> list[Shot]:
         survey = self._survey
         if wavelets is None:
             if survey.wavelet is None:
-                raise InputError(f'{self._path}: there are no data to estimate a wavelet from. Set survey.wavelet = {{ kind = "ricker", frequency = ... }}.')
+                raise InputError(
+                    f"{self._path}: there are no data to estimate a wavelet from. Set "
+                    f'survey.wavelet = {{ kind = "ricker", frequency = ... }}.'
+                )
             wavelets = {source.name: survey.wavelet for source in survey.spreads}
-        return [Shot(source, wavelets[source.name], channels, survey.times, survey.quantity) for source, channels in survey.spreads.items() if source.name in wavelets]
+        return [
+            Shot(source, wavelets[source.name], channels, survey.times, survey.quantity)
+            for source, channels in survey.spreads.items()
+            if source.name in wavelets
+        ]
 
     def _estimate_wavelets(self, model: Model) -> dict[str, Wavelet] | None:
         """For every source with data, by the misfit's measure or else the last stage's."""
         if self._config.data is None:
             return None
         everything = replace(self._observations, holdout=())
-        measure = self._stages[-1].measure if self._config.inversion.stages and not self._config.misfit.band else self._measure
+        measure = (
+            self._stages[-1].measure
+            if self._config.inversion.stages and not self._config.misfit.band
+            else self._measure
+        )
         self._note_rejections([measure])
         comparisons = everything.comparisons(measure)
         with self._comparing(model, comparisons) as (simulator, on):
-            found = {fit.observed.source.name: fit.wavelet for fit in simulator.fits(on, comparisons)}
-        return {name: found[gather] for name, gather in self._survey.source_names().items() if gather in found}
+            found = {
+                fit.observed.source.name: fit.wavelet for fit in simulator.fits(on, comparisons)
+            }
+        return {
+            name: found[gather]
+            for name, gather in self._survey.source_names().items()
+            if gather in found
+        }
 
     @property
     def _measure(self) -> Measure:
@@ -185,26 +230,51 @@ class Problem:
 
     def _note_rejections(self, measures: list[Measure]) -> None:
         self._rejected = list(self._survey.recorded[1]) if self._config.data else []
-        self._rejected += [each for gather in self._observations.gathers for each in never_selected(gather, measures)]
-        for reason, count in Counter(each.reason.split(":")[0] for each in self._rejected).most_common(6):
+        self._rejected += [
+            each
+            for gather in self._observations.gathers
+            for each in never_selected(gather, measures)
+        ]
+        for reason, count in Counter(
+            each.reason.split(":")[0] for each in self._rejected
+        ).most_common(6):
             _log.info(f"Left out, {count} times: a trace because {reason}.")
 
     def _spacing(self, comparisons: Sequence[Comparison], tolerance: float) -> float:
-        return self._numerics.choose_spacing(self._described, [each.shot for each in comparisons], comparisons[0].measure.band, tolerance)
+        return self._numerics.choose_spacing(
+            self._described,
+            [each.shot for each in comparisons],
+            comparisons[0].measure.band,
+            tolerance,
+        )
 
     def _simulate(self, model: Model, shots: Sequence[Shot]) -> list[np.ndarray]:
         with self._simulating(model, shots, None) as (simulator, on):
             return list(simulator.seismograms(on, shots))
 
     def _comparing(self, model: Model, comparisons: Sequence[Comparison]) -> Any:
-        return self._simulating(model, [each.shot for each in comparisons], comparisons[0].measure.band)
+        return self._simulating(
+            model, [each.shot for each in comparisons], comparisons[0].measure.band
+        )
 
     @contextmanager
-    def _simulating(self, model: Model, shots: Sequence[Shot], band: Band | None) -> Iterator[tuple[Simulator, Discretisation]]:
-        grid = self._numerics.grid(model, self._numerics.choose_spacing(model, shots, band, EXACTING))
+    def _simulating(
+        self, model: Model, shots: Sequence[Shot], band: Band | None
+    ) -> Iterator[tuple[Simulator, Discretisation]]:
+        grid = self._numerics.grid(
+            model, self._numerics.choose_spacing(model, shots, band, EXACTING)
+        )
         on = self._numerics.discretise(model, grid, shots)
-        _log.info(f"Simulating {len(shots)} sources on a grid of {grid.spacing:.3g} m, in steps of {on.medium.time_step:.3g} s.")
-        with open_simulator(self._resources, len(shots), cell_updates(model, grid, shots)) as simulator, progress_bar("Simulating", len(shots)) as advance:
+        _log.info(
+            f"Simulating {len(shots)} sources on a grid of {grid.spacing:.3g} m, in steps of "
+            f"{on.medium.time_step:.3g} s."
+        )
+        with (
+            open_simulator(
+                self._resources, len(shots), cell_updates(model, grid, shots)
+            ) as simulator,
+            progress_bar("Simulating", len(shots)) as advance,
+        ):
             simulator.on_source = advance
             yield simulator, on
         self._solves += simulator.solves

@@ -22,29 +22,52 @@ _MOST_GATHERS = 10
 _MOST_WAVELETS = 40
 
 
-def write_report(folder: Path, title: str, outcome: Outcome, rejected: Sequence[Rejection], truth: Model | None) -> None:
+def write_report(
+    folder: Path, title: str, outcome: Outcome, rejected: Sequence[Rejection], truth: Model | None
+) -> None:
     """Also writes model.png, the page's first figure."""
     plan, data, start = outcome.plan, outcome.plan.observations, outcome.plan.unknowns.start
     names = sorted(plan.unknowns.names, key=["vs", "vp", "rho"].index)
-    sections = {name: _png(figures.sections(name, start, outcome.model, truth, data.gathers)) for name in names}
-    fits = {after.observed.source.name: (before, after) for before, after in zip(outcome.before, outcome.after, strict=True)}
+    sections = {
+        name: _png(figures.sections(name, start, outcome.model, truth, data.gathers))
+        for name in names
+    }
+    fits = {
+        after.observed.source.name: (before, after)
+        for before, after in zip(outcome.before, outcome.after, strict=True)
+    }
     held_out = [name for name in fits if name in data.holdout]
     shown = _spread(held_out, _MOST_GATHERS // 2)
     shown += _spread([name for name in fits if name not in held_out], _MOST_GATHERS - len(shown))
-    wavelets = {"all": outcome.after[0]} if data.wavelet else {name: fits[name][1] for name in _spread(list(fits), _MOST_WAVELETS)}
+    wavelets = (
+        {"all": outcome.after[0]}
+        if data.wavelet
+        else {name: fits[name][1] for name in _spread(list(fits), _MOST_WAVELETS)}
+    )
 
     left_out = defaultdict(list)
     for each in rejected:
         left_out[each.reason].append(each)
-    environment = Environment(loader=PackageLoader("seistomo._report", ""), autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    environment.filters["embedded"] = lambda png: f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    environment = Environment(
+        loader=PackageLoader("seistomo._report", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["embedded"] = lambda png: (
+        f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    )
     page = environment.get_template("report.html").render(
         title=title,
         version=version("seistomo"),
         outcome=outcome,
         sections=sections,
-        errors={name: _errors(name, start, outcome.model, truth) for name in names} if truth else {},
-        history=_png(figures.history(outcome.history, [stage.measure.band_name for stage in plan.stages])),
+        errors={name: _errors(name, start, outcome.model, truth) for name in names}
+        if truth
+        else {},
+        history=_png(
+            figures.history(outcome.history, [stage.measure.band_name for stage in plan.stages])
+        ),
         fits=fits,
         held_out=held_out,
         gathers={name: _png(figures.gathers(*fits[name])) for name in shown},
@@ -59,7 +82,9 @@ def write_report(folder: Path, title: str, outcome: Outcome, rejected: Sequence[
 def _errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:
     """The relative L2 error of the start and of the final model."""
     true = averaged(truth, start.coordinates)[name]
-    return [float(np.linalg.norm(model[name] - true) / np.linalg.norm(true)) for model in (start, final)]
+    return [
+        float(np.linalg.norm(model[name] - true) / np.linalg.norm(true)) for model in (start, final)
+    ]
 
 
 def _spread(names: list[str], most: int) -> list[str]:

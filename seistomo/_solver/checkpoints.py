@@ -42,8 +42,8 @@ def segments(
     if room < least:
         remedy = ' or set run.checkpoints = "auto"' if storage.checkpoints == "memory" else ""
         raise InputError(
-            f"run.memory allows {storage.memory / 1e6:.4g} MB, and the gradient of one source needs "
-            f"{(working + least * snapshot) / 1e6:.4g} MB. Raise it{remedy}."
+            f"run.memory allows {storage.memory / 1e6:.4g} MB, and the gradient of one source "
+            f"needs {(working + least * snapshot) / 1e6:.4g} MB. Raise it{remedy}."
         )
     if storage.checkpoints == "hdf5":
         room = min(room, ceil(wanted / 4))
@@ -76,7 +76,8 @@ def restarts(storage: Storage) -> Iterator[Restarts]:
     except OSError as error:
         folder = str(storage.scratch or tempfile.gettempdir())
         raise RunError(
-            f"Checkpoints cannot be kept in {folder} ({error}). Point run.scratch at a folder with room, or raise run.memory."
+            f"Checkpoints cannot be kept in {folder} ({error}). Point run.scratch at a folder "
+            "with room, or raise run.memory."
         ) from error
 
 

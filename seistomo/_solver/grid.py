@@ -39,7 +39,9 @@ class Grid:
             shape.append(max(nodes, smallest_axis(surface)))
         shape[-1] += -shape[-1] % ROW_MULTIPLE
         kind: Top = "pressure-free" if model.physics == "acoustic" else "traction-free"
-        return cls(spacing, order, kind if model.free_surface else "absorbing", tuple(origin), tuple(shape))
+        return cls(
+            spacing, order, kind if model.free_surface else "absorbing", tuple(origin), tuple(shape)
+        )
 
     @property
     def axes(self) -> str:

@@ -36,7 +36,14 @@ class Medium:
 class Discretisation:
     """A model sampled onto a grid, with the largest time step that is stable in it."""
 
-    def __init__(self, model: Model, grid: Grid, precision: str, longest_step: float = np.inf, time_step: float | None = None):
+    def __init__(
+        self,
+        model: Model,
+        grid: Grid,
+        precision: str,
+        longest_step: float = np.inf,
+        time_step: float | None = None,
+    ):
         self._inputs = {name: Traced(model[name]) for name in PARAMETERS[model.physics]}
         self._coordinates = model.coordinates
         cells = cell_coefficients(model.physics, self._inputs, Averaging.between(model, grid))
@@ -63,8 +70,8 @@ class Discretisation:
         limit = min(self.stability_limit, longest_step)
         if time_step and time_step > limit:
             raise InputError(
-                f"run.time_step is {time_step:g} s, and the limit for a stable, accurate run on this "
-                f"grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
+                f"run.time_step is {time_step:g} s, and the limit for a stable, accurate run on "
+                f"this grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
             )
         time_step = time_step or round_down(_SAFETY * limit)
         self._coefficients = scaled(time_step)
@@ -95,7 +102,10 @@ class Discretisation:
         """The energy density at each sample of the model, from a squared field on the grid."""
         grid, fields = self.medium.grid, self.medium.layout.scheme.equation.fields
         mass = _reciprocal(self._coefficients[next(iter(fields))].value)
-        nodes = [first + grid.spacing * np.arange(n) for first, n in zip(grid.origin, grid.shape, strict=True)]
+        nodes = [
+            first + grid.spacing * np.arange(n)
+            for first, n in zip(grid.origin, grid.shape, strict=True)
+        ]
         on_grid = dict(zip(self._coordinates, reversed(nodes), strict=True))
         return interpolating(on_grid, self._coordinates).apply((mass * squares).T)
 
@@ -110,9 +120,11 @@ def check_size(grid: Grid, memory: int) -> None:
     needed = 200 * prod(grid.shape)
     if needed > memory:
         raise InputError(
-            f"A spacing of {grid.spacing:.3g} m makes a grid of {' x '.join(map(str, grid.shape[::-1]))} cells, "
-            f"which needs about {needed / 1e9:.3g} GB of the {memory / 1e9:.3g} GB here. Check the units of the "
-            "extents, velocities and frequencies, or lower the frequencies or set a larger model.spacing."
+            f"A spacing of {grid.spacing:.3g} m makes a grid of "
+            f"{' x '.join(map(str, grid.shape[::-1]))} cells, which needs about "
+            f"{needed / 1e9:.3g} GB of the {memory / 1e9:.3g} GB here. Check the units of the "
+            "extents, velocities and frequencies, or lower the frequencies or set a larger "
+            "model.spacing."
         )
 
 

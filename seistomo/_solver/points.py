@@ -46,7 +46,7 @@ def receiver_terms(physics: str, channels: Sequence[Channel]) -> list[Term]:
 
 def source_terms(physics: str, source: Source) -> list[Term]:
     """The work that a source does on a field: f . u + M : grad u."""
-    work = {}
+    work: dict[tuple[str, str], float] = {}
     if source.force is not None:
         east, north, up = source.force
         work |= {("x", ""): east, ("y", ""): north, ("z", ""): -up}

@@ -9,14 +9,27 @@ from seistomo._inverse.preconditioner import Smoothing, preconditioner
 from seistomo._inverse.unknowns import Unknowns
 
 
-def conditioning(unknowns: Unknowns, illumination: np.ndarray, wavelength: float, lengths: Sequence[float] | None) -> Map:
+def conditioning(
+    unknowns: Unknowns, illumination: np.ndarray, wavelength: float, lengths: Sequence[float] | None
+) -> Map:
     """`wavelength` is the stage's shortest, and `lengths` are the user's, if any."""
     model = unknowns.start
     sideways = len(model.shape) - 1
-    has_surface_waves = model.free_surface and model.physics != "acoustic" and model["vs"][..., 0].all()
+    has_surface_waves = (
+        model.free_surface and model.physics != "acoustic" and model["vs"][..., 0].all()
+    )
     if not has_surface_waves:
-        return preconditioner(unknowns, illumination, 0.003, [Smoothing(lengths or [0.2 * wavelength] * sideways + [0.1 * wavelength])])
+        return preconditioner(
+            unknowns,
+            illumination,
+            0.003,
+            [Smoothing(lengths or [0.2 * wavelength] * sideways + [0.1 * wavelength])],
+        )
     # Surface waves resolve depth far better than distance, and both less the deeper they reach.
     finest = np.array(lengths or [wavelength] * sideways + [0.12 * wavelength])
-    scales = [Smoothing(tuple(finest), wavelength), Smoothing(tuple(2 * finest), 2 * wavelength), Smoothing(tuple(4 * finest))]
+    scales = [
+        Smoothing(tuple(finest), wavelength),
+        Smoothing(tuple(2 * finest), 2 * wavelength),
+        Smoothing(tuple(4 * finest)),
+    ]
     return preconditioner(unknowns, illumination, 0.3, scales)

@@ -27,7 +27,9 @@ class Folder:
             _log.info(f"Resuming after stage {last.stage}, iteration {last.iteration}.")
             return state
         if state or (self.path / "model.h5").exists():
-            aside = next(path for n in count(1) if not (path := self.path / f"earlier-{n}").exists())
+            aside = next(
+                path for n in count(1) if not (path := self.path / f"earlier-{n}").exists()
+            )
             aside.mkdir()
             for name in _RESULTS:
                 if (self.path / name).exists():
@@ -44,7 +46,9 @@ class Folder:
 
 def _continues(plan: Plan, state: State) -> bool:
     """Whether the plan, run from the start, would pass through this state."""
-    if state.fingerprint != plan.fingerprint or state.stages != [s.identity for s in plan.stages[: len(state.stages)]]:
+    if state.fingerprint != plan.fingerprint or state.stages != [
+        s.identity for s in plan.stages[: len(state.stages)]
+    ]:
         return False
     for number, stage in enumerate(plan.stages[: len(state.stages)], 1):
         done = state.iterations_done(number)

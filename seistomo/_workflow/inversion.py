@@ -37,18 +37,29 @@ class Outcome:
     def measures(self) -> list[Measure]:
         """As each stage applied its own."""
         spacings = {line.stage: line.spacing for line in self.history}
-        return [resolved(stage.measure, self.model, spacings[n]) for n, stage in enumerate(self.plan.stages, 1)]
+        return [
+            resolved(stage.measure, self.model, spacings[n])
+            for n, stage in enumerate(self.plan.stages, 1)
+        ]
 
 
 def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
     """Run a plan, or what is left of it."""
     unknowns = plan.unknowns
-    work = [Objective.of(plan, stage.measure, unknowns.start).work(unknowns.start) for stage in plan.stages]
-    state = (folder and folder.resume(plan)) or State(plan.fingerprint, np.zeros(unknowns.free.shape))
+    work = [
+        Objective.of(plan, stage.measure, unknowns.start).work(unknowns.start)
+        for stage in plan.stages
+    ]
+    state = (folder and folder.resume(plan)) or State(
+        plan.fingerprint, np.zeros(unknowns.free.shape)
+    )
     total = float(np.dot(work, [stage.iterations + 1 for stage in plan.stages]))
     done = sum(work[line.stage - 1] for line in state.history)
 
-    with open_simulator(resources, len(plan.observations.gathers), total - done) as simulator, progress_bar("Inverting", total, done) as advance:
+    with (
+        open_simulator(resources, len(plan.observations.gathers), total - done) as simulator,
+        progress_bar("Inverting", total, done) as advance,
+    ):
         for number in range(max(len(state.stages), 1), len(plan.stages) + 1):
             for line in _run_stage(plan, number, state, simulator):
                 state.history.append(line)
@@ -58,7 +69,14 @@ def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
                 advance(work[number - 1])
         model = unknowns.model(state.x)
         last = Objective.of(plan, plan.stages[-1].measure, model, state.history[-1].spacing)
-        return Outcome(plan, model, state.history, last.fits(simulator, unknowns.start), last.fits(simulator, model), simulator.solves)
+        return Outcome(
+            plan,
+            model,
+            state.history,
+            last.fits(simulator, unknowns.start),
+            last.fits(simulator, model),
+            simulator.solves,
+        )
 
 
 def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> Iterator[Iteration]:
@@ -68,14 +86,26 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
     if begun and (not remaining or number in state.stalled):
         return
     model = unknowns.model(state.x)
-    objective = Objective.of(plan, stage.measure, model, state.history[-1].spacing if begun else None)
-    _log.info(f"Stage {number} of {len(plan.stages)}: {stage.measure.band_name}, on a grid of {objective.grid.spacing:.3g} m.")
+    objective = Objective.of(
+        plan, stage.measure, model, state.history[-1].spacing if begun else None
+    )
+    _log.info(
+        f"Stage {number} of {len(plan.stages)}: {stage.measure.band_name}, on a grid of "
+        f"{objective.grid.spacing:.3g} m."
+    )
 
     def line(iteration: int, point: Found) -> Iteration:
         on, evaluation = point.detail
         held = simulator.scores(on, objective.held_out)
-        held_out = (total_misfit(held), mean_correlation(held)) if held else (None, None)
-        return Iteration(number, iteration, point.value, mean_correlation(evaluation.scores), *held_out, objective.grid.spacing)
+        return Iteration(
+            number,
+            iteration,
+            point.value,
+            mean_correlation(evaluation.scores),
+            total_misfit(held) if held else None,
+            mean_correlation(held) if held else None,
+            objective.grid.spacing,
+        )
 
     here = objective.evaluate(simulator, state.x)
     if not begun:
@@ -96,5 +126,7 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
 
 
 def _describe(line: Iteration) -> str:
-    held_out = "" if line.held_out_correlation is None else f", held out {line.held_out_correlation:.3f}"
+    held_out = (
+        "" if line.held_out_correlation is None else f", held out {line.held_out_correlation:.3f}"
+    )
     return f"{line.iteration:4}  misfit {line.misfit:.5g}, correlation {line.correlation:.3f}{held_out}"

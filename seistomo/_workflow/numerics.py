@@ -33,17 +33,23 @@ class Numerics:
     spacing: float | None = None
     time_step: float | None = None
 
-    def choose_spacing(self, model: Model, shots: Sequence[Shot], band: Band | None, tolerance: float) -> float:
+    def choose_spacing(
+        self, model: Model, shots: Sequence[Shot], band: Band | None, tolerance: float
+    ) -> float:
         """The user's spacing, else the coarsest within the tolerance."""
         duration = max(shot.times.end for shot in shots)
         kinds = {(shot.wavelet, shot.quantity) for shot in shots}
-        spectrum = max((Spectrum.of(wavelet, band, QUANTITIES[quantity]) for wavelet, quantity in kinds), key=lambda each: each.top)
+        spectrum = max(
+            (Spectrum.of(wavelet, band, QUANTITIES[quantity]) for wavelet, quantity in kinds),
+            key=lambda each: each.top,
+        )
         if self.spacing is None:
             return coarsest_spacing(model, spectrum, duration, self.order, tolerance)
         if dispersion_error(model, spectrum, duration, self.order, self.spacing) > 3 * SUFFICIENT:
             _log.warning(
-                f"model.spacing gives {slowest(model) / spectrum.top / self.spacing:.1f} points per shortest "
-                "wavelength, and the slowest waves will be inaccurate. Leave it out to have it chosen."
+                f"model.spacing gives {slowest(model) / spectrum.top / self.spacing:.1f} points "
+                "per shortest wavelength, and the slowest waves will be inaccurate. Leave it out "
+                "to have it chosen."
             )
         return self.spacing
 
@@ -59,8 +65,9 @@ class Numerics:
         step, duration = found.medium.time_step, max(shot.times.end for shot in shots)
         if duration > _MOST_STEPS * step:
             raise InputError(
-                f"{duration:g} s takes {duration / step:.3g} steps of {step:.3g} s, and the limit is "
-                f"{_MOST_STEPS:,}. Check the units of the duration, the extents and the velocities."
+                f"{duration:g} s takes {duration / step:.3g} steps of {step:.3g} s, and the limit "
+                f"is {_MOST_STEPS:,}. Check the units of the duration, the extents and the "
+                "velocities."
             )
         return found
 
@@ -68,4 +75,8 @@ class Numerics:
 def cell_updates(model: Model, grid: Grid, shots: Sequence[Shot]) -> float:
     """Roughly, the work of simulating the shots once."""
     steps_per_second = 2 * model[PARAMETERS[model.physics][0]].max() / grid.spacing
-    return float(prod(grid.shape) * steps_per_second * sum(shot.times.end - shot.times.start for shot in shots))
+    return float(
+        prod(grid.shape)
+        * steps_per_second
+        * sum(shot.times.end - shot.times.start for shot in shots)
+    )

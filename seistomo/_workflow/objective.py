@@ -13,7 +13,7 @@ from seistomo._misfit.measure import Measure
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation
 from seistomo._solver.spacing import Spectrum
-from seistomo._workflow.numerics import SUFFICIENT, cell_updates
+from seistomo._workflow.numerics import cell_updates
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.simulator import Evaluation, Simulator
 
@@ -28,11 +28,15 @@ class Objective:
     grid: Grid
 
     @classmethod
-    def of(cls, plan: Plan, measure: Measure, model: Model, spacing: float | None = None) -> "Objective":
+    def of(
+        cls, plan: Plan, measure: Measure, model: Model, spacing: float | None = None
+    ) -> "Objective":
         """On the grid of that spacing, or else on the coarsest that suits the model."""
         if spacing is None:
             shots = [each.shot for each in plan.observations.comparisons(measure)]
-            spacing = plan.numerics.choose_spacing(model, shots, measure.band, SUFFICIENT)
+            spacing = plan.numerics.choose_spacing(
+                model, shots, measure.band, plan.observations.tolerance
+            )
         measure = resolved(measure, model, spacing)
         fitted, held_out = (plan.observations.comparisons(measure, held) for held in (False, True))
         return cls(plan, fitted, held_out, plan.numerics.grid(model, spacing))
@@ -41,7 +45,9 @@ class Objective:
         unknowns = self.plan.unknowns
         on = self._discretise(unknowns.model(x))
         found = simulator.gradient(on, self.fitted, unknowns.names)
-        return Point(x, total_misfit(found.scores), unknowns.gradient(x, found.gradient), (on, found))
+        return Point(
+            x, total_misfit(found.scores), unknowns.gradient(x, found.gradient), (on, found)
+        )
 
     def attempt(self, simulator: Simulator, x: np.ndarray) -> Found | None:
         """As `evaluate`, for a trial that may fail."""
@@ -61,7 +67,9 @@ class Objective:
         """The shortest that matters, in metres."""
         first = self.fitted[0]
         speed = model["vs" if "vs" in PARAMETERS[model.physics] and model["vs"].any() else "vp"]
-        return float(np.quantile(speed[speed > 0], 0.1) / Spectrum.of(first.wavelet, first.measure.band).top)
+        return float(
+            np.quantile(speed[speed > 0], 0.1) / Spectrum.of(first.wavelet, first.measure.band).top
+        )
 
     def _discretise(self, model: Model) -> Discretisation:
         return self.plan.numerics.discretise(model, self.grid, [each.shot for each in self.fitted])

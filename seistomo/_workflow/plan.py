@@ -12,9 +12,9 @@ from seistomo._base.signals import Wavelet
 from seistomo._data.gather import Gather
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.comparison import Comparison
-from seistomo._misfit.selection import selected
 from seistomo._misfit.measure import Measure
-from seistomo._workflow.numerics import Numerics
+from seistomo._misfit.selection import selected
+from seistomo._workflow.numerics import SUFFICIENT, Numerics
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +25,22 @@ class Observations:
     quantity: str
     holdout: Collection[str] = ()
 
+    @property
+    def tolerance(self) -> float:
+        """An estimated wavelet takes up the part of a grid's error that all traces share."""
+        return SUFFICIENT if self.wavelet else 2 * SUFFICIENT
+
     def comparisons(self, measure: Measure, held_out: bool = False) -> list[Comparison]:
-        gathers = [g for g in self.gathers if (g.source.name in self.holdout) == held_out and selected(g, measure).any()]
+        gathers = [
+            g
+            for g in self.gathers
+            if (g.source.name in self.holdout) == held_out and selected(g, measure).any()
+        ]
         if not gathers and not held_out:
-            raise InputError("No recording is left to fit. Widen the offsets or the window, or hold fewer sources out.")
+            raise InputError(
+                "No recording is left to fit. Widen the offsets or the window, or hold fewer "
+                "sources out."
+            )
         return [Comparison.of(gather, measure, self.wavelet, self.quantity) for gather in gathers]
 
 
@@ -44,7 +56,9 @@ class Stage:
         """Equal for stages that differ only in how long they go on."""
         measure, window = self.measure, self.measure.window
         edges = window.start, window.end, window.fastest, window.slowest, window.taper
-        return repr((measure.kind, measure.band, measure.offsets, edges, measure.normalise, self.smoothing))
+        return repr(
+            (measure.kind, measure.band, measure.offsets, edges, measure.normalise, self.smoothing)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,20 +71,45 @@ class Plan:
     @cached_property
     def fingerprint(self) -> str:
         """A hash of all but the stages that bears on the result."""
-        data, unknowns, start, numerics = self.observations, self.unknowns, self.unknowns.start, self.numerics
-        parts: list[object] = [data.quantity, sorted(data.holdout), start.physics, start.free_surface]
-        parts += [list(unknowns.names), sorted(unknowns.bounds.items()), unknowns.vp_over_vs, unknowns.fixed_above]
+        data, unknowns, start, numerics = (
+            self.observations,
+            self.unknowns,
+            self.unknowns.start,
+            self.numerics,
+        )
+        parts: list[object] = [
+            data.quantity,
+            sorted(data.holdout),
+            start.physics,
+            start.free_surface,
+        ]
+        parts += [
+            list(unknowns.names),
+            sorted(unknowns.bounds.items()),
+            unknowns.vp_over_vs,
+            unknowns.fixed_above,
+        ]
         parts += [numerics.precision, numerics.order, numerics.spacing, numerics.time_step]
         parts += [*start.coordinates.values(), *(start[name] for name in sorted(start.parameters))]
         if data.wavelet:
             parts += [data.wavelet.times.values, data.wavelet.samples]
         for gather in data.gathers:
             source = gather.source
-            parts += [source.name, source.position, source.force, source.moment, gather.times.values, gather.spans, gather.traces]
+            parts += [
+                source.name,
+                source.position,
+                source.force,
+                source.moment,
+                gather.times.values,
+                gather.spans,
+                gather.traces,
+            ]
             parts += [(channel.station.position, channel.component) for channel in gather.channels]
         digest = hashlib.sha256()
         for part in parts:
-            digest.update(_coarse_bytes(part) if isinstance(part, np.ndarray) else repr(part).encode())
+            digest.update(
+                _coarse_bytes(part) if isinstance(part, np.ndarray) else repr(part).encode()
+            )
         return digest.hexdigest()
 
 

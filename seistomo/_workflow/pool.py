@@ -14,7 +14,9 @@ from distributed import Client, KilledWorker, LocalCluster
 from seistomo._base.errors import InputError, RunError
 from seistomo._solver.checkpoints import release_snapshots
 
-_Shared, _Item, _Result = TypeVar("_Shared"), TypeVar("_Item"), TypeVar("_Result")
+_Shared = TypeVar("_Shared")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _LOOPBACK = "127.0.0.1"
 _SETTINGS = {
     "distributed.worker.multiprocessing-method": "spawn",
@@ -25,12 +27,16 @@ _SETTINGS = {
 
 
 class Pool(Protocol):
-    def map(self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]) -> Iterator[_Result]:
+    def map(
+        self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]
+    ) -> Iterator[_Result]:
         """`task(shared, item)` for each item, in their order."""
 
 
 class _InProcess:
-    def map(self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]) -> Iterator[_Result]:
+    def map(
+        self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]
+    ) -> Iterator[_Result]:
         return (task(shared, item) for item in items)
 
 
@@ -38,16 +44,24 @@ class _InProcess:
 class _Cluster:
     client: Client
 
-    def map(self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]) -> Iterator[_Result]:
+    def map(
+        self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]
+    ) -> Iterator[_Result]:
         # A task of its own reaches each worker once and, unlike scattered data, survives their loss.
         once = self.client.submit(_same, shared, key=f"shared-{uuid4()}")
-        futures = [self.client.submit(task, once, item, pure=False, priority=-i) for i, item in enumerate(items)]
+        futures = [
+            self.client.submit(task, once, item, pure=False, priority=-i)
+            for i, item in enumerate(items)
+        ]
         try:
             while futures:
                 yield futures[0].result()
                 del futures[0]
         except KilledWorker:
-            raise RunError("Workers keep dying, most often for lack of memory. Lower run.workers or run.memory.") from None
+            raise RunError(
+                "Workers keep dying, most often for lack of memory. Lower run.workers or "
+                "run.memory."
+            ) from None
         finally:
             self.client.cancel(futures)
 
@@ -64,7 +78,10 @@ def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool]:
         try:
             client = stack.enter_context(Client(address, set_as_default=False, timeout=15))
         except (OSError, ValueError) as error:
-            raise InputError(f"run.scheduler: no dask scheduler answers at {address} ({error}). Start one, or remove the key.") from None
+            raise InputError(
+                f"run.scheduler: no dask scheduler answers at {address} ({error}). Start one, or "
+                "remove the key."
+            ) from None
         yield _Cluster(client)
 
 
@@ -92,7 +109,9 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
 def _main_hidden() -> Iterator[None]:
     """A spawned worker would run the user's script again, unless the script guarded against it."""
     main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, Any] = {
+        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
+    }
     main["__spec__"] = None
     try:
         yield

@@ -28,7 +28,9 @@ class Resources:
         wanted = max(1, cores // (self.threads or 1)) if work > _WORTH_A_CLUSTER else 1
         workers = min(self.workers or wanted, sources)
         spare = 1 if self.scheduler else max(1, cores // workers)
-        storage = Storage(self.memory or machine_memory() // (2 * workers), self.checkpoints, self.scratch)
+        storage = Storage(
+            self.memory or machine_memory() // (2 * workers), self.checkpoints, self.scratch
+        )
         return workers, Engine(threads=min(self.threads or spare, cores), storage=storage)
 
 

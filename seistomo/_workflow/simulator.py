@@ -14,7 +14,8 @@ from seistomo._workflow import tasks
 from seistomo._workflow.pool import Pool, open_pool
 from seistomo._workflow.resources import Resources
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +42,14 @@ class Simulator:
     def scores(self, on: Discretisation, comparisons: Sequence[Comparison]) -> list[Score]:
         return list(self._each(tasks.score, tasks.Job(on.medium, self.engine), comparisons))
 
-    def gradient(self, on: Discretisation, comparisons: Sequence[Comparison], parameters: Sequence[str]) -> Evaluation:
+    def gradient(
+        self, on: Discretisation, comparisons: Sequence[Comparison], parameters: Sequence[str]
+    ) -> Evaluation:
         """Summed in the sources' order, so the result does not depend on the number of workers."""
         for comparison in comparisons:
-            snapshot_plan(on.medium, comparison.shot, self.engine)  # refuses a budget before any work
+            snapshot_plan(
+                on.medium, comparison.shot, self.engine
+            )  # refuses a budget before any work
         in_mass_alone = {"acoustic": {"vp"}}.get(on.medium.physics, set())
         job = tasks.Job(on.medium, self.engine, moduli=not set(parameters) <= in_mass_alone)
         scores, image, squares = [], np.zeros(1), np.zeros(1)
@@ -53,9 +58,13 @@ class Simulator:
             image, squares = image + sensitivity.image, squares + sensitivity.illumination
             self.solves += 1
         gradient = on.gradient(image)
-        return Evaluation(scores, {name: gradient[name] for name in parameters}, on.illumination(squares))
+        return Evaluation(
+            scores, {name: gradient[name] for name in parameters}, on.illumination(squares)
+        )
 
-    def _each(self, task: Callable[[tasks.Job, _Item], _Result], job: tasks.Job, items: Sequence[_Item]) -> Iterator[_Result]:
+    def _each(
+        self, task: Callable[[tasks.Job, _Item], _Result], job: tasks.Job, items: Sequence[_Item]
+    ) -> Iterator[_Result]:
         for result in self.pool.map(task, job, items):
             self.solves += 1
             self.on_source()

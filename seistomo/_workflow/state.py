@@ -48,11 +48,22 @@ class State:
         return max((line.iteration for line in self.history if line.stage == stage), default=0)
 
     def save(self, path: Path) -> None:
-        progress = {"stages": self.stages, "history": list(map(asdict, self.history)), "stalled": self.stalled, "wavelength": self.wavelength}
+        progress = {
+            "stages": self.stages,
+            "history": list(map(asdict, self.history)),
+            "stalled": self.stalled,
+            "wavelength": self.wavelength,
+        }
         with replacing(path) as draft, h5py.File(draft, "w", locking=False) as file:
-            file.attrs.update(format_version=FORMAT_VERSION, content="state", fingerprint=self.fingerprint)
+            file.attrs.update(
+                format_version=FORMAT_VERSION, content="state", fingerprint=self.fingerprint
+            )
             file["progress"] = json.dumps(progress)
-            file["x"], file["illumination"], file["pairs"] = self.x, self.illumination, np.array(self.pairs)
+            file["x"], file["illumination"], file["pairs"] = (
+                self.x,
+                self.illumination,
+                np.array(self.pairs),
+            )
 
     @classmethod
     def read(cls, path: Path) -> "State":

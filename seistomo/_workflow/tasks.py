@@ -31,4 +31,6 @@ def score(job: Job, comparison: Comparison) -> Score:
 
 
 def sensitivity(job: Job, comparison: Comparison) -> tuple[Score, Sensitivity]:
-    return differentiate(job.medium, comparison.shot, job.engine, comparison.adjoint_source, job.moduli)
+    return differentiate(
+        job.medium, comparison.shot, job.engine, comparison.adjoint_source, job.moduli
+    )

@@ -42,12 +42,16 @@ def _checked(path: Path, name: str, read: Callable[[Path], list[Recording]]) -> 
         raise
     except Exception as error:  # the libraries raise every kind, plain Exception too
         cause = re.sub(r"\s+", " ", str(error)) or type(error).__name__
-        raise InputError(f"{path} cannot be read as {name} ({cause}). Check that it is whole.") from None
+        raise InputError(
+            f"{path} cannot be read as {name} ({cause}). Check that it is whole."
+        ) from None
     for message in {str(each.message) for each in caught if issubclass(each.category, UserWarning)}:
         _log.warning(f"{path}: {message}")
     if not recordings:
         raise InputError(f"{path} holds no traces. Leave it out of data.files.")
     for recording in recordings:
         if not recording.fault and not 0 < recording.interval < float("inf"):
-            raise InputError(f"{recording.origin}: the headers give no sample interval. Write it into them.")
+            raise InputError(
+                f"{recording.origin}: the headers give no sample interval. Write it into them."
+            )
     return recordings

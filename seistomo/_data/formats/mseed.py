@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import obspy
 
+from seistomo._base.errors import InputError
 from seistomo._base.files import replacing
 from seistomo._base.signals import Times
 from seistomo._base.survey import Channel, Source
@@ -27,7 +28,9 @@ def read(path: Path) -> list[Recording]:
     """The pieces of a channel stay apart: only its source tells whether a gap matters."""
     with path.open("rb") as file:
         stream = obspy.read(file, format="MSEED", check_compression=False)
-    pieces = defaultdict(obspy.Stream)
+    if stream and path.stat().st_size % min(trace.stats.mseed.record_length for trace in stream):
+        raise InputError(f"{path} ends within a record. Replace it with a whole copy.")
+    pieces: dict[object, obspy.Stream] = defaultdict(obspy.Stream)
     for trace in stream:
         pieces[trace.id, trace.stats.delta, trace.data.dtype].append(trace)
     joined = [trace for each in pieces.values() for trace in each.merge(method=-1)]
@@ -49,13 +52,18 @@ def from_trace(path: Path, number: int, trace: obspy.Trace) -> Recording:
     )
 
 
-def to_stream(source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray) -> obspy.Stream:
+def to_stream(
+    source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray
+) -> obspy.Stream:
     """Synthetics, with SEED's instrument code for them, X."""
     band = next(code for lowest, code in _BAND_CODES if 1 / times.interval >= lowest)
     start = obspy.UTCDateTime(source.time or EPOCH) + times.start
     shared = {"network": "SY", "starttime": start, "delta": times.interval}
     return obspy.Stream(
-        obspy.Trace(np.ascontiguousarray(samples), {"station": channel.station.name, "channel": f"{band}X{channel.component}", **shared})
+        obspy.Trace(
+            np.ascontiguousarray(samples),
+            {"station": channel.station.name, "channel": f"{band}X{channel.component}", **shared},
+        )
         for channel, samples in zip(channels, traces, strict=True)
     )
 
@@ -73,5 +81,7 @@ def station_codes(names: Iterable[str]) -> dict[str, str]:
     every = list(dict.fromkeys(names))
     codes = {name: name for name in every if re.fullmatch("[!-~]{1,5}", name)}
     taken = {code.upper() for code in codes}
-    free = (code for number in count(1) if (code := f"X{np.base_repr(number, 36):0>4}") not in taken)
+    free = (
+        code for number in count(1) if (code := f"X{np.base_repr(number, 36):0>4}") not in taken
+    )
     return {name: codes.get(name) or next(free) for name in every}

@@ -15,7 +15,8 @@ _TIME_SERIES = 1
 def recognise(start: bytes, size: int) -> bool:
     """By the header's version and the kind of file."""
     return size >= 632 and any(
-        struct.unpack_from(f"{order}i", start, 304)[0] in (6, 7) and struct.unpack_from(f"{order}i", start, 340)[0] == _TIME_SERIES
+        struct.unpack_from(f"{order}i", start, 304)[0] in (6, 7)
+        and struct.unpack_from(f"{order}i", start, 340)[0] == _TIME_SERIES
         for order in "<>"
     )
 
@@ -23,7 +24,9 @@ def recognise(start: bytes, size: int) -> bool:
 def read(path: Path) -> list[Recording]:
     # Rounding the interval to microseconds, as ObsPy would, turns 48 kHz into 47.6 kHz.
     with path.open("rb") as file:
-        (trace,) = obspy.read(file, format="SAC", check_compression=False, round_sampling_interval=False)
+        (trace,) = obspy.read(
+            file, format="SAC", check_compression=False, round_sampling_interval=False
+        )
     header = trace.stats.sac
     return [
         replace(

@@ -42,13 +42,18 @@ def read(path: Path) -> list[Recording]:
                 trace.data.astype(float) * gain,
                 _interval(header["SAMPLE_INTERVAL"]),
                 delay=float(header.get("DELAY", 0)),
-                channel=int(header["CHANNEL_NUMBER"]) if header.get("CHANNEL_NUMBER", "").isdigit() else None,
+                channel=int(header["CHANNEL_NUMBER"])
+                if header.get("CHANNEL_NUMBER", "").isdigit()
+                else None,
                 gain=gain,
                 from_seismograph=True,
                 fault=f"its header marks it as {kind}" if auxiliary else "",
             )
         )
-    sources, stations = ([_location(trace.stats.seg2, key) for trace in stream] for key in ("SOURCE_LOCATION", "RECEIVER_LOCATION"))
+    sources, stations = (
+        [_location(trace.stats.seg2, key) for trace in stream]
+        for key in ("SOURCE_LOCATION", "RECEIVER_LOCATION")
+    )
     if stream and _unit(stream[0].stats.seg2) is None and any(stations):
         _log.warning("SEG-2 headers name no unit of length. Positions in them are taken as metres.")
     return placed(recordings, sources, stations)
@@ -60,7 +65,9 @@ def _check_whole(path: Path, lengths: list[int]) -> None:
     order = "<" if raw[0] == 0x55 else ">"
     for number, pointer in enumerate(struct.unpack_from(f"{order}{len(lengths)}L", raw, 32)):
         if lengths[number] < struct.unpack_from(f"{order}L", raw, pointer + 8)[0]:
-            raise InputError(f"{path} ends within trace {number + 1}. Replace it with a whole copy.")
+            raise InputError(
+                f"{path} ends within trace {number + 1}. Replace it with a whole copy."
+            )
 
 
 def _unit(header: Mapping[str, str]) -> float | None:

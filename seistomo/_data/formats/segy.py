@@ -21,10 +21,21 @@ SNIFFED_BYTES = 2**19
 """Enough for the longest SU trace and the header that follows it."""
 
 _ORDERS = {"big": ">", "little": "<"}
+_IBM_FLOAT = 1
 _SAMPLE_FORMATS = (1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16)
 _SCALARS = (0, 1, 10, 100, 1000, 10000)
 _COMPONENTS = {11: "H", 12: "Z", 13: "N", 14: "E"}
-_NOT_SEISMIC = {2: "dead", 3: "a dummy", 4: "a time break", 5: "an uphole", 6: "a sweep", 7: "timing", 8: "a water break", 9: "a near-field signature", 10: "a far-field signature"}
+_NOT_SEISMIC = {
+    2: "dead",
+    3: "a dummy",
+    4: "a time break",
+    5: "an uphole",
+    6: "a sweep",
+    7: "timing",
+    8: "a water break",
+    9: "a near-field signature",
+    10: "a far-field signature",
+}
 """By trace identification code. In-line is x, so E; cross-line is N."""
 
 _Header = Callable[[int], np.ndarray]
@@ -53,28 +64,45 @@ def read_segy(path: Path) -> list[Recording]:
     with segyio.open(path, ignore_geometry=True, endian=order) as file:
         feet = file.bin[BinField.MeasurementSystem] == 2
         time_scalar = file.attributes(TraceField.ScalarTraceHeader)[:]
-        return _recordings(path, file, file.bin[BinField.Interval], 0.3048 if feet else 1.0, time_scalar)
+        ibm = file.bin[BinField.Format] == _IBM_FLOAT
+        traces = _ibm_traces(path, file, _ORDERS[str(order)]) if ibm else file.trace.raw[:]
+        return _recordings(
+            path, file, traces, file.bin[BinField.Interval], 0.3048 if feet else 1.0, time_scalar
+        )
 
 
 def read_su(path: Path) -> list[Recording]:
     order = su_byte_order(read_start(path, SNIFFED_BYTES), path.stat().st_size)
     with segyio.su.open(path, ignore_geometry=True, endian=order) as file:
-        return _recordings(path, file, interval=0, metres=1.0, time_scalar=np.zeros(1))
+        return _recordings(
+            path, file, file.trace.raw[:], interval=0, metres=1.0, time_scalar=np.zeros(1)
+        )
 
 
-def _recordings(path: Path, file: Any, interval: int, metres: float, time_scalar: np.ndarray) -> list[Recording]:
+def _ibm_traces(path: Path, file: Any, order: str) -> np.ndarray:
+    """segyio misreads IBM numbers whose fraction is not normalised, which some recorders write."""
+    start = 3600 + 3200 * file.ext_headers
+    words = np.fromfile(path, f"{order}u4", offset=start).reshape(file.tracecount, -1)[:, 60:]
+    exponents = (words >> 24 & 0x7F).astype(int) - 64
+    return np.where(words >> 31, -1, 1) * np.ldexp((words & 0xFFFFFF) / 2**24, 4 * exponents)
+
+
+def _recordings(
+    path: Path, file: Any, traces: np.ndarray, interval: int, metres: float, time_scalar: np.ndarray
+) -> list[Recording]:
     """`interval`, in microseconds, serves the traces that give none of their own."""
 
     def header(field: int) -> np.ndarray:
         return file.attributes(field)[:].astype(np.int64)
 
-    traces = file.trace.raw[:].reshape(file.tracecount, -1)
     own = header(TraceField.TRACE_SAMPLE_INTERVAL)
     intervals = np.where(own != 0, own, interval) % 2**16 / 1e6  # stored without a sign
     # Before revision 1 the time scalar's bytes were free for any use.
     time_scalar = np.where(np.isin(abs(time_scalar), _SCALARS), time_scalar, 0)
     delays = _scaled(header(TraceField.DelayRecordingTime), time_scalar) / 1e3
-    gains = 0.5 ** (header(TraceField.TraceWeightingFactor).clip(0, 64) * (traces.dtype.kind != "f"))
+    gains = 0.5 ** (
+        header(TraceField.TraceWeightingFactor).clip(0, 64) * (traces.dtype.kind != "f")
+    )
     kinds, channels = header(TraceField.TraceIdentificationCode), header(TraceField.TraceNumber)
     shots = _shot_names(path, header)
     recordings = [
@@ -100,7 +128,12 @@ def _recordings(path: Path, file: Any, interval: int, metres: float, time_scalar
 def _shot_names(path: Path, header: _Header) -> list[str]:
     """The field record numbers, or a count of the source positions where those tell no shots apart."""
     records = header(TraceField.FieldRecord)
-    places = list(zip(*map(header, (TraceField.SourceX, TraceField.SourceY, TraceField.SourceDepth)), strict=True))
+    places = list(
+        zip(
+            *map(header, (TraceField.SourceX, TraceField.SourceY, TraceField.SourceDepth)),
+            strict=True,
+        )
+    )
     numbers = {place: number for number, place in enumerate(dict.fromkeys(places), 1)}
     if len(set(records)) == 1 and len(numbers) > 1:
         return [f"{path.stem}-{numbers[place]}" for place in places]
@@ -123,7 +156,10 @@ def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], l
     source_xy = lengths(TraceField.SourceGroupScalar, TraceField.SourceX, TraceField.SourceY)
     station_xy = lengths(TraceField.SourceGroupScalar, TraceField.GroupX, TraceField.GroupY)
     depth, surface, elevation = lengths(
-        TraceField.ElevationScalar, TraceField.SourceDepth, TraceField.SourceSurfaceElevation, TraceField.ReceiverGroupElevation
+        TraceField.ElevationScalar,
+        TraceField.SourceDepth,
+        TraceField.SourceSurfaceElevation,
+        TraceField.ReceiverGroupElevation,
     )
     hydrophones = (header(TraceField.TraceIdentificationCode) == 11).any()
     if elevation.max() <= 0 and surface.max() <= 0 and (hydrophones or not surface.any()):
@@ -135,7 +171,9 @@ def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], l
                 f"{path}: elevations span {relief:g} m, and the stations are put on the model's "
                 "flat surface. Give survey.stations to bury them."
             )
-    sources, stations = (np.transpose(each).tolist() for each in ([*source_xy, depth], [*station_xy, station_depth]))
+    sources, stations = (
+        np.transpose(each).tolist() for each in ([*source_xy, depth], [*station_xy, station_depth])
+    )
     return list(map(tuple, sources)), list(map(tuple, stations))
 
 

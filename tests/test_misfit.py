@@ -1,0 +1,102 @@
+"""Misfits, wavelet estimates and bands, on gathers made of shifted wavelets."""
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from seistomo._base.signals import Times, Wavelet, band_pass
+from seistomo._data.gather import Gather
+from seistomo._misfit.bands import growing_bands, usable_band
+from seistomo._misfit.comparison import Comparison
+from seistomo._misfit.measure import Measure, Window
+from surveys import error, samples, shot
+from theory import ricker
+
+TIMES, RICKER, OFFSETS = Times(0, 0.002, 400), Wavelet.ricker(15, 0.1), np.arange(10.0, 70, 10)
+
+
+def arrivals(times, speed):
+    return ricker(times.values, 15, 0.1 + OFFSETS[:, None] / speed) / np.sqrt(OFFSETS[:, None])
+
+
+def gather(traces):
+    layout = shot("sh", (0, 0), [(x, 0) for x in OFFSETS], RICKER, TIMES)
+    return Gather.whole(layout.source, layout.channels, TIMES, traces)
+
+
+def misfit(measure, synthetic):
+    return (
+        Comparison.of(gather(arrivals(TIMES, 200)), measure, RICKER, "velocity")
+        .fit(synthetic)
+        .score.misfit
+    )
+
+
+@pytest.mark.parametrize("wavelet", [RICKER, None])
+@pytest.mark.parametrize(
+    ("kind", "normalise"),
+    [("waveform", "none"), ("waveform", "trace"), ("waveform", "shot"), ("correlation", "none")],
+)
+def test_adjoint_sources_through_filter_window_weights_and_estimate(
+    kind, normalise, wavelet, random
+):
+    measure = Measure(kind, (5, 25), window=Window(0.02, 0.2, 400, 180), normalise=normalise)
+    comparison = Comparison.of(gather(arrivals(TIMES, 200)), measure, wavelet, "velocity")
+    synthetic = arrivals(comparison.shot.times, 215)
+    change = 1e-7 * random.standard_normal(synthetic.shape)
+    ahead, behind = (comparison.fit(synthetic + c).score.misfit for c in (change, -change))
+    assert (ahead - behind) / 2 == pytest.approx(
+        np.vdot(comparison.adjoint_source(synthetic)[1], change), rel=1e-6
+    )
+
+
+def test_values_of_the_misfits():
+    observed = arrivals(TIMES, 200)
+    assert misfit(Measure("correlation"), observed * OFFSETS[:, None]) == pytest.approx(0, abs=1e-9)
+    assert misfit(Measure("correlation"), -observed) == pytest.approx(2 * len(OFFSETS))
+    for normalise in ("trace", "shot"):
+        assert misfit(Measure(normalise=normalise), 3 * observed) == pytest.approx(
+            2**2 / 2 * len(OFFSETS)
+        )
+
+
+def test_a_window_hides_what_lies_outside_it():
+    late = arrivals(TIMES, 200) + ricker(TIMES.values, 15, 0.35 + OFFSETS[:, None] / 200)
+    assert misfit(Measure(window=Window(end=0.25, slowest=200)), late) < 1e-12 * misfit(
+        Measure(), late
+    )
+
+
+def test_the_filter_is_a_zero_phase_butterworth():
+    times = Times(0, 0.0005, 8000)
+    pulse = expected = ricker(times.values, 15, 2.0)
+    for corner, kind in ((6, "highpass"), (20, "lowpass")):
+        expected = signal.sosfiltfilt(
+            signal.butter(4, corner, kind, fs=2000, output="sos"), expected
+        )
+    assert error(band_pass(times, (6, 20)).apply(pulse), expected) < 1e-3
+
+
+@pytest.mark.parametrize("kind", ["waveform", "correlation"])
+@pytest.mark.parametrize("quantity", ["displacement", "velocity"])
+def test_the_estimate_recovers_the_wavelet(line, kind, quantity):
+    """In the true model, in sign, size and time, within the band."""
+    settings = {"survey.quantity": quantity, "model.vs": 210, "survey.duration": 0.7}
+    line.observe(*(f"{key}={value}" for key, value in settings.items()))
+    estimating = {
+        "survey.wavelet": {"kind": "estimate"},
+        "misfit": {"kind": kind, "band": [0, 45]},
+        "data.point_to_line": "none",
+    }
+    found = line.load(settings | estimating).forward()["S2"]
+    assert error(samples(found), samples(line.recorded("S2"))) < 0.02
+
+
+def test_bands_follow_the_spectrum_and_not_the_hum():
+    """A Ricker wavelet has 0.5% of its energy under 0.32 of its peak frequency, and 75% under 1.29."""
+    traces = arrivals(TIMES, 200)
+    traces[2] += 10 * np.sin(2 * np.pi * 50 * TIMES.values)
+    low, high = usable_band([gather(traces)])
+    assert (low, high) == pytest.approx((0.32 * 15, 1.29 * 15), rel=0.1)
+    assert growing_bands((5, 20), 5) == [(5, 8.5), (5, 11), (5, 15), (5, 20)]
+    assert growing_bands((10, 15), 5) == [(10, 15)]

@@ -1,0 +1,113 @@
+"""Bad input ends with status 2 and a message that names the place, the cause and the remedy."""
+
+import numpy as np
+import pytest
+
+MISTAKES = [
+    (["model.spacng=1"], ["line.toml", "model.spacng", "Did you mean spacing?"]),
+    (["modle.x=1"], ["modle", "Did you mean model?"]),
+    (["inversion.stages=[{bands=[1,2]}]"], ["inversion.stages[1].bands", "Did you mean band?"]),
+    (["model.x=[60, 0]"], ["model.x", "lower value first"]),
+    (["model.y=[0, 60]"], ["model.y", "3-D"]),
+    (["model.physics=viscous"], ["model.physics", "'acoustic'"]),
+    (["model.physics=elastic"], ["needs vp", "model.vp"]),
+    (["model.physics=elastic", "model.vp=210"], ["model.vs", "swapped"]),
+    (["model.vs=0.2"], ["model.vs", "km/s"]),
+    (["model.physics=acoustic", "model.vp=3.5"], ["model.vp", "km/s"]),
+    (["model.rho=2.2"], ["model.rho", "g/cm3"]),
+    (["model.vs=-200"], ["model.vs", "positive"]),
+    (["model.vs=nan"], ["model.vs", "finite"]),
+    (["model.vs=true"], ["model.vs", "give a number"]),
+    (["model.vs=absent.npy"], ["absent.npy", "No such file"]),
+    (["model.vs=stations.csv"], ["stations.csv", "not a .npy"]),
+    (["model.file=stations.csv"], ["stations.csv", "depth"]),
+    (["model.spacing=1e-4"], ["cells", "GB"]),
+    (["model.x=[0, 50]"], ["sources.csv, row 4", "source S3 at x = 54.3 m", "(0 to 50 m)"]),
+    (["survey.quantity=pressure"], ["survey.quantity", "velocity"]),
+    (["survey.components=[Z]"], ["no component Z"]),
+    (["survey.wavelet={kind='ricker'}"], ["survey.wavelet", "frequency"]),
+    (["survey.stations=observed"], ["observed", "directory"]),
+    (["data.files=*.sgy"], ["no file matches", "*.sgy"]),
+    (["data.files=*.csv"], ["sources.csv", "SEG-2"]),
+    (["data.exclude=S1:R99"], ["data.exclude", "S1:R99"]),
+    (["data.delay=7"], ["none of the recordings", "7 to 7.5 s"]),
+    (["data.scale=0"], ["data.scale"]),
+    (["misfit.band=[300, 400]"], ["Nyquist", "250 Hz"]),
+    (["misfit.offsets=[500, 900]"], ["No recording is left", "offsets"]),
+    (["inversion.holdout=[S22]"], ["S22", "Did you mean S2?"]),
+    (["inversion.parameters=[vp]"], ["has no vp"]),
+    (["inversion.bounds.vs=[0.1, 0.5]"], ["inversion.bounds.vs", "m/s"]),
+    (["inversion.fixed_above=25"], ["fixed_above"]),
+    (["run.order=6"], ["run.order", "4 or 8"]),
+    (["run.memory=lots"], ["run.memory", "4GB"]),
+    (["run.memory=100kB"], ["run.memory", "needs"]),
+    (["run.backend=gpu"], ["gpu", "cpu"]),
+    (["run.scratch=nowhere"], ["run.scratch", "nowhere"]),
+    (["truth.noise=0.1"], ["[data]", "[truth]"]),
+    (["model.vs"], ["section.key=VALUE"]),
+]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"), MISTAKES, ids=[" ".join(each) for each, _ in MISTAKES]
+)
+def test_mistakes_in_the_config(line, capsys, settings, words):
+    assert line.observe().run("invert", *settings) == 2
+    message = capsys.readouterr().err.split("seistomo: error: ")[1]
+    assert [word for word in words if word not in message] == []
+    assert not (line.folder / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "words"),
+    [
+        ("stations.csv", "name,x\nA13,512340\n", ["stations.csv, row 2", "A13", "UTM"]),
+        ("stations.csv", "name,x,depth\nA,5,-2\n", ["row 2", "downward"]),
+        ("sources.csv", "name,x,fu\nS,5,1\n", ["sources.csv, row 2", "no sh waves", "fn"]),
+        ("line.toml", "[model\n", ["line.toml", "TOML", "line 1"]),
+        ("line.toml", "[survey]\n", ["line.toml", "model is missing"]),
+        ("line.toml", "", ["line.toml", "empty"]),
+    ],
+)
+def test_mistakes_in_files(line, capsys, name, content, words):
+    (line.folder / name).write_text(content)
+    assert line.run("forward") == 2
+    message = capsys.readouterr().err
+    assert [word for word in words if word not in message] == []
+
+
+def test_a_step_above_the_limit_is_refused_with_the_limit(line, capsys):
+    assert (
+        line.run(
+            "forward",
+            "run.order=4",
+            "model.spacing=1",
+            "model.free_surface=false",
+            "run.time_step=0.004",
+        )
+        == 2
+    )
+    assert f"{1 / (200 * (9 / 8 + 1 / 24) * np.sqrt(2)):.4g} s" in capsys.readouterr().err
+
+
+def test_pressure_on_a_free_surface_is_refused(line, capsys):
+    assert line.run("forward", "model.physics=acoustic", "model.vp=300") == 2
+    assert "pressure is always zero" in capsys.readouterr().err
+
+
+def test_an_array_of_objects_is_not_unpickled(line, capsys):
+    np.save("vs.npy", np.array([[{}, {}], [{}, {}]]))
+    assert line.run("forward", "model.vs=vs.npy") == 2
+    assert "vs.npy" in capsys.readouterr().err
+
+
+def test_an_output_folder_that_is_a_file(line, capsys):
+    assert line.run("forward", out="stations.csv") == 2
+    assert "--out" in capsys.readouterr().err
+
+
+def test_a_damaged_state_is_named(line, capsys):
+    (line.folder / "out").mkdir()
+    (line.folder / "out/state.h5").write_bytes(b"\x89HDF")
+    assert line.observe().run("invert") == 2
+    assert "state.h5 is damaged" in capsys.readouterr().err

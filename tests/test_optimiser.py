@@ -1,0 +1,117 @@
+"""The line search, L-BFGS, the bounds and the preconditioner, without any waves."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from seistomo._base.model import check_physical
+from seistomo._inverse.lbfgs import Lbfgs, Point
+from seistomo._inverse.line_search import Trial, wolfe_search
+from seistomo._inverse.unknowns import Unknowns
+from seistomo._workflow.conditioning import conditioning
+from surveys import rough
+
+
+def parabola(step):
+    return Trial(step, (step - 1) ** 2, 2 * (step - 1))
+
+
+@pytest.mark.parametrize("first", [1e-3, 0.3, 1, 5, 300])
+def test_the_step_meets_both_wolfe_conditions(first):
+    found = wolfe_search(parabola, parabola(0), first)
+    assert found.value <= 1 - 2e-4 * found.step
+    assert found.slope >= -0.9 * 2
+
+
+def test_a_search_that_runs_out_of_trials_keeps_its_best():
+    tried = []
+    found = wolfe_search(lambda step: tried.append(step) or parabola(step), parabola(0), 1e-12)
+    assert found.slope < -0.9 * 2
+    assert found.step == max(tried)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_trial_that_blows_up_is_shortened(bad):
+    found = wolfe_search(
+        lambda step: parabola(step) if step < 0.5 else Trial(step, bad, bad), parabola(0), 4
+    )
+    assert 0 < found.step < 0.5
+
+
+def test_a_search_that_only_climbs_finds_nothing():
+    assert wolfe_search(lambda step: Trial(step, 1 + step, 1), parabola(0), 1) is None
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+def test_lbfgs_solves_rosenbrock_at_any_scale(scale):
+    def evaluate(x):
+        return Point(x, scale * optimize.rosen(x), scale * optimize.rosen_der(x), None)
+
+    optimiser, here = Lbfgs(evaluate, lambda v: v), evaluate(np.array([-1.2, 1.0, 0.5]))
+    for _ in range(60):
+        here = optimiser.step(here) or here
+    np.testing.assert_allclose(here.x, 1, atol=1e-5)
+
+
+def test_pairs_without_positive_curvature_are_skipped():
+    optimiser, s = Lbfgs(None, lambda v: v), np.array([1.0, 0.0])
+    for y in ([0.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [np.nan, 0.0], [2.0, 0.0]):
+        optimiser.remember(s, np.array(y))
+    assert len(optimiser.pairs) == 1
+    np.testing.assert_allclose(optimiser.inverse_hessian(np.array([2.0, 0.0])), s)
+
+
+def unknowns(names, random):
+    model = rough("elastic", random)
+    vs = model["vs"] * (np.arange(13) != 2)  # a layer of water
+    return Unknowns(
+        model.replace(vs=vs),
+        names,
+        {"vp": (1900, 2250), "vs": (700, 1700)},
+        (1.5, 2.5),
+        fixed_above=10,
+    )
+
+
+@pytest.mark.parametrize("names", [["vp", "vs", "rho"], ["vs"], ["vp"]])
+def test_any_trial_is_a_model_within_the_bounds(names, random):
+    free = unknowns(names, random)
+    model = free.model(
+        random.standard_normal(free.free.shape) * random.choice([0.1, 1, 50], free.free.shape)
+    )
+    check_physical(model)
+    solid = free.start["vs"] > 0
+    assert not model["vs"][~solid].any()
+    for values, (low, high) in (
+        (model["vp"], (1900, 2250)),
+        (model["vs"][solid], (700, 1700)),
+        (model["vp"][solid] / model["vs"][solid], (1.5, 2.5)),
+    ):
+        assert low <= values.min() < values.max() <= high
+    for name in names:
+        np.testing.assert_array_equal(model[name][:, :2], free.start[name][:, :2])
+        np.testing.assert_array_equal(free.model(0 * free.free)[name], free.start[name])
+
+
+def test_the_gradient_passes_through_the_bounds(random):
+    free = unknowns(["vp", "vs"], random)
+    x, change, weights = (size * random.standard_normal(free.free.shape) for size in (0.3, 1e-7, 1))
+    ahead, behind = (
+        sum(
+            np.vdot(w, free.model(x + c)[name]) for w, name in zip(weights, free.names, strict=True)
+        )
+        for c in (change, -change)
+    )
+    found = free.gradient(x, dict(zip(free.names, weights, strict=True)))
+    assert (ahead - behind) / 2 == pytest.approx(np.vdot(found, change), rel=1e-5)
+
+
+@pytest.mark.parametrize("physics", ["acoustic", "sh"])
+def test_the_preconditioner_is_symmetric_and_positive(physics, random):
+    free = Unknowns(rough(physics, random), ["rho"])
+    apply = conditioning(free, random.random(free.start.shape), 30.0, None)
+    matrix = np.array(
+        [apply(unit.reshape(free.free.shape)).ravel() for unit in np.eye(free.free.size)]
+    )
+    np.testing.assert_allclose(matrix, matrix.T, atol=1e-14)
+    assert np.linalg.eigvalsh(matrix).min() > -1e-14
