@@ -148,7 +148,11 @@ def test_the_report_stands_alone_and_keeps_names_as_text(line):
 
 
 def test_workers_give_the_serial_gradient_from_an_unguarded_script(line):
-    script = "import numpy, seistomo\nnumpy.save('vs.npy', seistomo.load('line.toml', {'run.workers': 2}).gradient()[1]['vs'])"
+    script = (
+        "import numpy, seistomo\n"
+        "problem = seistomo.load('line.toml', {'run.workers': 2})\n"
+        "numpy.save('vs.npy', problem.gradient()[1]['vs'])"
+    )
     (line.observe().folder / "script.py").write_text(script)
     done = subprocess.run(
         [sys.executable, "script.py"], capture_output=True, text=True, check=False

@@ -93,7 +93,7 @@ def test_the_estimate_recovers_the_wavelet(line, kind, quantity):
 
 
 def test_bands_follow_the_spectrum_and_not_the_hum():
-    """A Ricker wavelet has 0.5% of its energy under 0.32 of its peak frequency, and 75% under 1.29."""
+    """A Ricker has 0.5% of its energy under 0.32 of its peak frequency, and 75% under 1.29."""
     traces = arrivals(TIMES, 200)
     traces[2] += 10 * np.sin(2 * np.pi * 50 * TIMES.values)
     low, high = usable_band([gather(traces)])

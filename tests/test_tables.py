@@ -20,9 +20,10 @@ VARIANTS = {
     "old Mac": CLEAN.replace("\n", "\r"),
     "semicolons": "sep=;\nname;x;depth;fu\nZoé;1.250,5;0,25;-1.000\n007;20;0;3",
     "tabs": CLEAN.replace(",", "\t"),
-    "aligned": "# name  x (m)  depth  fu\n  Zoé  1250.5  0.25  \N{MINUS SIGN}1e3\n  007  20  0  3\n",
-    "titled": "Line 2, March\n\n Name , X ,DEPTH,Fu,\n# a remark\nZoé,1250.5,0.25,-1000,\n,,,,\n007,20,,3,\n",
+    "aligned": "# name  x (m)  depth  fu\n  Zoé  1250.5  0.25  \u22121e3\n  007  20  0  3\n",
+    "titled": "Line 2\n\n Name ,X,DEPTH,Fu,\n# wet\nZoé,1250.5,0.25,-1000,\n,,,,\n007,20,,3,\n",
     "units": "name,x [km],depth_cm,fu (kN)\nZoé,1.2505,25,-1\n007,0.02,0,0.003\n",
+    "units row": "name,x,depth,fu\n-,(km),m,kN\nZoé,1.2505,0.25,-1\n007,0.02,0,0.003\n",
     "quoted": 'fu,notes,name,x,depth\n"-1,000","wet, soft",Zoé,"1,250.5",0.25\n3,,"007",20,0\n',
 }
 
@@ -71,6 +72,7 @@ def test_spellings_of_a_time(tmp_path, time):
         ("name,x (furlong)\nA,1", "furlong"),
         ("name,x,X\nA,1,2", "two columns for x"),
         ("name,x,y\nA,1,2\nB,2,9", "y varies"),
+        ("name,x\nA,1\nB,2\nTotal,3", "row 4 looks like a spreadsheet's total"),
         ("A,1\nB,2", "no row of headings"),
         ("name,x\n", "no rows"),
         (b"PK\x03\x04\x00\x00", "not a text file"),

@@ -5,11 +5,24 @@ import struct
 import numpy as np
 
 SEGY_FIELDS = {
-    "record": (9, "i"), "channel": (13, "i"), "kind": (29, "h"), "elevation": (41, "i"), "surface": (45, "i"),
-    "source_depth": (49, "i"), "elevation_scalar": (69, "h"), "scalar": (71, "h"), "source_x": (73, "i"),
-    "source_y": (77, "i"), "x": (81, "i"), "y": (85, "i"), "units": (89, "h"), "delay": (109, "h"),
-    "samples": (115, "H"), "interval": (117, "H"), "time_scalar": (215, "h"),
-}  # fmt: skip
+    "record": (9, "i"),
+    "channel": (13, "i"),
+    "kind": (29, "h"),
+    "elevation": (41, "i"),
+    "surface": (45, "i"),
+    "source_depth": (49, "i"),
+    "elevation_scalar": (69, "h"),
+    "scalar": (71, "h"),
+    "source_x": (73, "i"),
+    "source_y": (77, "i"),
+    "x": (81, "i"),
+    "y": (85, "i"),
+    "units": (89, "h"),
+    "delay": (109, "h"),
+    "samples": (115, "H"),
+    "interval": (117, "H"),
+    "time_scalar": (215, "h"),
+}
 
 
 def write_segy(path, traces, interval, order=">", feet=False, su=False, **fields):

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from math import isfinite
+from unicodedata import normalize
 
 from dateutil import parser
 
@@ -75,5 +76,5 @@ def _parse_other_spelling(cell: str) -> datetime:
 
 
 def _tidy(cell: str) -> str:
-    ungrouped = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", cell)
+    ungrouped = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))", "", normalize("NFKC", cell))
     return re.sub(r"(?<=[\d.])d", "e", ungrouped.replace("\u2212", "-").lower())

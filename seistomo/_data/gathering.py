@@ -85,10 +85,10 @@ def _sift(
         if selection.excluded and not exclusion_keys(each).isdisjoint(selection.excluded):
             return "data.exclude names it"
         if each.channel.component not in selection.components:
-            return f"its component is {each.channel.component}, and only {listed(selection.components)} are used"
+            return f"its component is {each.channel.component}, not {listed(selection.components)}"
         samples = _in_use(each, selection.duration)[1]
         if len(samples) < 2:
-            return f"it runs from {each.delay:g} to {each.end:g} s after the source, outside the time in use"
+            return f"it misses the time in use: it runs from {each.delay:g} to {each.end:g} s"
         if reason := screening.broken(samples):
             return reason
         if selection.screen and screening.saturated(

@@ -171,7 +171,7 @@ def _station_from_header(recording: Recording) -> Station:
 def _stations_by_order(
     recordings: Sequence[Recording], table: Sequence[Station]
 ) -> list[Station | None]:
-    """By channel order where the counts agree, else by the headers' positions or channel numbers."""
+    """By channel order where the counts agree, else by position or by channel number."""
     live = [each for each in recordings if not each.fault]
     for counted in (recordings, live):
         if set(Counter(each.component for each in counted).values()) == {len(table)}:

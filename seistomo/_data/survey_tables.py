@@ -49,6 +49,8 @@ def _points(path: Path, columns: Columns) -> list[Row]:
     seen: dict[str, Row] = {}
     for row in rows:
         first = seen.setdefault(row.text("name").casefold(), row)
+        if row.text("name").casefold() in ("total", "sum"):
+            raise InputError(f"{row.origin} looks like a spreadsheet's total. Remove or rename it.")
         if first is not row:
             raise InputError(
                 f"{row.origin}: the name {row.text('name')} is taken by {first.origin}. Rename one."

@@ -73,10 +73,11 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[Ro
             f"{path} is not a well-formed table ({error}). Check its quotes."
         ) from None
     names = [name for name, _ in headings]
-    factors = _factors(path, headings, columns)
+    stated = _units_row(names, body[0][1], columns) if body else {}
+    factors = _factors(path, [(name, stated.get(name, unit)) for name, unit in headings], columns)
 
     records = {}
-    for number, cells in body:
+    for number, cells in body[bool(stated) :]:
         origin = f"{path}, row {number}"
         if [_heading(cell, columns) for cell in cells] == headings:
             continue  # two tables pasted together
@@ -147,6 +148,13 @@ def _heading(cell: str, columns: Columns) -> tuple[str, str]:
         if suffix in (columns.get(_ALIASES.get(suffixed[1], suffixed[1])) or {}):
             name, unit = suffixed[1], suffix
     return _ALIASES.get(name, name), unit
+
+
+def _units_row(names: list[str], cells: list[str], columns: Columns) -> dict[str, str]:
+    """The units in a row that stands under the headings and holds nothing else."""
+    found = {name: unit_key(cell.strip("()[]")) for name, cell in zip(names, cells, strict=False)}
+    units = {name: unit for name, unit in found.items() if unit and columns.get(name) is not None}
+    return units if all(unit in (columns[name] or ()) for name, unit in units.items()) else {}
 
 
 def _factors(path: Path, headings: list[tuple[str, str]], columns: Columns) -> dict[str, float]:

@@ -127,7 +127,7 @@ class Comparison:
 
 
 def _extent(gather: Gather, band: Band | None) -> np.ndarray:
-    """1 where a channel recorded. Under a filter it fades at the ends, which would otherwise ring."""
+    """1 where a channel recorded. Under a filter it fades at the ends, or they would ring."""
     if band is None:
         return gather.recorded()
     spans, of_channel = np.unique(gather.spans, axis=0, return_inverse=True)

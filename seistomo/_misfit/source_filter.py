@@ -37,7 +37,7 @@ def filtered(traces: Traced, spectrum: Traced) -> Traced:
 
 
 def estimated_wavelet(spectrum: np.ndarray, times: Times, band: Band, derivative: int) -> Wavelet:
-    """The wavelet, within the band, that a filter implies for recordings of the given derivative."""
+    """The wavelet, within the band, that a filter implies for recordings of that derivative."""
     padded = _padded(times.count)
     frequencies = fft.rfftfreq(padded, times.interval)
     spectrum = (

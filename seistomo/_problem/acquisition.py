@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, inf
@@ -24,11 +24,12 @@ from seistomo._data.processing import point_to_line
 from seistomo._data.recording import Rejection
 from seistomo._data.survey_tables import read_sources, read_stations
 from seistomo._problem.placement import check_placement
+from seistomo._solver.simulation import Shot
 
 _log = logging.getLogger(__name__)
 
 _BLOWS = {"elastic": (0.0, 0.0, -1.0), "sh": (0.0, 1.0, 0.0)}
-"""The force of a source that headers place on a solid and do not describe: 1 N/m, down or sideways."""
+"""The force of a source that only headers describe: 1 N/m, down or sideways."""
 
 _MOST_SAMPLES = 10_000_000
 
@@ -76,7 +77,7 @@ class Acquisition:
 
     @cached_property
     def spreads(self) -> dict[Source, list[Channel]]:
-        """Each source with its channels: all those of the station table, else those of its files."""
+        """Each source's channels: all those of the station table, else those of its files."""
         sources, stations = self._tables
         spreads: dict[Source, dict[Channel, None]] = defaultdict(dict)
         if sources is None or stations is None:
@@ -108,7 +109,7 @@ class Acquisition:
                 )
             duration = max(each.end for each in self._matched[0])
         if interval is None:
-            if "_matched" in vars(self) or self.wavelet is None:
+            if self.wavelet is None or None in (*self._tables, self.config.survey.duration):
                 interval = min(each.recording.interval for each in self._matched[0])
             else:
                 interval = 10 ** np.floor(np.log10(0.4 / self.wavelet.highest))
@@ -158,6 +159,21 @@ class Acquisition:
         if silent:
             _log.warning(f"No recording belongs to source {listed(silent)}.")
         return gathers, unmatched + rejected
+
+    def shots(self, wavelets: Mapping[str, Wavelet] | None = None) -> list[Shot]:
+        """With the config's wavelet, or else for the sources whose wavelets are given."""
+        if wavelets is None:
+            if self.wavelet is None:
+                raise InputError(
+                    f"{self.path}: there are no data to estimate a wavelet from. Give one, as in "
+                    'survey.wavelet = { kind = "ricker", frequency = 10 }.'
+                )
+            wavelets = {source.name: self.wavelet for source in self.spreads}
+        return [
+            Shot(source, wavelets[source.name], channels, self.times, self.quantity)
+            for source, channels in self.spreads.items()
+            if source.name in wavelets
+        ]
 
     def source_names(self) -> dict[str, str]:
         """Every name that a source goes by, with the name of the gather that it ends up in."""

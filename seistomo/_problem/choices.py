@@ -1,4 +1,4 @@
-"""From a config's misfit, inversion and run sections to the workflow's terms, defaults filled in."""
+"""From a config's misfit, inversion and run sections to the workflow's terms."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -140,7 +140,8 @@ def _clipped(
 ) -> np.ndarray:
     clipped = np.where(free, values.clip(*bounds), values)
     if (moved := (clipped != values)[free]).any():
-        found = f"{path}: the starting {name}, {values[free].min():g} to {values[free].max():g} {UNITS[name]},"
+        low, high = values[free].min(), values[free].max()
+        found = f"{path}: the starting {name}, {low:g} to {high:g} {UNITS[name]},"
         if moved.all():
             raise InputError(
                 f"{found} lies outside inversion.bounds.{name}, {list(bounds)}. Give the bounds "

@@ -129,4 +129,5 @@ def _describe(line: Iteration) -> str:
     held_out = (
         "" if line.held_out_correlation is None else f", held out {line.held_out_correlation:.3f}"
     )
-    return f"{line.iteration:4}  misfit {line.misfit:.5g}, correlation {line.correlation:.3f}{held_out}"
+    fitted = f"misfit {line.misfit:.5g}, correlation {line.correlation:.3f}"
+    return f"{line.iteration:4}  {fitted}{held_out}"

@@ -47,7 +47,7 @@ class _Cluster:
     def map(
         self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]
     ) -> Iterator[_Result]:
-        # A task of its own reaches each worker once and, unlike scattered data, survives their loss.
+        # As a task it reaches each worker once and, unlike scattered data, survives their loss.
         once = self.client.submit(_same, shared, key=f"shared-{uuid4()}")
         futures = [
             self.client.submit(task, once, item, pure=False, priority=-i)

@@ -126,7 +126,7 @@ def _recordings(
 
 
 def _shot_names(path: Path, header: _Header) -> list[str]:
-    """The field record numbers, or a count of the source positions where those tell no shots apart."""
+    """The field record numbers, or a count of source positions if those tell no shots apart."""
     records = header(TraceField.FieldRecord)
     places = list(
         zip(

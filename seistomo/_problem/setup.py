@@ -1,0 +1,100 @@
+"""All that follows from a config. Each part is worked out when it is first needed."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from seistomo._base.errors import InputError
+from seistomo._base.model import Model, check_physical
+from seistomo._base.regridding import averaged, regular
+from seistomo._config.schema import Config
+from seistomo._data.gather import Gather
+from seistomo._misfit.measure import Measure
+from seistomo._problem import choices
+from seistomo._problem.acquisition import Acquisition
+from seistomo._problem.ground import build_model, build_truth
+from seistomo._problem.placement import check_placement
+from seistomo._workflow.numerics import SUFFICIENT
+from seistomo._workflow.plan import Observations, Plan, Stage
+from seistomo._workflow.runner import Runner
+
+
+class Setup:
+    def __init__(self, config: Config, path: Path):
+        if config.data and config.truth:
+            raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
+        self.config, self.path = config, path
+        self.runner = Runner(choices.numerics(config), choices.resources(config, path))
+        self.described, self._has_grid = build_model(config.model, path)
+        self.survey = Acquisition(config, path, self.described)
+
+    @cached_property
+    def gridded(self) -> Model:
+        """The model on its own grid, or else on one as fine as the finest simulation's."""
+        if self._has_grid:
+            return self.described
+        interval = self.config.model.sampling or self.config.model.spacing or self._finest_spacing()
+        self.runner.numerics.grid(self.described, interval)  # refuses an absurd size
+        return averaged(self.described, regular(self.described, interval))
+
+    @cached_property
+    def truth(self) -> Model | None:
+        section = self.config.truth
+        return build_truth(section, self.described, self.path) if section else None
+
+    @cached_property
+    def observations(self) -> Observations:
+        survey = self.survey
+        holdout = choices.holdout(self.config.inversion.holdout, survey.source_names(), self.path)
+        gathers = self._made_up_gathers() or survey.recorded[0]
+        return Observations(gathers, survey.wavelet, survey.quantity, holdout)
+
+    @cached_property
+    def measure(self) -> Measure:
+        return choices.measure(self.config.misfit, self.observations, self.path)
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        return choices.stages(self.config, self.observations, self.path)
+
+    def plan(self) -> Plan:
+        unknowns = choices.unknowns(self.config.inversion, self.gridded, self.path)
+        return Plan(self.observations, unknowns, self.stages, self.runner.numerics)
+
+    def checked(self, model: Model | None) -> Model:
+        """A caller's model if it suits the survey; with none, the config's as it is described."""
+        if model is None:
+            return self.described
+        if model.physics != self.described.physics:
+            raise InputError(f"{self.path} is not for an {model.physics} model. Set model.physics.")
+        check_physical(model)
+        stations = [
+            channel.station for spread in self.survey.spreads.values() for channel in spread
+        ]
+        check_placement(model, self.survey.spreads, stations)
+        return model
+
+    def _made_up_gathers(self) -> list[Gather]:
+        if self.config.truth is None or self.truth is None:
+            return []
+        shots, random, gathers = (
+            self.survey.shots(),
+            np.random.default_rng(self.config.truth.seed),
+            [],
+        )
+        for shot, clean in zip(shots, self.runner.seismograms(self.truth, shots), strict=True):
+            size = self.config.truth.noise * clean.std(axis=1, keepdims=True)
+            noisy = clean + size * random.standard_normal(clean.shape)
+            gathers.append(Gather.whole(shot.source, shot.channels, shot.times, noisy))
+        return gathers
+
+    def _finest_spacing(self) -> float:
+        choose = self.runner.numerics.choose_spacing
+        if not self.config.data and not self.config.truth:
+            return choose(self.described, self.survey.shots(), None, SUFFICIENT)
+        spacings = []
+        for stage in self.stages:
+            shots = [each.shot for each in self.observations.comparisons(stage.measure)]
+            spacings.append(choose(self.described, shots, stage.measure.band, SUFFICIENT))
+        return min(spacings)

@@ -1,0 +1,56 @@
+"""Single evaluations of a model, each on the grid and the workers that suit it."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from seistomo._base.model import PARAMETERS, Model
+from seistomo._base.progress import progress_bar
+from seistomo._base.signals import Band
+from seistomo._misfit.comparison import Comparison, Fit
+from seistomo._solver.medium import Discretisation
+from seistomo._solver.simulation import Shot
+from seistomo._workflow.numerics import EXACTING, Numerics, cell_updates
+from seistomo._workflow.resources import Resources
+from seistomo._workflow.simulator import Evaluation, Simulator, open_simulator
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Runner:
+    numerics: Numerics
+    resources: Resources
+    solves: int = 0
+
+    def seismograms(self, model: Model, shots: Sequence[Shot]) -> list[np.ndarray]:
+        with self._simulating(model, shots, None) as (simulator, on):
+            return list(simulator.seismograms(on, shots))
+
+    def fits(self, model: Model, comparisons: Sequence[Comparison]) -> list[Fit]:
+        shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
+        with self._simulating(model, shots, band) as (simulator, on):
+            return simulator.fits(on, comparisons)
+
+    def gradient(self, model: Model, comparisons: Sequence[Comparison]) -> Evaluation:
+        shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
+        with self._simulating(model, shots, band) as (simulator, on):
+            return simulator.gradient(on, comparisons, PARAMETERS[model.physics])
+
+    @contextmanager
+    def _simulating(
+        self, model: Model, shots: Sequence[Shot], band: Band | None
+    ) -> Iterator[tuple[Simulator, Discretisation]]:
+        spacing = self.numerics.choose_spacing(model, shots, band, EXACTING)
+        grid = self.numerics.grid(model, spacing)
+        on, work = self.numerics.discretise(model, grid, shots), cell_updates(model, grid, shots)
+        _log.info(f"Simulating on a grid of {spacing:.3g} m, every {on.medium.time_step:.3g} s.")
+        with (
+            open_simulator(self.resources, len(shots), work) as simulator,
+            progress_bar("Simulating", len(shots)) as simulator.on_source,
+        ):
+            yield simulator, on
+        self.solves += simulator.solves
