@@ -9,7 +9,7 @@ import obspy
 
 import seistomo
 from seistomo._base.signals import Times, Wavelet
-from seistomo._base.survey import COMPONENTS, Channel, Source, Station
+from seistomo._base.survey import Channel, Source, Station, recordable
 from seistomo._cli.main import main
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation
@@ -115,7 +115,7 @@ def shot(physics, source, stations, wavelet, times, quantity="displacement", **m
     channels = [
         Channel(Station(str(i), place), c)
         for i, place in enumerate(stations)
-        for c in COMPONENTS[physics]
+        for c in recordable(physics, len(source))
     ]
     return Shot(Source("S", source, **mechanism), wavelet, channels, times, quantity)
 

@@ -7,9 +7,14 @@ import obspy
 import pytest
 
 from seistomo import InputError
-from seistomo._data.formats import read_recordings
+from seistomo._data import formats
 from seistomo._data.formats.mseed import station_codes
 from writers import write_seg2, write_segy
+
+
+def read_recordings(path):
+    return formats.read_recordings(path, dimensions=2)
+
 
 TRACES = np.sin(np.arange(3 * 50).reshape(3, 50))
 

@@ -144,7 +144,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(line):
     assert name not in page
     assert f"Source {html.escape(name)}" in page
     assert "data.exclude names it" in page
-    assert page.count("src=") == page.count('src="data:image/png') == 6
+    assert page.count("src=") == page.count('src="data:image/png') == 7
 
 
 def test_workers_give_the_serial_gradient_from_an_unguarded_script(line):

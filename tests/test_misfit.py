@@ -5,10 +5,13 @@ import pytest
 from scipy import signal
 
 from seistomo._base.signals import Times, Wavelet, band_pass
+from seistomo._base.traced import Traced
 from seistomo._data.gather import Gather
 from seistomo._misfit.bands import growing_bands, usable_band
 from seistomo._misfit.comparison import Comparison
+from seistomo._misfit.kinds import KINDS
 from seistomo._misfit.measure import Measure, Window
+from seistomo._misfit.phases import delays
 from surveys import error, samples, shot
 from theory import ricker
 
@@ -35,7 +38,8 @@ def misfit(measure, synthetic):
 @pytest.mark.parametrize("wavelet", [RICKER, None])
 @pytest.mark.parametrize(
     ("kind", "normalise"),
-    [("waveform", "none"), ("waveform", "trace"), ("waveform", "shot"), ("correlation", "none")],
+    [("waveform", "none"), ("waveform", "trace"), ("waveform", "shot"), ("waveform", "station")]
+    + [(kind, "none") for kind in list(KINDS)[1:]],
 )
 def test_adjoint_sources_through_filter_window_weights_and_estimate(
     kind, normalise, wavelet, random
@@ -100,3 +104,37 @@ def test_bands_follow_the_spectrum_and_not_the_hum():
     assert (low, high) == pytest.approx((0.32 * 15, 1.29 * 15), rel=0.1)
     assert growing_bands((5, 20), 5) == [(5, 8.5), (5, 11), (5, 15), (5, 20)]
     assert growing_bands((10, 15), 5) == [(10, 15)]
+
+
+@pytest.mark.parametrize("interval", [0.002, 0.005])
+@pytest.mark.parametrize("shift", [-0.3, 0.3, 3.7])
+def test_delays_are_found_between_samples_and_in_seconds(shift, interval):
+    t = interval * np.arange(300)[None]
+    found = delays(Traced(ricker(t, 15, 0.3)), 7 * ricker(t, 15, 0.3 + shift * interval), interval)
+    assert found.value.item() == pytest.approx(shift * interval, rel=1e-6)
+
+
+def test_envelope_and_phase_are_blind_to_each_other():
+    """A wave packet whose phase is turned by 0.2 radians, or whose amplitude is tripled."""
+    bell = np.exp(-(((TIMES.values[None] - 0.4) / 0.1) ** 2))
+    packet, turned = (bell * np.cos(150 * TIMES.values + turn) for turn in (0, 0.2))
+
+    def value(kind, synthetic):
+        return KINDS[kind](Traced(synthetic), packet, TIMES.interval).value.item()
+
+    assert value("envelope", turned) < 1e-12
+    assert value("envelope", 3 * packet) == pytest.approx(2 * 0.1 * np.sqrt(np.pi / 2), rel=0.01)
+    for kind in ("phase", "time-frequency"):
+        assert value(kind, 3 * packet) < 1e-20
+        assert value(kind, 3 * turned) == pytest.approx(1 - np.cos(0.2), rel=0.01)
+
+
+def test_a_users_misfit_goes_through_the_same_chain(line):
+    def squares(synthetic, observed, interval):
+        return ((synthetic - observed) ** 2).sum() * interval / 2, (synthetic - observed) * interval
+
+    settings = {"misfit.band": [5, 20], "misfit.normalise": "trace"}
+    expected = line.observe().load(settings).gradient()
+    found = line.load(settings | {"misfit.kind": squares}).gradient()
+    assert found[0] == pytest.approx(expected[0], rel=1e-12)
+    assert error(found[1]["vs"], expected[1]["vs"]) < 1e-5

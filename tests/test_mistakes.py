@@ -8,7 +8,7 @@ MISTAKES = [
     (["modle.x=1"], ["modle", "Did you mean model?"]),
     (["inversion.stages=[{bands=[1,2]}]"], ["inversion.stages[1].bands", "Did you mean band?"]),
     (["model.x=[60, 0]"], ["model.x", "lower value first"]),
-    (["model.y=[0, 60]"], ["model.y", "3-D"]),
+    (["model.y=[0, 60]"], ["SH", "3-D"]),
     (["model.physics=viscous"], ["model.physics", "'acoustic'"]),
     (["model.physics=elastic"], ["needs vp", "model.vp"]),
     (["model.physics=elastic", "model.vp=210"], ["model.vs", "swapped"]),

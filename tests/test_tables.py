@@ -31,7 +31,7 @@ VARIANTS = {
 def read(tmp_path, content):
     path = tmp_path / "shots.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_sources(path)
+    return read_sources(path, dimensions=2)
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

@@ -8,7 +8,7 @@ import pytest
 from seistomo._base import linear
 from seistomo._base.regridding import interpolating
 from seistomo._base.signals import Times, Wavelet, band_pass
-from seistomo._base.survey import COMPONENTS
+from seistomo._base.survey import recordable
 from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.grid import Grid
 from seistomo._solver.materials import Averaging
@@ -81,7 +81,7 @@ def test_propagation_from_one_source_to_seven_stations(physics, mechanism, order
         rough_shot(physics),
     )
     shot = replace(shot, source=replace(shot.source, **{"force": None, "moment": None} | mechanism))
-    assert len(shot.channels) == 7 * len(COMPONENTS[physics])
+    assert len(shot.channels) == 7 * len(recordable(physics, 2))
     forward = _Forward(medium, shot, Engine())
     every_step = range(forward.clock.steps.count)
     per_unit = forward.clock.forcing(shot.wavelet).max() / forward.forcing.max()

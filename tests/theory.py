@@ -52,3 +52,17 @@ def lamb(t, offsets, depth, vp, vs, rho, frequency, delay):
     )
     spectrum = np.fft.rfft(ricker(t[0] + dt * np.arange(count), frequency, delay) * fading)
     return (np.fft.irfft(green * spectrum, count) / fading)[:, : len(t)]
+
+
+def stokes(t, offset, force, vp, vs, rho, frequency, delay):
+    """Motion [axis, time] at an offset from a Ricker point force, in a full space."""
+    r = np.linalg.norm(offset)
+    along = np.outer(offset, offset) / r**2 @ force
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    half = (r / vs - r / vp) / 2
+    lags = r / vp + half * (nodes + 1)
+    near = ricker(t[:, None] - lags, frequency, delay) @ (lags * weights * half)
+    p, s = (ricker(t - r / speed, frequency, delay) / (speed**2 * r) for speed in (vp, vs))
+    return (
+        np.outer(3 * along - force, near / r**3) + np.outer(along, p) + np.outer(force - along, s)
+    ) / (4 * np.pi * rho)

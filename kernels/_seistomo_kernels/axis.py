@@ -15,7 +15,9 @@ from scipy import sparse
 
 from _seistomo_kernels.differences import CLOSURE_REACH, CLOSURE_ROWS, WEIGHTS, Top, differences
 
-LAYER_CELLS = 28
+LAYER_CELLS = {2: 28, 3: 16}
+"""By the number of dimensions. In 3-D the layers are most of a small grid."""
+
 DRAG_REACH = 3
 SURFACE_CELLS = CLOSURE_ROWS + CLOSURE_REACH
 """No operator differs from its interior form this far below a free surface."""
@@ -35,6 +37,7 @@ class Axis:
 
     size: int
     free_surface: bool
+    layer: int
     operators: dict[str, sparse.csr_array]
     weights: dict[str, np.ndarray]
     """Quadrature weights, in cells."""
@@ -49,7 +52,7 @@ class Axis:
     def interior(self, *operators: str) -> range:
         """The rows in which these operators are plain differences, with no drag."""
         middle = (
-            (SURFACE_CELLS + self.size - LAYER_CELLS) // 2 if self.free_surface else self.size // 2
+            (SURFACE_CELLS + self.size - self.layer) // 2 if self.free_surface else self.size // 2
         )
         plain = np.ones(self.size, bool)
         for operator in operators:
@@ -60,13 +63,13 @@ class Axis:
         return range(rows[0], rows[-1] + 1)
 
 
-def smallest_axis(free_surface: bool) -> int:
+def smallest_axis(free_surface: bool, layer: int) -> int:
     """The fewest nodes that keep the two ends' zones apart."""
-    return (SURFACE_CELLS if free_surface else LAYER_CELLS) + LAYER_CELLS + 4 * len(WEIGHTS[8])
+    return (SURFACE_CELLS if free_surface else layer) + layer + 4 * len(WEIGHTS[8])
 
 
 @cache
-def axis(order: int, size: int, top: Top) -> Axis:
+def axis(order: int, size: int, top: Top, layer: int) -> Axis:
     """An axis that ends in an absorbing layer, and starts with one or with a free surface."""
     q, node_weights, half_weights = differences(order, size, top)
     free_surface = top != "absorbing"
@@ -75,9 +78,9 @@ def axis(order: int, size: int, top: Top) -> Axis:
 
     def into_layer(offset: float) -> np.ndarray:
         position = np.arange(size) + offset
-        before = 0 if free_surface else LAYER_CELLS - position
-        cells = np.maximum(before, position - (size - 1 - LAYER_CELLS))
-        return np.clip(cells / LAYER_CELLS, 0, 1)
+        before = 0 if free_surface else layer - position
+        cells = np.maximum(before, position - (size - 1 - layer))
+        return np.clip(cells / layer, 0, 1)
 
     operators, stretch = {}, {}
     for place, offset, derivative in (("node", 0.0, -q.T), ("half", 0.5, q)):
@@ -88,7 +91,9 @@ def axis(order: int, size: int, top: Top) -> Axis:
         operators[f"slope_{place}"] = scale @ sparse.diags_array(1 / weights[place]) @ derivative
         operators[f"drag_{place}"] = scale @ third.T @ viscosity @ third
     operators["curvature"] = operators["slope_node"] @ operators["slope_half"]
-    return Axis(size, free_surface, {k: v.tocsr() for k, v in operators.items()}, weights, stretch)
+    return Axis(
+        size, free_surface, layer, {k: v.tocsr() for k, v in operators.items()}, weights, stretch
+    )
 
 
 # The two profiles minimise the reflection of plane waves of 5 to 125 points per wavelength, from

@@ -11,6 +11,7 @@ from seistomo._base.errors import InputError
 from seistomo._base.files import replacing
 
 FORMAT_VERSION = 1
+AXES = ("x", "y", "depth")
 UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3"}
 
 Arrays = Mapping[str, np.ndarray]
@@ -45,18 +46,15 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
             check_version(path, notes, FORMAT_VERSION)
             if notes.get("content", "model") != "model":
                 raise InputError(f"{path} holds a {notes['content']}, not a model. Use model.h5.")
-            if "y" in file:
-                raise InputError(
-                    f"{path} holds a 3-D model, and this version simulates in 2-D. Cut a section "
-                    "from it."
-                )
             if "x" not in file or "depth" not in file:
                 raise InputError(f"{path} has no datasets x and depth. Add them, in metres.")
-            for name, unit in (UNITS | {"x": "m", "depth": "m"}).items():
+            for name, unit in (UNITS | dict.fromkeys(AXES, "m")).items():
                 found = file[name].attrs.get("units", unit) if name in file else unit
                 if (found.decode() if isinstance(found, bytes) else found) != unit:
                     raise InputError(f"{path}: {name} is in {found}. Convert it to {unit}.")
-            coordinates = {axis: file[axis][()] for axis in ("x", "depth")}
+            if "centre" in notes:
+                notes["centre"] = tuple(notes["centre"].tolist())
+            coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
             return coordinates, {name: file[name][()] for name in UNITS if name in file}, notes
     except OSError as error:
         raise InputError(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
-from seistomo._base.gridded import UNITS, read_gridded, write_gridded
+from seistomo._base.gridded import AXES, UNITS, read_gridded, write_gridded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,22 +25,26 @@ LEAST_VP_OVER_VS = float(np.sqrt(4 / 3))
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Velocities in m/s and density in kg/m3, each an array [x, depth], linear between samples."""
+    """Velocities in m/s and density in kg/m3, as arrays [x, (y), depth], linear between samples."""
 
     physics: Physics
     coordinates: Mapping[str, np.ndarray]
-    """`x` and `depth` in metres, ascending. A repeated coordinate is an interface."""
+    """`x`, in 3-D `y`, and `depth`, in metres, ascending. A repeated coordinate is an interface."""
     parameters: Mapping[str, np.ndarray]
     free_surface: bool = True
+    centre: tuple[float, float] | None = None
+    """The latitude and longitude of x = y = 0, in degrees."""
 
     def __post_init__(self) -> None:
         if self.physics not in PARAMETERS:
             raise InputError(f"There is no physics {self.physics!r}: use {listed(PARAMETERS)}.")
-        if set(self.coordinates) != {"x", "depth"}:
-            raise InputError(
-                f"A model has the coordinates x and depth, not {listed(self.coordinates)}."
-            )
-        coordinates = {name: np.asarray(self.coordinates[name], float) for name in ("x", "depth")}
+        if set(self.coordinates) | {"y"} != set(AXES):
+            raise InputError(f"A model has x, depth and maybe y, not {listed(self.coordinates)}.")
+        if self.physics == "sh" and "y" in self.coordinates:
+            raise InputError('SH waves are apart from the rest only in 2-D. In 3-D use "elastic".')
+        coordinates = {
+            a: np.asarray(self.coordinates[a], float) for a in AXES if a in self.coordinates
+        }
         for name, values in coordinates.items():
             if (
                 values.ndim != 1
@@ -68,11 +72,13 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write an HDF5 file that `Model.read`, a config's `model.file` and xarray all open."""
-        notes = {
+        notes: dict[str, object] = {
             "content": "model",
             "physics": self.physics,
             "free_surface": int(self.free_surface),
         }
+        if self.centre:
+            notes["centre"] = self.centre
         write_gridded(Path(path), self.coordinates, self.parameters, UNITS, notes)
 
     @classmethod
@@ -83,14 +89,23 @@ class Model:
                 f"{path} does not say what physics it is for. Load it through a config's "
                 "model.file."
             )
-        return cls(notes["physics"], coordinates, parameters, bool(notes["free_surface"]))
+        return cls(
+            notes["physics"],
+            coordinates,
+            parameters,
+            bool(notes["free_surface"]),
+            notes.get("centre"),
+        )
 
-    def plot(self, parameter: str, axes: Axes | None = None) -> Axes:
-        """Draw a section at true aspect, in a new pyplot figure unless `axes` are given."""
+    def plot(self, parameter: str, axes: Axes | None = None, **at: float) -> Axes:
+        """Draw at true aspect, in a new pyplot figure unless `axes` are given.
+
+        A 3-D model is cut at one of `x=`, `y=` or `depth=`, by default at its middle y.
+        """
         from seistomo._base.sections import draw_section, new_axes
 
-        axes = axes or new_axes()
-        draw_section(axes, self.coordinates, self[parameter], f"{parameter} ({UNITS[parameter]})")
+        axes, label = axes or new_axes(), f"{parameter} ({UNITS[parameter]})"
+        draw_section(axes, self.coordinates, self[parameter], label, at)
         return axes
 
     def _gridded(self, name: str, values: np.ndarray) -> np.ndarray:

@@ -1,10 +1,14 @@
-"""Drawing a vertical section."""
+"""Drawing a section or a depth slice."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+
+from seistomo._base.errors import InputError
+from seistomo._base.gridded import Arrays
+from seistomo._base.linear import along, interpolation
 
 
 def new_axes() -> Axes:
@@ -14,10 +18,38 @@ def new_axes() -> Axes:
 
 
 def draw_section(
-    axes: Axes, coordinates: Mapping[str, np.ndarray], values: np.ndarray, label: str, **style: Any
+    axes: Axes,
+    coordinates: Arrays,
+    values: np.ndarray,
+    label: str,
+    at: Mapping[str, float],
+    **style: Any,
 ) -> None:
-    """Values [x, depth] at true aspect, with a colour bar."""
-    x, depth = coordinates["x"], coordinates["depth"]
-    mesh = axes.pcolormesh(x, depth, values.T, shading="nearest", **{"cmap": "viridis", **style})
-    axes.set(xlim=x[[0, -1]], ylim=depth[[-1, 0]], xlabel="x (m)", ylabel="depth (m)", aspect=1)
-    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.015, 0, 0.015, 1)), label=label)
+    """With a colour bar. `at` names the plane on which a 3-D array is cut."""
+    if len(coordinates) == 3:
+        at = at or {"y": float(coordinates["y"][[0, -1]].mean())}
+    if len(coordinates) - len(at) != 2 or not set(at) <= set(coordinates):
+        raise InputError("Only a 3-D model can be cut, and at just one of x, y and depth.")
+    for cut, position in at.items():
+        index = list(coordinates).index(cut)
+        values = (
+            along(index, interpolation(coordinates[cut], np.array([position])))
+            .apply(values)
+            .squeeze(index)
+        )
+    (across, u), (up, v) = ((name, each) for name, each in coordinates.items() if name not in at)
+
+    mesh = axes.pcolormesh(u, v, values.T, shading="nearest", **{"cmap": "viridis", **style})
+    axes.set(xlim=u[[0, -1]], ylim=v[[-1, 0] if up == "depth" else [0, -1]], aspect=1)
+    unit, metres = length_unit(np.ptp(u))
+    for axis, name in ((axes.xaxis, across), (axes.yaxis, up)):
+        axis.set_major_formatter(lambda value, _: f"{value / metres:.10g}")
+        axis.set_label_text(f"{name} ({unit})")
+    width = 0.015 if up == "depth" else 0.04
+    colour_bar = axes.inset_axes((1 + width, 0, width, 1))
+    axes.figure.colorbar(mesh, cax=colour_bar, label=label)
+
+
+def length_unit(size: float) -> tuple[str, float]:
+    """The unit in which to show lengths of this size, and its value in metres."""
+    return ("km", 1e3) if size >= 5e3 else ("m", 1.0)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import fft, special
 
 from seistomo._base.linear import Linear, from_spectrum, scaling, to_spectrum
+from seistomo._base.survey import Rise, Source
 
 Band = tuple[float, float]
 """Corner frequencies in Hz. A lower corner of 0 makes a low-pass."""
@@ -51,11 +52,17 @@ def band_response(frequencies: np.ndarray, band: Band) -> np.ndarray:
     return gain * (1 - 1 / (1 + (frequencies / low) ** 8)) if low else gain
 
 
-def band_pass(times: Times, band: Band) -> Linear:
-    """The zero-phase filter that recordings and synthetics both go through."""
+def band_pass(times: Times, band: Band, integrate: bool = False) -> Linear:
+    """The zero-phase filter that recordings and synthetics both go through.
+
+    It can integrate over time as well, if the band has a lower corner.
+    """
     ringing = min(4 / (band[0] or band[1]) / times.interval, 8 * times.count)
     padded = fft.next_fast_len(times.count + int(ringing), real=True)
-    gain = band_response(fft.rfftfreq(padded, times.interval), band)
+    frequencies = fft.rfftfreq(padded, times.interval)
+    gain = band_response(frequencies, band)
+    if integrate:
+        gain = np.r_[0, gain[1:] / (2j * np.pi * frequencies[1:])]
     return to_spectrum(times.count, padded) >> scaling(gain) >> from_spectrum(times.count, padded)
 
 
@@ -65,6 +72,21 @@ class Wavelet:
 
     times: Times
     samples: np.ndarray
+    is_rate: bool = False
+    """The samples are the time derivative: an earthquake's moment never returns to zero."""
+
+    @classmethod
+    @cache
+    def rising(cls, rise: Rise) -> Wavelet:
+        """From 0 to 1, half-way at time zero."""
+        half = max(rise.half_duration, 1e-6)
+        times = Times(-half, half / 32, 65)
+        away = abs(times.values) / half
+        rate = {
+            "triangle": np.maximum(1 - away, 0),
+            "box car": np.clip(32 * (1 - away) + 0.5, 0, 1),
+        }[rise.shape]
+        return cls(times, rate / (rate.sum() * times.interval), is_rate=True)
 
     @classmethod
     def ricker(cls, frequency: float, delay: float) -> Wavelet:
@@ -112,4 +134,20 @@ class Wavelet:
         samples = fft.irfft(self.spectrum(frequencies) * gain * advance, times.count)
         first, last = np.flatnonzero(abs(samples) > 0.1 * _NEGLIGIBLE * abs(samples).max())[[0, -1]]
         kept = Times(float(times.values[first]), times.interval, int(last - first) + 1)
-        return Wavelet(kept, samples[first : last + 1] / times.interval)
+        return Wavelet(kept, samples[first : last + 1] / times.interval, self.is_rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Wavelets:
+    """One given for all the sources, or an estimate for each, or else each earthquake's own."""
+
+    given: Wavelet | None = None
+    estimate: bool = False
+
+    @property
+    def are_earthquakes(self) -> bool:
+        return self.given is None and not self.estimate
+
+    def of(self, source: Source) -> Wavelet | None:
+        """None where it is to be estimated."""
+        return Wavelet.rising(source.rise) if self.are_earthquakes and source.rise else self.given

@@ -55,12 +55,15 @@ class Traced:
     def conj(self) -> Traced:
         return Traced(self.value.conj(), (self, np.conj))
 
+    def real(self) -> Traced:
+        return Traced(self.value.real, (self, lambda g: g + 0j))
+
     def power(self) -> Traced:
         """The squared magnitude."""
         z = self.value
         return Traced((z * z.conj()).real, (self, lambda g: 2 * g * z))
 
-    def sum(self, axis: int | None = None) -> Traced:
+    def sum(self, axis: int | tuple[int, ...] | None = None) -> Traced:
         """Summed axes stay, with length one."""
         shape = self.value.shape
         return Traced(

@@ -63,7 +63,7 @@ def _forward(problem: Problem, out: Path) -> dict[str, Any]:
 
 
 def _adjoint(problem: Problem, out: Path) -> dict[str, Any]:
-    misfit, gradient = problem.gradient()
+    misfit, gradient = problem.gradient(picture=out / "gradient.png")
     units = {name: f"misfit/({UNITS[name]})" for name in gradient}
     write_gridded(
         out / "gradient.h5",

@@ -12,6 +12,7 @@ from seistomo._config.values import (
     Corners,
     Count,
     Extent,
+    Kind,
     Lengths,
     Lower,
     Name,
@@ -26,8 +27,6 @@ from seistomo._config.values import (
 )
 
 _NOT_BUILT = {
-    "y": "3-D models",
-    "centre": "geographic coordinates",
     "slurm": "SLURM workers (see slurm/ for a batch script)",
     **dict.fromkeys(("qp", "qs", "q_frequency"), "attenuation"),
 }
@@ -68,7 +67,9 @@ class Ground(Section):
 class ModelSection(Ground):
     physics: Annotated[Physics, Lower] | None = None
     x: Extent | None = None
+    y: Extent | None = None
     depth: Extent | None = None
+    centre: tuple[Annotated[Number, Field(ge=-90, le=90)], Number] | None = None
     spacing: Positive | None = None
     sampling: Positive | None = None
     free_surface: bool | None = None
@@ -76,6 +77,7 @@ class ModelSection(Ground):
 
 class Anomaly(Section):
     x: Number
+    y: Number | None = None
     depth: Number
     radius: Lengths
     vp: Annotated[Number, Field(gt=-1)] = 0
@@ -104,7 +106,7 @@ class WaveletSection(Section):
 class SurveySection(Section):
     sources: Path | None = None
     stations: Path | None = None
-    wavelet: WaveletSection = WaveletSection(kind="estimate")
+    wavelet: WaveletSection | None = None
     duration: Positive | None = None
     sample_interval: Positive | None = None
     quantity: (
@@ -112,7 +114,9 @@ class SurveySection(Section):
     ) = None
     components: (
         Annotated[
-            list[Annotated[Literal["E", "N", "Z", "H"], Upper]], Field(min_length=1), OneOrMore
+            list[Annotated[Literal["E", "N", "Z", "R", "T", "H"], Upper]],
+            Field(min_length=1),
+            OneOrMore,
         ]
         | None
     ) = None
@@ -125,6 +129,7 @@ class DataSection(Section):
     scale: NotZero = 1
     stack: bool = False
     exclude: Annotated[list[Name], OneOrMore] = []
+    response: bool | None = None
     screen: bool | None = None
     point_to_line: Annotated[Literal["none", "single-velocity", "direct-wave"], Lower] | None = None
     velocity: Positive | None = None
@@ -139,11 +144,11 @@ class WindowSection(Section):
 
 
 class MisfitSection(Section):
-    kind: Annotated[Literal["waveform", "correlation"], Lower] | None = None
+    kind: Kind | None = None
     band: Corners | None = None
     offsets: Range | None = None
     window: WindowSection | None = None
-    normalise: Annotated[Literal["none", "trace", "shot"], Lower] | None = None
+    normalise: Annotated[Literal["none", "trace", "station", "shot"], Lower] | None = None
 
 
 class StageSection(MisfitSection):
@@ -175,7 +180,7 @@ class InversionSection(Section):
 
 class RunSection(Section):
     precision: Annotated[Literal["float32", "float64"], Lower] = "float32"
-    order: Literal[4, 8] = 8
+    order: Literal[4, 8] | None = None
     time_step: Positive | None = None
     backend: Annotated[Literal["auto", "cpu", "gpu"], Lower] = "auto"
     workers: Annotated[Count, Field(gt=0)] | None = None

@@ -7,6 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from seistomo._base.errors import listed
+from seistomo._misfit.kinds import KINDS, UsersMisfit
+
 _BYTES = {
     "": 1,
     "k": 10**3,
@@ -51,6 +54,12 @@ def _number_or_file(value: Any) -> float | Path:
     return value
 
 
+def _kind(value: Any) -> Any:
+    if not callable(value) and (value := str(value).strip().lower()) not in KINDS:
+        raise ValueError(f"use one of {listed(KINDS)}")
+    return value
+
+
 def _as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
@@ -73,7 +82,8 @@ Corners = Annotated[tuple[NotNegative, Positive], AfterValidator(_ascending)]
 Range = Annotated[tuple[NotNegative, float], AfterValidator(_ascending)]
 """Its upper end may be inf."""
 Lengths = Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_as_pair)]
-"""Along x and in depth. One number serves for both."""
+"""Sideways and in depth. One number serves for both."""
 Bytes = Annotated[int, BeforeValidator(_bytes)]
 Parameter = Annotated[float | Path, BeforeValidator(_number_or_file)]
+Kind = Annotated[str | UsersMisfit, BeforeValidator(_kind)]
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]

@@ -23,6 +23,12 @@ class Gather:
     """[channel, 2]: the first and last time that each channel recorded."""
     labels: Sequence[str]
     """What each trace is called in its file."""
+    is_rate: bool = False
+    """The traces are velocity, standing for displacement, which the band-pass then integrates to.
+
+    Displacement keeps a static offset that no seismometer records, and a taper would put the
+    difference into the band.
+    """
 
     @classmethod
     def whole(

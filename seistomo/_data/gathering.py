@@ -20,10 +20,8 @@ from seistomo._data.recording import Rejection
 
 @dataclass(frozen=True)
 class Selection:
-    components: Sequence[str]
+    components: Collection[str]
     duration: float = inf
-    excluded: Collection[str] = ()
-    """Sources' names, and channels as "source:channel" or "*:channel"."""
     stack: bool = False
     """Average the blows at one place."""
     field: bool = False
@@ -61,7 +59,7 @@ def stack_sources(sources: Sequence[Source]) -> dict[Source, Source]:
 
 
 def exclusion_keys(matched: Matched) -> set[str]:
-    """Every entry of `Selection.excluded` that would leave a recording out."""
+    """The ways to name a recording: "source", "source:channel" and "*:channel"."""
     recording, source = matched.recording, matched.source.name
     channels = (
         recording.station and matched.channel.station.name,
@@ -82,8 +80,6 @@ def _sift(
         full_scale[recording.path] = max(full_scale[recording.path], counts)
 
     def fault(each: Matched) -> str:
-        if selection.excluded and not exclusion_keys(each).isdisjoint(selection.excluded):
-            return "data.exclude names it"
         if each.channel.component not in selection.components:
             return f"its component is {each.channel.component}, not {listed(selection.components)}"
         samples = _in_use(each, selection.duration)[1]
@@ -119,9 +115,10 @@ def _clash(repeats: Sequence[Matched], selection: Selection) -> str:
 
 
 def _in_use(each: Matched, duration: float) -> tuple[Times, np.ndarray]:
-    """The samples from the origin time to `duration`."""
+    """The samples from the source's beginning to `duration`."""
+    start = -each.source.rise.half_duration if each.source.rise else 0
     interval, samples = each.recording.interval, each.recording.samples
-    first = max(0, -floor(each.delay / interval + 1e-3))
+    first = max(0, -floor((each.delay - start) / interval + 1e-3))
     last = floor(min((duration - each.delay) / interval + 1e-3, len(samples) - 1))
     kept = samples[first : max(last + 1, 0)]
     return Times(each.delay + first * interval, interval, len(kept)), kept
@@ -149,8 +146,7 @@ def _on_one_axis(
     for repeats in channels.values():
         resampled = []
         for each in repeats:
-            samples = each.recording.samples
-            own = Times(each.delay, each.recording.interval, len(samples))
+            samples, own = each.recording.samples, each.times
             if own not in matrices:
                 matrices[own] = resampling(own, times)
             offset = np.median(_in_use(each, selection.duration)[1]) if selection.field else 0

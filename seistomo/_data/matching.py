@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from urllib.parse import unquote
@@ -11,6 +11,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
+from seistomo._base.signals import Times
 from seistomo._base.survey import Channel, Position, Source, Station
 from seistomo._data.formats.mseed import station_codes
 from seistomo._data.recording import EPOCH, Recording, Rejection
@@ -33,6 +34,9 @@ class Geometry:
     """That of the sources which come from headers."""
     delay: float | None = None
     """Seconds from each shot to its first sample, whatever the headers say."""
+    outside: Collection[str] = ()
+    """Names in the station file: one that `stations` lacks is outside the model."""
+    station_list: str = "table"
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +48,12 @@ class Matched:
     """Seconds from the source's origin time to the first sample."""
 
     @property
+    def times(self) -> Times:
+        return Times(self.delay, self.recording.interval, len(self.recording.samples))
+
+    @property
     def end(self) -> float:
-        return self.delay + (len(self.recording.samples) - 1) * self.recording.interval
+        return self.times.end
 
     def rejection(self, reason: str) -> Rejection:
         return Rejection(self.source.name, self.recording.label, reason)
@@ -63,7 +71,9 @@ def match(
         origin_time = _origin_time(source, recordings, geometry)
         for each, station in zip(recordings, _stations(recordings, geometry), strict=True):
             if each.fault or station is None:
-                reason = each.fault or "its station is not in the table"
+                known = each.station in geometry.outside
+                absence = "outside the model" if known else f"not in the {geometry.station_list}"
+                reason = each.fault or f"its station is {absence}"
                 rejected.append(Rejection(source.name, each.label, reason))
             else:
                 channel = Channel(station, _component(each, geometry))
@@ -81,16 +91,17 @@ def _shots(
     for recordings in files:
         one_shot = len({each.source for each in recordings}) == 1
         groups: dict[Source | None, list[Recording]] = defaultdict(list)
-        found: dict[object, Source | None] = {}
+        found: dict[object, Sequence[Source | None]] = {}
         for each in recordings:
-            if (key := (each.source, each.start)) not in found:
+            if (key := (each.source, each.start, len(each.samples))) not in found:
                 fellows = [other for other in recordings if other.source == each.source]
                 found[key] = (
-                    _from_headers(fellows, one_shot, geometry)
+                    [_from_headers(fellows, one_shot, geometry)]
                     if geometry.sources is None
                     else _from_table(each, one_shot, geometry.sources)
                 )
-            groups[found[key]].append(each)
+            for source in found[key] or [None]:
+                groups[source].append(each)
         shots += groups.items()
     _check_distinct([source for source, _ in shots if source])
     return shots
@@ -114,8 +125,8 @@ def _from_headers(recordings: Sequence[Recording], one_shot: bool, geometry: Geo
     return Source(name, first.source_position, geometry.force, origin=first.origin)
 
 
-def _from_table(recording: Recording, one_shot: bool, sources: Sequence[Source]) -> Source | None:
-    """The first of these clues that singles a source out."""
+def _from_table(recording: Recording, one_shot: bool, sources: Sequence[Source]) -> list[Source]:
+    """The one that a clue singles out, or else all whose times the recording has."""
     path = recording.path
     stem = unquote(path.stem).casefold()
     clues = [
@@ -124,12 +135,15 @@ def _from_table(recording: Recording, one_shot: bool, sources: Sequence[Source])
         lambda s: s.name.casefold() == recording.source.casefold(),
         lambda s: one_shot and s.name == path.absolute().parent.name,
         lambda s: _near(s.position, recording.source_position),
-        lambda s: _records(recording, s.time),
     ]
     for clue in clues:
         if len(candidates := [source for source in sources if clue(source)]) == 1:
-            return candidates[0]
-    return None
+            return candidates
+    timed = [source for source in sources if _records(recording, source.time)]
+    covered = [
+        each for each in timed if each.time and recording.start and each.time >= recording.start
+    ]
+    return covered or sorted(timed, key=lambda each: each.time or EPOCH)[-1:]
 
 
 def _records(recording: Recording, time: datetime | None) -> bool:
@@ -164,7 +178,8 @@ def _station_from_header(recording: Recording) -> Station:
             f"{recording.origin}: the station cannot be placed, as {recording.unplaced}. Give a "
             "table in survey.stations."
         )
-    name = f"{position[0]:.10g}" + (f"@{position[-1]:.10g}" if position[-1] else "")
+    *place, depth = position
+    name = ",".join(f"{value:.10g}" for value in place) + (f"@{depth:.10g}" if depth else "")
     return Station(name, position, recording.origin)
 
 

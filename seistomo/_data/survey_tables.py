@@ -21,21 +21,24 @@ _SOURCE: Columns = {
 }
 
 
-def read_stations(path: Path) -> list[Station]:
-    return [Station(row.text("name"), _position(row), row.origin) for row in _points(path, _POINT)]
+def read_stations(path: Path, dimensions: int) -> list[Station]:
+    return [
+        Station(row.text("name"), _position(row, dimensions), row.origin)
+        for row in _points(path, _POINT, dimensions)
+    ]
 
 
-def read_sources(path: Path) -> list[Source]:
+def read_sources(path: Path, dimensions: int) -> list[Source]:
     return [
         Source(
             row.text("name"),
-            _position(row),
+            _position(row, dimensions),
             force=_components(row, _FORCE),
             moment=_components(row, _MOMENT),
             time=row.time("time") if "time" in row else None,
             origin=row.origin,
         )
-        for row in _points(path, _SOURCE)
+        for row in _points(path, _SOURCE, dimensions)
     ]
 
 
@@ -44,8 +47,8 @@ def runs_along_x(x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarra
     return bool(np.ptp(y) <= 0.05 * np.ptp(x))
 
 
-def _points(path: Path, columns: Columns) -> list[Row]:
-    rows = read_table(path, columns, required=("name", "x"))
+def _points(path: Path, columns: Columns, dimensions: int) -> list[Row]:
+    rows = read_table(path, columns, required=("name", "x", "y")[:dimensions])
     seen: dict[str, Row] = {}
     for row in rows:
         first = seen.setdefault(row.text("name").casefold(), row)
@@ -55,7 +58,8 @@ def _points(path: Path, columns: Columns) -> list[Row]:
             raise InputError(
                 f"{row.origin}: the name {row.text('name')} is taken by {first.origin}. Rename one."
             )
-    if not runs_along_x([row.number("x") for row in rows], [row.number("y", 0) for row in rows]):
+    x, y = ([row.number(axis, 0) for row in rows] for axis in "xy")
+    if dimensions == 2 and not runs_along_x(x, y):
         raise InputError(
             f"{path}: y varies, and the model is 2-D. Give the distance along the line as x, and "
             "no y."
@@ -63,8 +67,8 @@ def _points(path: Path, columns: Columns) -> list[Row]:
     return rows
 
 
-def _position(row: Row) -> Position:
-    return row.number("x"), row.number("depth", 0)
+def _position(row: Row, dimensions: int) -> Position:
+    return *map(row.number, "xy"[: dimensions - 1]), row.number("depth", 0)
 
 
 def _components(row: Row, columns: Sequence[str]) -> tuple[float, ...] | None:

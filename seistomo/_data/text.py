@@ -1,9 +1,12 @@
-"""The one way in for text files, however an editor or a spreadsheet saved them."""
+"""Opening users' files. Text has one way in, however an editor or a spreadsheet saved it."""
 
 import codecs
 import logging
 import re
 import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from seistomo._base.errors import InputError
@@ -40,6 +43,23 @@ def read_start(path: Path, size: int) -> bytes:
     if not raw:
         raise InputError(f"{path} is empty. Replace it with a whole copy.")
     return raw
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Gives a library's errors and warnings the name of the file that it was reading."""
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # the libraries raise every kind, plain Exception too
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(
+            f"{path} cannot be read as {kind} ({cause}). Check that it is whole."
+        ) from None
+    for message in {str(each.message) for each in caught if issubclass(each.category, UserWarning)}:
+        _log.warning(f"{path}: {message}")
 
 
 def _decode(path: Path, raw: bytes) -> str:

@@ -13,7 +13,7 @@ from seistomo._inverse.unknowns import Unknowns
 
 @dataclass(frozen=True)
 class Smoothing:
-    lengths: Sequence[float]
+    lengths: np.ndarray
     """The standard deviation of a Gaussian along each axis, in metres."""
     reach: float = inf
     """The depth over which the update fades out."""

@@ -14,7 +14,7 @@ from seistomo._base.survey import QUANTITIES
 from seistomo._base.traced import Traced, pull_back
 from seistomo._data.gather import Gather
 from seistomo._data.processing import resampling
-from seistomo._misfit.kinds import KINDS, correlations, trace_norms, unit_traces
+from seistomo._misfit.kinds import correlations, misfit_of, trace_norms, unit_traces
 from seistomo._misfit.measure import Measure
 from seistomo._misfit.selection import selected
 from seistomo._misfit.source_filter import (
@@ -73,13 +73,11 @@ class Comparison:
 
     @property
     def shot(self) -> Shot:
+        gather = self.observed
         quantity = "displacement" if self.estimate else self.quantity  # the filter differentiates
+        quantity = "velocity" if gather.is_rate else quantity
         return Shot(
-            self.observed.source,
-            self.wavelet,
-            self.observed.channels,
-            self.observed.times,
-            quantity,
+            gather.source, self.wavelet, gather.channels, gather.times, quantity, gather.is_rate
         )
 
     def adjoint_source(self, seismograms: np.ndarray) -> tuple[Score, np.ndarray]:
@@ -95,7 +93,7 @@ class Comparison:
         gather, band, times = self.observed, self.measure.band, self.observed.times
         synthetic = synthetic * _extent(gather, band)
         if band:
-            synthetic = synthetic.through(band_pass(times, band))
+            synthetic = synthetic.through(band_pass(times, band, gather.is_rate))
         period = 1 / band[1] if band else 4 / self.wavelet.highest
         window = self.measure.window.weights(times, gather.offsets, default_taper=period)
         observed, wavelet = gather.traces * window, self.wavelet
@@ -106,14 +104,24 @@ class Comparison:
             synthetic = filtered(synthetic, spectrum)
             wavelet = estimated_wavelet(spectrum.value[0], times, band, QUANTITIES[self.quantity])
         synthetic = synthetic * window
-        misfit = KINDS[self.measure.kind](synthetic * weights, observed * weights, times.interval)
+        misfit = misfit_of(
+            self.measure.kind, synthetic * weights, observed * weights, times.interval
+        )
         score = Score(misfit.value.item(), float(correlations(synthetic, observed).value.mean()))
         return misfit, Fit(score, replace(gather, traces=observed), synthetic.value, wavelet)
 
     def _weights(self, observed: np.ndarray) -> np.ndarray:
         norms = trace_norms(Traced(observed)).value * np.sqrt(self.observed.times.interval)
-        sizes = {"none": np.ones(1), "trace": norms, "shot": np.sqrt(np.mean(norms**2))}
-        return 1 / sizes[self.measure.normalise]
+        if self.measure.normalise == "none":
+            return np.ones(1)
+        names = [channel.station.name for channel in self.observed.channels]
+        keys = {
+            "trace": np.arange(len(names)),
+            "station": np.array(names),
+            "shot": np.zeros(len(names)),
+        }
+        group = np.unique(keys[self.measure.normalise], return_inverse=True)[1]
+        return 1 / np.sqrt(np.bincount(group, norms.ravel() ** 2) / np.bincount(group))[group, None]
 
     def _source_filter(
         self, synthetic: Traced, observed: np.ndarray, weights: np.ndarray
@@ -149,4 +157,4 @@ def _band_passed(gather: Gather, band: Band, onset: float) -> Gather:
     count = lead + int((gather.times.end - gather.times.start) / interval + 1e-6) + 1
     times = Times(gather.times.start - lead * interval, interval, count)
     traces = (gather.traces * _extent(gather, band)) @ resampling(gather.times, times).T
-    return replace(gather, times=times, traces=band_pass(times, band).apply(traces))
+    return replace(gather, times=times, traces=band_pass(times, band, gather.is_rate).apply(traces))

@@ -3,9 +3,13 @@
 They are traced arithmetic, so each adjoint source is the exact derivative of what is written here.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
+from seistomo._base.errors import InputError
 from seistomo._base.traced import Traced
+from seistomo._misfit import phases
 
 _QUIET = 1e-14
 """A trace with less than this share of its gather's energy is round-off, and is not scaled up."""
@@ -21,7 +25,31 @@ def correlation(synthetic: Traced, observed: np.ndarray, interval: float) -> Tra
     return (1 - correlations(synthetic, observed)).sum()
 
 
-KINDS = {"waveform": waveform, "correlation": correlation}
+KINDS = {
+    "waveform": waveform,
+    "correlation": correlation,
+    "traveltime": phases.traveltime,
+    "envelope": phases.envelope,
+    "phase": phases.instantaneous_phase,
+    "time-frequency": phases.time_frequency_phase,
+}
+
+UsersMisfit = Callable[[np.ndarray, np.ndarray, float], tuple[float, np.ndarray]]
+"""Returns the misfit, and its derivative by each sample of the synthetics."""
+
+
+def misfit_of(
+    kind: str | UsersMisfit, synthetic: Traced, observed: np.ndarray, interval: float
+) -> Traced:
+    if isinstance(kind, str):
+        return KINDS[kind](synthetic, observed, interval)
+    value, derivative = kind(synthetic.value.copy(), observed.copy(), interval)
+    if np.shape(derivative) != observed.shape:
+        raise InputError(
+            f"misfit.kind returned a derivative of shape {np.shape(derivative)}. "
+            f"Return one like the synthetics, {observed.shape}."
+        )
+    return Traced(float(value), (synthetic, lambda g: g * derivative))
 
 
 def correlations(synthetic: Traced, observed: np.ndarray) -> Traced:

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from seistomo._base.signals import Band, Times, ramp
+from seistomo._misfit.kinds import UsersMisfit
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,18 @@ class Window:
 
 @dataclass(frozen=True)
 class Measure:
-    kind: str = "waveform"
+    kind: str | UsersMisfit = "waveform"
     band: Band | None = None
     offsets: tuple[float, float] = (0.0, inf)
     window: Window = Window()
     normalise: str = "none"
-    """Divides both sides by the size of the recorded "trace" or "shot"."""
+    """Divides both sides by the size of the recorded "trace", "station" or "shot"."""
     nearest: float = 0.0
     """Metres from the source within which no trace is used."""
+
+    @property
+    def kind_name(self) -> str:
+        return self.kind if isinstance(self.kind, str) else getattr(self.kind, "__name__", "own")
 
     @property
     def band_name(self) -> str:

@@ -22,10 +22,11 @@ from seistomo._workflow.resources import Resources
 _log = logging.getLogger(__name__)
 
 
-def numerics(config: Config) -> Numerics:
-    return Numerics(
-        config.run.precision, config.run.order, config.model.spacing, config.run.time_step
-    )
+def numerics(config: Config, model: Model) -> Numerics:
+    """In a 3-D solid the free surface sets the spacing, and order 8 would only double the cost."""
+    run, is_solid_3d = config.run, model.physics == "elastic" and len(model.shape) == 3
+    order = run.order or (4 if is_solid_3d and model.free_surface else 8)
+    return Numerics(run.precision, order, config.model.spacing, run.time_step)
 
 
 def resources(config: Config, path: Path) -> Resources:
@@ -48,8 +49,8 @@ def resources(config: Config, path: Path) -> Resources:
 
 
 def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
-    estimate = data.wavelet is None
-    band = section.band or (usable_band(data.gathers) if estimate else None)
+    estimate = data.wavelets.estimate
+    band = section.band or (usable_band(data.gathers) if data.wavelets.given is None else None)
     nyquist = min(0.5 / gather.times.interval for gather in data.gathers)
     if band and band[0] >= nyquist:
         raise InputError(
@@ -62,11 +63,13 @@ def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
 
 
 def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
-    inversion, sections = config.inversion, config.inversion.stages
+    inversion, sections, shared = config.inversion, config.inversion.stages, config.misfit
+    if data.wavelets.are_earthquakes and not shared.normalise:  # or the largest would decide alone
+        shared = shared.model_copy(update={"normalise": "station"})
     if not sections:
         fitted = [gather for gather in data.gathers if gather.source.name not in data.holdout]
         low, high = usable_band(fitted or data.gathers)
-        band = config.misfit.band or (low if data.wavelet is None else 0.0, high)
+        band = config.misfit.band or (low if data.wavelets.given is None else 0.0, high)
         sections = [StageSection(band=each) for each in growing_bands(band, low)]
         _log.info(
             "Stages chosen from the data's spectrum: up to "
@@ -75,7 +78,7 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
     return [
         Stage(
             measure(
-                config.misfit.model_copy(
+                shared.model_copy(
                     update={key: value for key, value in section if value is not None}
                 ),
                 data,

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
-from seistomo._base.gridded import UNITS, Arrays
+from seistomo._base.gridded import AXES, UNITS, Arrays
 from seistomo._base.model import PARAMETERS, Model, check_physical, extents
 from seistomo._base.regridding import interpolated, interpolating, merged, regular, within
-from seistomo._config.schema import Ground, ModelSection, TruthSection
+from seistomo._config.schema import Anomaly, Ground, ModelSection, TruthSection
 from seistomo._data.model_files import ModelFile, read_array, read_model_file
 
 _log = logging.getLogger(__name__)
@@ -26,7 +26,13 @@ def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
         raise InputError(
             f"{config}: model.physics is missing. Set it to one of {listed(PARAMETERS)}."
         )
-    spans = {axis: _extent(section, stored, axis, config) for axis in ("x", "depth")}
+    axes = AXES if section.y or "y" in stored.coordinates else AXES[::2]
+    spans = {axis: _extent(section, stored, axis, config) for axis in axes}
+    centre = section.centre or stored.notes.get("centre")
+    if stored.notes.get("centre", centre) != centre:
+        raise InputError(
+            f"{section.file} is centred on {stored.notes['centre']}. Remove model.centre."
+        )
     coordinates, parameters, origins, gridded = _assemble(
         section, stored, spans, f"{config}, model"
     )
@@ -42,7 +48,7 @@ def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
         if section.free_surface is None
         else section.free_surface
     )
-    model = Model(physics, coordinates, parameters, bool(free_surface))
+    model = Model(physics, coordinates, parameters, bool(free_surface), centre)
     _check(model, origins)
     return model, gridded
 
@@ -55,38 +61,36 @@ def build_truth(section: TruthSection, start: Model, config: Path) -> Model:
     coordinates = merged(given, start.coordinates)
     if section.anomalies:
         if not (smallest := min(min(anomaly.radius) for anomaly in section.anomalies)):
-            raise InputError(
-                f"{config}: an anomaly in truth.anomalies has no size. Give it a radius."
-            )
-        coordinates = merged(
-            coordinates, regular(start, max(smallest / 8, np.ptp(spans["x"]) / 2000))
-        )
+            raise InputError(f"{config}: an anomaly has no size. Give it a radius.")
+        finest = np.ptp(spans["x"]) / (2000 if len(spans) == 2 else 150)
+        coordinates = merged(coordinates, regular(start, max(smallest / 8, finest)))
     replaced = interpolated(interpolated(start, given).replace(**parameters), coordinates)
     truth = interpolated(start, coordinates).replace(
         **{name: replaced[name] for name in parameters}
     )
 
-    x, depth = np.meshgrid(*coordinates.values(), indexing="ij")
     for anomaly in section.anomalies:
-        squared = ((x - anomaly.x) / anomaly.radius[0]) ** 2 + (
-            (depth - anomaly.depth) / anomaly.radius[1]
-        ) ** 2
-        shape = 0.5**squared**2  # flat on top, and half as strong at the radius
-        truth = truth.replace(
-            **{
-                name: values * (1 + getattr(anomaly, name) * shape)
-                for name, values in truth.parameters.items()
-            }
-        )
+        shape = _shape(anomaly, coordinates)
+        factors = {name: 1 + getattr(anomaly, name) * shape for name in truth.parameters}
+        truth = truth.replace(**{name: truth[name] * factors[name] for name in factors})
     _check(truth, dict.fromkeys(UNITS, f"{config}, truth") | origins)
     return truth
+
+
+def _shape(anomaly: Anomaly, coordinates: Arrays) -> np.ndarray:
+    """Flat on top, and half as strong at the radius. Without a y it runs all the way along y."""
+    squared = np.zeros(())
+    for axis, values in zip(coordinates, np.ix_(*coordinates.values()), strict=True):
+        if (middle := getattr(anomaly, axis)) is not None:
+            squared = squared + ((values - middle) / anomaly.radius[axis == "depth"]) ** 2
+    return 0.5 ** (squared**2)
 
 
 def _extent(
     section: ModelSection, stored: ModelFile, axis: str, config: Path
 ) -> tuple[float, float]:
     given: tuple[float, float] | None = getattr(section, axis)
-    if "x" not in stored.coordinates:
+    if "x" not in stored.coordinates or axis not in stored.coordinates:
         if given is None:
             raise InputError(
                 f"{config}: model.{axis} is missing. Give the extent in metres, as {axis} = [0, "
@@ -107,7 +111,11 @@ def _assemble(
 ) -> tuple[Arrays, dict[str, np.ndarray], dict[str, str], bool]:
     """Coordinates, the parameters on them, the origin of each, and whether they make a grid."""
     given = {name: value for name in UNITS if (value := getattr(section, name)) is not None}
-    arrays = {name: read_array(value) for name, value in given.items() if isinstance(value, Path)}
+    arrays = {
+        name: read_array(value, list(spans))
+        for name, value in given.items()
+        if isinstance(value, Path)
+    }
     if len({array.shape for array in arrays.values()}) > 1:
         shapes = listed(f"{given[name]} {array.shape}" for name, array in arrays.items())
         raise InputError(f"{where}: the arrays differ in shape: {shapes}. Sample them on one grid.")
@@ -122,10 +130,12 @@ def _assemble(
             axis: within(stored.coordinates.get(axis, np.zeros(0)), span)
             for axis, span in spans.items()
         }
+    if not set(stored.coordinates) <= set(spans):
+        raise InputError(f"{where}.file holds a 3-D model, and the problem is 2-D. Set model.y.")
     old = {axis: stored.coordinates.get(axis, np.zeros(1)) for axis in spans}
+    to_grid, old_shape = interpolating(old, coordinates), list(map(len, old.values()))
     parameters = {
-        name: interpolating(old, coordinates).apply(values)
-        for name, values in stored.parameters.items()
+        name: to_grid.apply(values.reshape(old_shape)) for name, values in stored.parameters.items()
     }
     parameters |= {
         name: arrays[name] if name in arrays else np.array(value) for name, value in given.items()

@@ -15,7 +15,7 @@ def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[
         for axis, value, (first, last) in zip(
             model.coordinates, point.position, extents(model), strict=True
         ):
-            if not first - 1e-6 * (last - first) <= value <= last + 1e-6 * (last - first):
+            if not _between(value, first, last):
                 raise InputError(
                     f"{point.origin}: {kind} {point.name} at {axis} = {value:.10g} m lies outside "
                     f"the model ({first:.10g} to {last:.10g} m). "
@@ -32,6 +32,17 @@ def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[
             )
         if isinstance(point, Source):
             source_terms(model.physics, point)
+
+
+def is_inside(model: Model, point: Source | Station) -> bool:
+    return all(
+        _between(value, *extent)
+        for value, extent in zip(point.position, extents(model), strict=True)
+    )
+
+
+def _between(value: float, first: float, last: float) -> bool:
+    return first - 1e-6 * (last - first) <= value <= last + 1e-6 * (last - first)
 
 
 def _remedy(axis: str, value: float, first: float, last: float) -> str:

@@ -59,7 +59,8 @@ class Problem:
         """Each source's synthetics, by its name."""
         model = self._setup.checked(model)
         shots, streams = self._setup.survey.shots(self._estimated_wavelets(model)), {}
-        for shot, traces in zip(shots, self._runner.seismograms(model, shots), strict=True):
+        seismograms = self._runner.seismograms(model, shots, self._setup.survey.band)
+        for shot, traces in zip(shots, seismograms, strict=True):
             stored = traces.astype(self._runner.numerics.precision)
             streams[shot.source.name] = to_stream(shot.source, shot.channels, shot.times, stored)
         return streams
@@ -69,14 +70,24 @@ class Problem:
         fits = self._runner.fits(self._setup.checked(model), self._comparisons())
         return total_misfit([fit.score for fit in fits])
 
-    def gradient(self, model: Model | None = None) -> tuple[float, dict[str, np.ndarray]]:
-        """The misfit, and its partial derivative by each sample of each parameter."""
-        grid, model = (model or self.model).coordinates, self._setup.checked(model)
+    def gradient(
+        self, model: Model | None = None, picture: str | Path | None = None
+    ) -> tuple[float, dict[str, np.ndarray]]:
+        """The misfit, and its partial derivative by each sample of each parameter.
+
+        `picture` names a PNG file in which to draw the kernels.
+        """
+        gridded, model = model or self.model, self._setup.checked(model)
+        grid = gridded.coordinates
         # A depth table is simulated as it stands, and differentiated by smooth changes to it.
         model = interpolated(model, merged(model.coordinates, grid))
         found = self._runner.gradient(model, self._comparisons())
         to_grid = interpolating(grid, model.coordinates).transpose
         gradient = {name: to_grid(values) for name, values in found.gradient.items()}
+        if picture:
+            from seistomo._report.page import write_kernels
+
+            write_kernels(Path(picture), gridded, gradient, self._setup.observations.gathers)
         return total_misfit(found.scores), gradient
 
     def invert(self, out: str | Path | None = None) -> Result:
@@ -99,22 +110,20 @@ class Problem:
         return self._setup.observations.comparisons(self._setup.measure)
 
     def _estimated_wavelets(self, model: Model) -> dict[str, Wavelet] | None:
-        """By source, in the misfit's band or else the last stage's. None if none are estimated."""
-        setup, config = self._setup, self._setup.config
-        if setup.survey.wavelet or not config.data:
+        """By source, or None if none are estimated."""
+        setup = self._setup
+        if not (setup.layout.wavelets.estimate and setup.recordings):
             return None
-        by_stage = config.inversion.stages and not config.misfit.band
-        measure = setup.stages[-1].measure if by_stage else setup.measure
-        self._note_rejections([measure])
+        self._note_rejections([setup.measure])
         fits = self._runner.fits(
-            model, replace(setup.observations, holdout=()).comparisons(measure)
+            model, replace(setup.observations, holdout=()).comparisons(setup.measure)
         )
         found = {fit.observed.source.name: fit.wavelet for fit in fits}
-        names = setup.survey.source_names()
+        names = setup.source_names
         return {name: found[names[name]] for name in names if names[name] in found}
 
     def _note_rejections(self, measures: Sequence[Measure]) -> None:
-        self._rejected = list(self._setup.survey.recorded[1]) if self._setup.config.data else []
+        self._rejected = list(self._setup.recorded[1])
         for gather in self._setup.observations.gathers:
             self._rejected += never_selected(gather, measures)
         reasons = Counter(each.reason.split(":")[0] for each in self._rejected)

@@ -1,5 +1,6 @@
 """All that follows from a config. Each part is worked out when it is first needed."""
 
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -10,11 +11,15 @@ from seistomo._base.model import Model, check_physical
 from seistomo._base.regridding import averaged, regular
 from seistomo._config.schema import Config
 from seistomo._data.gather import Gather
+from seistomo._data.recording import Rejection
 from seistomo._misfit.measure import Measure
+from seistomo._misfit.polarity import reversed_channels
 from seistomo._problem import choices
 from seistomo._problem.acquisition import Acquisition
 from seistomo._problem.ground import build_model, build_truth
+from seistomo._problem.layout import Layout
 from seistomo._problem.placement import check_placement
+from seistomo._problem.recordings import Recordings
 from seistomo._workflow.numerics import SUFFICIENT
 from seistomo._workflow.plan import Observations, Plan, Stage
 from seistomo._workflow.runner import Runner
@@ -25,9 +30,12 @@ class Setup:
         if config.data and config.truth:
             raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
         self.config, self.path = config, path
-        self.runner = Runner(choices.numerics(config), choices.resources(config, path))
         self.described, self._has_grid = build_model(config.model, path)
-        self.survey = Acquisition(config, path, self.described)
+        numerics = choices.numerics(config, self.described)
+        self.runner = Runner(numerics, choices.resources(config, path))
+        self.layout = Layout(config, path, self.described)
+        self.recordings = Recordings(config.data, self.layout) if config.data else None
+        self.survey = Acquisition(self.layout, self.recordings)
 
     @cached_property
     def gridded(self) -> Model:
@@ -44,15 +52,29 @@ class Setup:
         return build_truth(section, self.described, self.path) if section else None
 
     @cached_property
+    def source_names(self) -> dict[str, str]:
+        """Every name that a source goes by, with the name of its gather."""
+        if self.recordings:
+            return self.recordings.source_names()
+        return {source.name: source.name for source in self.survey.spreads}
+
+    @cached_property
+    def recorded(self) -> tuple[list[Gather], list[Rejection]]:
+        if self.recordings:
+            return self.recordings.gathers(self._reversed_channels(self.recordings))
+        return self._made_up_gathers(), []
+
+    @cached_property
     def observations(self) -> Observations:
-        survey = self.survey
-        holdout = choices.holdout(self.config.inversion.holdout, survey.source_names(), self.path)
-        gathers = self._made_up_gathers() or survey.recorded[0]
-        return Observations(gathers, survey.wavelet, survey.quantity, holdout)
+        holdout = choices.holdout(self.config.inversion.holdout, self.source_names, self.path)
+        return Observations(self.recorded[0], self.layout.wavelets, self.layout.quantity, holdout)
 
     @cached_property
     def measure(self) -> Measure:
-        return choices.measure(self.config.misfit, self.observations, self.path)
+        section = self.config.misfit
+        if self.layout.wavelets.given is None:  # such wavelets need a band: take the stages'
+            section = section.model_copy(update={"band": section.band or self.layout.band})
+        return choices.measure(section, self.observations, self.path)
 
     @cached_property
     def stages(self) -> list[Stage]:
@@ -75,15 +97,38 @@ class Setup:
         check_placement(model, self.survey.spreads, stations)
         return model
 
+    def _reversed_channels(self, recordings: Recordings) -> set[str]:
+        """By one simulation of the config's model, over the lowest octave, on a coarse grid."""
+        band = self.layout.band
+        if not recordings.are_counts or recordings.section.screen is False or band is None:
+            return set()
+        if not (gathers := recordings.sensor_gathers()):
+            return set()
+        sensors = Observations(gathers, self.layout.wavelets, self.layout.quantity)
+        comparisons = sensors.comparisons(Measure(band=(band[0], min(band[1], 2 * band[0]))))
+        coarse = Runner(
+            replace(self.runner.numerics, spacing=None, time_step=None),
+            self.runner.resources,
+            3 * SUFFICIENT,
+        )
+        fits = coarse.fits(self.described, comparisons)
+        self.runner.solves += coarse.solves
+        return reversed_channels(fits)
+
     def _made_up_gathers(self) -> list[Gather]:
         if self.config.truth is None or self.truth is None:
-            return []
+            raise InputError(
+                f"{self.path} names no recordings. Give data.files, or a [truth] section to make "
+                "some."
+            )
         shots, random, gathers = (
             self.survey.shots(),
             np.random.default_rng(self.config.truth.seed),
             [],
         )
-        for shot, clean in zip(shots, self.runner.seismograms(self.truth, shots), strict=True):
+        for shot, clean in zip(
+            shots, self.runner.seismograms(self.truth, shots, self.survey.band), strict=True
+        ):
             size = self.config.truth.noise * clean.std(axis=1, keepdims=True)
             noisy = clean + size * random.standard_normal(clean.shape)
             gathers.append(Gather.whole(shot.source, shot.channels, shot.times, noisy))
@@ -92,7 +137,7 @@ class Setup:
     def _finest_spacing(self) -> float:
         choose = self.runner.numerics.choose_spacing
         if not self.config.data and not self.config.truth:
-            return choose(self.described, self.survey.shots(), None, SUFFICIENT)
+            return choose(self.described, self.survey.shots(), self.survey.band, SUFFICIENT)
         spacings = []
         for stage in self.stages:
             shots = [each.shot for each in self.observations.comparisons(stage.measure)]

@@ -12,10 +12,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from seistomo._base.files import replacing
+from seistomo._base.gridded import Arrays
 from seistomo._base.model import Model
 from seistomo._base.regridding import averaged
+from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
-from seistomo._report import figures
+from seistomo._report import fits as figures
+from seistomo._report.models import kernel_figure, parameter_figure
 from seistomo._workflow.inversion import Outcome
 
 _MOST_GATHERS = 10
@@ -29,7 +32,7 @@ def write_report(
     plan, data, start = outcome.plan, outcome.plan.observations, outcome.plan.unknowns.start
     names = sorted(plan.unknowns.names, key=["vs", "vp", "rho"].index)
     sections = {
-        name: _png(figures.sections(name, start, outcome.model, truth, data.gathers))
+        name: _png(parameter_figure(name, start, outcome.model, truth, data.gathers))
         for name in names
     }
     fits = {
@@ -41,7 +44,7 @@ def write_report(
     shown += _spread([name for name in fits if name not in held_out], _MOST_GATHERS - len(shown))
     wavelets = (
         {"all": outcome.after[0]}
-        if data.wavelet
+        if data.wavelets.given
         else {name: fits[name][1] for name in _spread(list(fits), _MOST_WAVELETS)}
     )
 
@@ -68,6 +71,7 @@ def write_report(
         history=_png(
             figures.history(outcome.history, [stage.measure.band_name for stage in plan.stages])
         ),
+        delays=_png(figures.delay_histograms(outcome.before, outcome.after)),
         fits=fits,
         held_out=held_out,
         gathers={name: _png(figures.gathers(*fits[name])) for name in shown},
@@ -77,6 +81,11 @@ def write_report(
     for name, content in {"model.png": sections[names[0]], "report.html": page.encode()}.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(content)
+
+
+def write_kernels(path: Path, model: Model, gradient: Arrays, gathers: Sequence[Gather]) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(_png(kernel_figure(model, gradient, gathers)))
 
 
 def _errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:

@@ -46,6 +46,9 @@ class Clock:
         )
         true = np.sin(np.pi * fft.rfftfreq(padded)) / (np.pi * dt)
         spectrum = wavelet.spectrum(true) * np.exp(2j * np.pi * true * start)
+        if wavelet.is_rate:  # a running sum is the warped integral, half a step early
+            spectrum *= np.exp(-1j * np.pi * fft.rfftfreq(padded))
+            return np.cumsum(fft.irfft(spectrum, padded)[: self.steps.count])
         return fft.irfft(spectrum, padded)[: self.steps.count] / dt
 
 

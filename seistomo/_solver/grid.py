@@ -30,13 +30,14 @@ class Grid:
 
     @classmethod
     def covering(cls, model: Model, spacing: float, order: int) -> Grid:
-        origin, shape, border = [], [], LAYER_CELLS + _MARGIN
+        layer = LAYER_CELLS[len(model.shape)]
+        origin, shape, border = [], [], layer + _MARGIN
         for number, (first, last) in enumerate(reversed(extents(model))):
             surface = model.free_surface and number == 0
             before = 0 if surface else border
             origin.append(first - before * spacing)
             nodes = before + ceil((last - first) / spacing - 1e-9) + 1 + border
-            shape.append(max(nodes, smallest_axis(surface)))
+            shape.append(max(nodes, smallest_axis(surface, layer)))
         shape[-1] += -shape[-1] % ROW_MULTIPLE
         kind: Top = "pressure-free" if model.physics == "acoustic" else "traction-free"
         return cls(
@@ -48,8 +49,9 @@ class Grid:
         return "zx" if len(self.shape) == 2 else "zyx"
 
     def axis(self, name: str) -> Axis:
+        top: Top = self.top if name == "z" else "absorbing"
         return axis(
-            self.order, self.shape[self.axes.index(name)], self.top if name == "z" else "absorbing"
+            self.order, self.shape[self.axes.index(name)], top, LAYER_CELLS[len(self.shape)]
         )
 
     def edges(self, name: str, staggering: str) -> np.ndarray:

@@ -28,7 +28,7 @@ class Averaging:
     grid: Grid
     points: Mapping[str, np.ndarray]
     to_points: Linear
-    """From an array of the model, [x, depth], to the points, [z, x]."""
+    """From an array of the model, [x, (y), depth], to the points, [z, (y), x]."""
 
     @classmethod
     def between(cls, model: Model, grid: Grid) -> "Averaging":
@@ -77,14 +77,20 @@ def _elastic(mean: Averaging, vp: Traced, vs: Traced, rho: Traced) -> dict[str, 
     p_modulus = rho * vp**2
     rigidity = rho * vs**2 + _FLUID_RIGIDITY * p_modulus
     cells = {a: 1 / mean.arithmetic(rho, a) for a in mean.grid.axes}
-    cells["cxz"] = mean.harmonic(rigidity, "xz")
+    sideways = mean.grid.axes[1:]
+    cells |= {f"c{a}z": mean.harmonic(rigidity, a + "z") for a in sideways}
+    if "y" in sideways:
+        cells["cxy"] = mean.arithmetic(mean.harmonic(rigidity, "xy", "xy"), "", "z")
 
-    p_modulus, rigidity = (mean.harmonic(each, "", "x") for each in (p_modulus, rigidity))
+    p_modulus, rigidity = (mean.harmonic(each, "", sideways) for each in (p_modulus, rigidity))
     ratio = 1 - 2 * rigidity / p_modulus  # lambda / (lambda + 2 mu)
     plane_stress = mean.arithmetic(2 * rigidity * (1 + ratio), "", "z")
     coupling = mean.arithmetic(ratio, "", "z")
     c33 = mean.harmonic(p_modulus, "", "z") * mean.grid.below_surface()  # no normal traction there
-    return cells | {"c11": plane_stress + coupling**2 * c33, "c13": coupling * c33, "c33": c33}
+    cells |= {"c11": plane_stress + coupling**2 * c33, "c13": coupling * c33, "c33": c33}
+    if "y" in sideways:
+        cells["c12"] = cells["c11"] - 2 * mean.arithmetic(rigidity, "", "z")
+    return cells
 
 
 def _refinement(coordinates: np.ndarray, spacing: float, per_cell: int) -> sparse.csr_array:

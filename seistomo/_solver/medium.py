@@ -117,7 +117,7 @@ def round_down(value: float) -> float:
 
 def check_size(grid: Grid, memory: int) -> None:
     """Refuse, before anything is allocated, a grid that could not even be set up."""
-    needed = 200 * prod(grid.shape)
+    needed = 150 * len(grid.shape) * prod(grid.shape)
     if needed > memory:
         raise InputError(
             f"A spacing of {grid.spacing:.3g} m makes a grid of "

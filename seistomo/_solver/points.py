@@ -16,8 +16,7 @@ from seistomo._base.errors import InputError
 from seistomo._base.survey import Channel, Position, Source
 from seistomo._solver.medium import Medium
 
-_DIRECTIONS = {"E": ("x", 1.0), "N": ("y", 1.0), "Z": ("z", -1.0), "H": ("p", 1.0)}
-_FIELDS = {"acoustic": {"p": "u"}, "sh": {"y": "u"}, "elastic": {"x": "x", "z": "z"}}
+_FIELDS = {"acoustic": {"p": "u"}, "sh": {"y": "u"}, "elastic": {"x": "x", "y": "y", "z": "z"}}
 """By physics, the field that holds the motion along each direction, or the pressure."""
 
 _WAVENUMBERS = np.linspace(0, 1.7, 18)[1:]
@@ -34,14 +33,20 @@ class Term(NamedTuple):
     weight: float
 
 
-def receiver_terms(physics: str, channels: Sequence[Channel]) -> list[Term]:
-    directions = [_DIRECTIONS[channel.component] for channel in channels]
-    return [
-        Term(number, channel.station.position, _FIELDS[physics][direction], "", sign)
-        for number, (channel, (direction, sign)) in enumerate(
-            zip(channels, directions, strict=True)
+def receiver_terms(physics: str, channels: Sequence[Channel], source: Source) -> list[Term]:
+    terms = []
+    for number, channel in enumerate(channels):
+        parts = (
+            {"p": 1.0}
+            if channel.is_pressure
+            else dict(zip("xyz", channel.direction(source), strict=True))
         )
-    ]
+        terms += [
+            Term(number, channel.station.position, _FIELDS[physics][direction], "", weight)
+            for direction, weight in parts.items()
+            if weight
+        ]
+    return terms
 
 
 def source_terms(physics: str, source: Source) -> list[Term]:
@@ -61,16 +66,22 @@ def source_terms(physics: str, source: Source) -> list[Term]:
             ("y", "z"): rt,
         }
         work |= upper | {(j, i): value for (i, j), value in upper.items()}
-    work = work or {("p", ""): 1.0, ("x", "x"): 1.0, ("z", "z"): 1.0}
+    work = work or {("p", ""): 1.0} | {(axis, axis): 1.0 for axis in "xyz"}
+    if len(source.position) == 2:  # nothing varies along y, and P-SV has no motion along it
+        work = {
+            (i, j): value
+            for (i, j), value in work.items()
+            if j != "y" and (i != "y" or physics == "sh")
+        }
     terms = [
         Term(0, source.position, _FIELDS[physics][direction], slope, weight)
         for (direction, slope), weight in work.items()
-        if weight and direction in _FIELDS[physics] and slope != "y"
+        if weight and direction in _FIELDS[physics]
     ]
     if not terms:
         remedy = {
             "acoustic": "Remove its force and moment tensor: a fluid takes pressure sources.",
-            "elastic": "Give it fe, fu, mrr, mpp or mrp.",
+            "elastic": "Give it a force or a moment; in 2-D, one of fe, fu, mrr, mpp and mrp.",
             "sh": "Give it fn, mrt or mtp.",
         }
         raise InputError(

@@ -29,6 +29,8 @@ class Shot:
     channels: Sequence[Channel]
     times: Times
     quantity: str
+    integrated: bool = False
+    """Its seismograms are integrated before use, which plays down their high frequencies."""
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,7 @@ class _Forward(_Propagation):
         self.name = shot.source.name
         self.clock = Clock.covering(shot.wavelet, shot.times, medium.time_step)
         self.sampling = sampling(self.clock, QUANTITIES[shot.quantity])
-        self.stations = receiver_terms(medium.physics, shot.channels)
+        self.stations = receiver_terms(medium.physics, shot.channels, shot.source)
         terms = source_terms(medium.physics, shot.source)
         size = max(abs(term.weight) for term in terms)
         sources = injecting(medium, [term._replace(weight=term.weight / size) for term in terms])

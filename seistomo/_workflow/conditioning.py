@@ -12,9 +12,9 @@ from seistomo._inverse.unknowns import Unknowns
 def conditioning(
     unknowns: Unknowns, illumination: np.ndarray, wavelength: float, lengths: Sequence[float] | None
 ) -> Map:
-    """`wavelength` is the stage's shortest, and `lengths` are the user's, if any."""
+    """`wavelength` is the stage's shortest, and `lengths` are the user's: sideways, down."""
     model = unknowns.start
-    sideways = len(model.shape) - 1
+    repeats = [len(model.shape) - 1, 1]
     has_surface_waves = (
         model.free_surface and model.physics != "acoustic" and model["vs"][..., 0].all()
     )
@@ -23,13 +23,13 @@ def conditioning(
             unknowns,
             illumination,
             0.003,
-            [Smoothing(lengths or [0.2 * wavelength] * sideways + [0.1 * wavelength])],
+            [Smoothing(np.repeat(lengths or [0.2 * wavelength, 0.1 * wavelength], repeats))],
         )
     # Surface waves resolve depth far better than distance, and both less the deeper they reach.
-    finest = np.array(lengths or [wavelength] * sideways + [0.12 * wavelength])
+    finest = np.repeat(lengths or [wavelength, 0.12 * wavelength], repeats)
     scales = [
-        Smoothing(tuple(finest), wavelength),
-        Smoothing(tuple(2 * finest), 2 * wavelength),
-        Smoothing(tuple(4 * finest)),
+        Smoothing(finest, wavelength),
+        Smoothing(2 * finest, 2 * wavelength),
+        Smoothing(4 * finest),
     ]
     return preconditioner(unknowns, illumination, 0.3, scales)

@@ -38,9 +38,9 @@ class Numerics:
     ) -> float:
         """The user's spacing, else the coarsest within the tolerance."""
         duration = max(shot.times.end for shot in shots)
-        kinds = {(shot.wavelet, shot.quantity) for shot in shots}
+        kinds = {(shot.wavelet, QUANTITIES[shot.quantity] - shot.integrated) for shot in shots}
         spectrum = max(
-            (Spectrum.of(wavelet, band, QUANTITIES[quantity]) for wavelet, quantity in kinds),
+            (Spectrum.of(wavelet, band, derivative) for wavelet, derivative in kinds),
             key=lambda each: each.top,
         )
         if self.spacing is None:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from dask.tokenize import tokenize
 
 from seistomo._base.errors import InputError
-from seistomo._base.signals import Wavelet
+from seistomo._base.signals import Wavelets
 from seistomo._data.gather import Gather
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.comparison import Comparison
@@ -20,15 +21,14 @@ from seistomo._workflow.numerics import SUFFICIENT, Numerics
 @dataclass(frozen=True, eq=False)
 class Observations:
     gathers: Sequence[Gather]
-    wavelet: Wavelet | None
-    """None to have one estimated for each source."""
+    wavelets: Wavelets
     quantity: str
     holdout: Collection[str] = ()
 
     @property
     def tolerance(self) -> float:
         """An estimated wavelet takes up the part of a grid's error that all traces share."""
-        return SUFFICIENT if self.wavelet else 2 * SUFFICIENT
+        return 2 * SUFFICIENT if self.wavelets.estimate else SUFFICIENT
 
     def comparisons(self, measure: Measure, held_out: bool = False) -> list[Comparison]:
         gathers = [
@@ -41,7 +41,10 @@ class Observations:
                 "No recording is left to fit. Widen the offsets or the window, or hold fewer "
                 "sources out."
             )
-        return [Comparison.of(gather, measure, self.wavelet, self.quantity) for gather in gathers]
+        return [
+            Comparison.of(gather, measure, self.wavelets.of(gather.source), self.quantity)
+            for gather in gathers
+        ]
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,8 @@ class Stage:
         """Equal for stages that differ only in how long they go on."""
         measure, window = self.measure, self.measure.window
         edges = window.start, window.end, window.fastest, window.slowest, window.taper
-        return repr(
-            (measure.kind, measure.band, measure.offsets, edges, measure.normalise, self.smoothing)
-        )
+        kind = measure.kind if isinstance(measure.kind, str) else tokenize(measure.kind)
+        return repr((kind, measure.band, measure.offsets, edges, measure.normalise, self.smoothing))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,10 +93,10 @@ class Plan:
         ]
         parts += [numerics.precision, numerics.order, numerics.spacing, numerics.time_step]
         parts += [*start.coordinates.values(), *(start[name] for name in sorted(start.parameters))]
-        if data.wavelet:
-            parts += [data.wavelet.times.values, data.wavelet.samples]
         for gather in data.gathers:
             source = gather.source
+            if wavelet := data.wavelets.of(source):
+                parts += [wavelet.times.values, wavelet.samples]
             parts += [
                 source.name,
                 source.position,
@@ -104,7 +106,10 @@ class Plan:
                 gather.spans,
                 gather.traces,
             ]
-            parts += [(channel.station.position, channel.component) for channel in gather.channels]
+            parts += [
+                (channel.station.position, channel.station.north, channel.component)
+                for channel in gather.channels
+            ]
         digest = hashlib.sha256()
         for part in parts:
             digest.update(

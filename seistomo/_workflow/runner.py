@@ -24,10 +24,13 @@ _log = logging.getLogger(__name__)
 class Runner:
     numerics: Numerics
     resources: Resources
+    tolerance: float = EXACTING
     solves: int = 0
 
-    def seismograms(self, model: Model, shots: Sequence[Shot]) -> list[np.ndarray]:
-        with self._simulating(model, shots, None) as (simulator, on):
+    def seismograms(
+        self, model: Model, shots: Sequence[Shot], band: Band | None
+    ) -> list[np.ndarray]:
+        with self._simulating(model, shots, band) as (simulator, on):
             return list(simulator.seismograms(on, shots))
 
     def fits(self, model: Model, comparisons: Sequence[Comparison]) -> list[Fit]:
@@ -44,7 +47,7 @@ class Runner:
     def _simulating(
         self, model: Model, shots: Sequence[Shot], band: Band | None
     ) -> Iterator[tuple[Simulator, Discretisation]]:
-        spacing = self.numerics.choose_spacing(model, shots, band, EXACTING)
+        spacing = self.numerics.choose_spacing(model, shots, band, self.tolerance)
         grid = self.numerics.grid(model, spacing)
         on, work = self.numerics.discretise(model, grid, shots), cell_updates(model, grid, shots)
         _log.info(f"Simulating on a grid of {spacing:.3g} m, every {on.medium.time_step:.3g} s.")

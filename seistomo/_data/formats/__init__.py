@@ -1,17 +1,13 @@
 """Seismic file formats, told apart by their content."""
 
-import logging
-import re
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 
 from seistomo._base.errors import InputError
 from seistomo._data.formats import mseed, sac, seg2, segy
+from seistomo._data.formats.positions import on_a_line
 from seistomo._data.recording import Recording
-from seistomo._data.text import read_start
-
-_log = logging.getLogger(__name__)
+from seistomo._data.text import parsing, read_start
 
 # ObsPy's own detection is not used: among its formats is pickle, which runs code.
 _FORMATS: dict[str, tuple[Callable[[bytes, int], object], Callable[[Path], list[Recording]]]] = {
@@ -23,11 +19,12 @@ _FORMATS: dict[str, tuple[Callable[[bytes, int], object], Callable[[Path], list[
 }
 
 
-def read_recordings(path: Path) -> list[Recording]:
+def read_recordings(path: Path, dimensions: int) -> list[Recording]:
     start = read_start(path, segy.SNIFFED_BYTES)
     for name, (recognise, read) in _FORMATS.items():
         if recognise(start, path.stat().st_size):
-            return _checked(path, name, read)
+            recordings = _checked(path, name, read)
+            return on_a_line(recordings) if dimensions == 2 else recordings
     raise InputError(
         f"{path} is not a whole file of {', '.join(_FORMATS)} recordings. "
         "Replace it, or leave it out of data.files."
@@ -35,18 +32,8 @@ def read_recordings(path: Path) -> list[Recording]:
 
 
 def _checked(path: Path, name: str, read: Callable[[Path], list[Recording]]) -> list[Recording]:
-    try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            recordings = read(path)
-    except InputError:
-        raise
-    except Exception as error:  # the libraries raise every kind, plain Exception too
-        cause = re.sub(r"\s+", " ", str(error)) or type(error).__name__
-        raise InputError(
-            f"{path} cannot be read as {name} ({cause}). Check that it is whole."
-        ) from None
-    for message in {str(each.message) for each in caught if issubclass(each.category, UserWarning)}:
-        _log.warning(f"{path}: {message}")
+    with parsing(path, name):
+        recordings = read(path)
     if not recordings:
         raise InputError(f"{path} holds no traces. Leave it out of data.files.")
     for recording in recordings:

@@ -10,7 +10,7 @@ from pathlib import Path
 import obspy
 
 from seistomo._base.errors import InputError
-from seistomo._data.formats.line import placed
+from seistomo._data.formats.positions import placed
 from seistomo._data.recording import Recording
 
 _log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ import numpy as np
 import segyio
 from segyio import BinField, TraceField
 
-from seistomo._data.formats.line import placed
+from seistomo._data.formats.positions import placed
 from seistomo._data.recording import Recording
 from seistomo._data.text import read_start
 

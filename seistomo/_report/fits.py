@@ -1,4 +1,4 @@
-"""The report's figures."""
+"""Figures of how well the data are explained."""
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -8,60 +8,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
-from seistomo._base.gridded import UNITS
-from seistomo._base.model import Model, extents
-from seistomo._base.sections import draw_section
-from seistomo._data.gather import Gather
+from seistomo._base.sections import length_unit
+from seistomo._base.traced import Traced
 from seistomo._misfit.comparison import Fit
+from seistomo._misfit.phases import delays
+from seistomo._report.models import WIDTH
 from seistomo._workflow.state import Iteration
 
-_WIDTH = 10.0
 _FITTED, _HELD_OUT, _SYNTHETIC = "#0072b2", "#d55e00", "#d7191c"
 _MOST_WIGGLES = 48
 
 
-def sections(
-    name: str, start: Model, final: Model, truth: Model | None, gathers: Sequence[Gather]
-) -> Figure:
-    """One parameter on one colour scale, and how it changed."""
-    models = {"Start": start, "Final": final} | ({"True": truth} if truth else {})
-    length, depth = np.ptp(extents(start), axis=1)
-    height = float(np.clip(0.85 * _WIDTH * depth / length, 0.7, 3.5)) + 0.6
-    figure = Figure((_WIDTH, height * (len(models) + 1)), layout="constrained")
-    *panels, last = figure.subplots(len(models) + 1, sharex=True)
-
-    low, high = np.quantile(
-        np.concatenate([model[name].ravel() for model in models.values()]), [0.001, 0.999]
-    )
-    for axes, (title, model) in zip(panels, models.items(), strict=True):
-        draw_section(
-            axes, model.coordinates, model[name], f"{name} ({UNITS[name]})", vmin=low, vmax=high
-        )
-        axes.set(title=title, xlabel="")
-    change = 100 * (final[name] - start[name]) / np.where(start[name] > 0, start[name], 1)
-    limit = np.quantile(abs(change), 0.995) or 1
-    draw_section(
-        last, start.coordinates, change, "change (%)", cmap="RdBu", vmin=-limit, vmax=limit
-    )
-    last.set_title("From start to final")
-
-    stations = np.array(
-        list({channel.station.position for gather in gathers for channel in gather.channels})
-    )
-    panels[0].plot(*stations.T, "v", color="white", mec="black", mew=0.4, ms=4, clip_on=False)
-    panels[0].plot(
-        *np.transpose([gather.source.position for gather in gathers]),
-        "*",
-        color=_SYNTHETIC,
-        ms=8,
-        clip_on=False,
-    )
-    return figure
-
-
 def history(lines: Sequence[Iteration], stage_names: Sequence[str]) -> Figure:
     """Each stage has a misfit of its own, so each starts again from 1."""
-    figure = Figure((_WIDTH, 5), layout="constrained")
+    figure = Figure((WIDTH, 5), layout="constrained")
     misfit, correlation = figure.subplots(2, sharex=True)
     done = 0
     for number, grouped in groupby(lines, lambda line: line.stage):
@@ -101,7 +61,7 @@ def history(lines: Sequence[Iteration], stage_names: Sequence[str]) -> Figure:
 def gathers(before: Fit, after: Fit) -> Figure:
     """Recorded and synthetic traces, for each component, before and after."""
     components = sorted({channel.component for channel in after.observed.channels})
-    figure = Figure((_WIDTH, 3.8 * len(components)), layout="constrained")
+    figure = Figure((WIDTH, 3.8 * len(components)), layout="constrained")
     rows = figure.subplots(len(components), 2, sharex=True, sharey=True, squeeze=False)
     for component, row in zip(components, rows, strict=True):
         for axes, title, fit in zip(row, ("Start", "Final"), (before, after), strict=True):
@@ -111,9 +71,37 @@ def gathers(before: Fit, after: Fit) -> Figure:
     return figure
 
 
+def delay_histograms(before: Sequence[Fit], after: Sequence[Fit]) -> Figure:
+    figure = Figure((WIDTH, 2.8), layout="constrained")
+    axes, found = figure.subplots(), {}
+    for label, fits in (("start", before), ("final", after)):
+        found[label] = np.concatenate(
+            [
+                delays(
+                    Traced(fit.synthetic), fit.observed.traces, fit.observed.times.interval
+                ).value.ravel()
+                for fit in fits
+            ]
+        )
+    limit = 1.5 * np.quantile(abs(found["start"]), 0.9) or 1
+    for (label, values), colour in zip(found.items(), ("0.5", _FITTED), strict=True):
+        label += f" model: half are within {np.median(abs(values)):.2g} s"
+        axes.hist(
+            values.clip(-limit, limit),
+            41,
+            range=(-limit, limit),
+            color=colour,
+            alpha=0.6,
+            label=label,
+        )
+    axes.set(xlabel="delay (s); the end bins hold all beyond them", ylabel="traces")
+    axes.legend()
+    return figure
+
+
 def wavelets(fits: Mapping[str, Fit]) -> Figure:
     """Each at its own scale, with its spectrum."""
-    figure = Figure((_WIDTH, 1.6 + 0.22 * max(len(fits), 5)), layout="constrained")
+    figure = Figure((WIDTH, 1.6 + 0.22 * max(len(fits), 5)), layout="constrained")
     in_time, in_frequency = figure.subplots(1, 2, sharey=True)
     for row, fit in enumerate(fits.values()):
         samples, (frequencies, amplitude) = fit.wavelet.samples, fit.wavelet.amplitudes()
@@ -139,16 +127,19 @@ def _wiggles(axes: Axes, fit: Fit, component: str) -> None:
     rows = np.flatnonzero([channel.component == component for channel in gather.channels])
     rows = rows[:: -(-len(rows) // _MOST_WIGGLES)]
     positions = np.array([channel.station.position for channel in gather.channels])[rows]
-    axis = int(np.ptp(positions, axis=0).argmax())
-    gaps = np.diff(np.unique(positions[:, axis]))
-    width = 0.8 * (np.median(gaps) if len(gaps) else 1)
+    if positions.shape[1] == 3:
+        name, places = "offset", gather.offsets[rows]
+    else:
+        axis = int(np.ptp(positions, axis=0).argmax())
+        name, places = f"station {('x', 'depth')[axis]}", positions[:, axis]
+    unit, metres = length_unit(max(gather.offsets))
+    places = places / metres
+    width = 0.8 * np.ptp(places) / len(places) or 1
 
     times = np.linspace(gather.times.start, gather.times.end, 3 * gather.times.count)
     for traces, colour in ((gather.traces, "black"), (fit.synthetic, _SYNTHETIC)):
         smooth = CubicSpline(gather.times.values, traces[rows], axis=1)(times)
         scaled = smooth / (abs(smooth).max(axis=1, keepdims=True) + np.finfo(float).tiny)
-        axes.plot((positions[:, axis, None] + width * scaled).T, times, color=colour, lw=0.7)
+        axes.plot((places[:, None] + width * scaled).T, times, color=colour, lw=0.7)
     live = times[abs(scaled).max(axis=0) > 1e-3]
-    axes.set(
-        xlabel=f"station {('x', 'depth')[axis]} (m)", ylim=(live[-1] if len(live) else times[-1], 0)
-    )
+    axes.set(xlabel=f"{name} ({unit})", ylim=(live[-1] if len(live) else times[-1], 0))

@@ -1,0 +1,106 @@
+"""From counts to ground motion along each sensor's own axis."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import fft, signal
+
+from seistomo._base.signals import Band, ramp
+from seistomo._base.survey import Channel, Source
+from seistomo._data import screening
+from seistomo._data.inventory import Inventory
+from seistomo._data.matching import Matched
+from seistomo._data.recording import EPOCH, Rejection
+
+_OUTPUTS = {"velocity": "VEL", "acceleration": "ACC"}
+
+
+def restituted(
+    matched: Sequence[Matched], inventory: Inventory, quantity: str, band: Band, duration: float
+) -> tuple[list[Matched], list[Rejection]]:
+    """The quantity, unchanged from half the band's lower corner to twice its upper one."""
+    pieces: dict[tuple[Source, str], list[Matched]] = defaultdict(list)
+    for each in matched:
+        pieces[each.source, each.recording.code].append(each)
+
+    done, rejected = [], []
+    for (source, code), every in pieces.items():
+        first, *others = [
+            each for each in every if each.delay < duration and each.end > 0
+        ] or every[:1]
+        part = _around(first, -3 / band[0], duration + 3 / band[0])
+        sensor = inventory.sensor(code, source.time or first.recording.start or EPOCH)
+        cut_short = len(every) > 1 and (first.delay > 0 or first.end < duration < np.inf)
+        reason = (
+            "it has a gap or an overlap"
+            if others or cut_short
+            else _fault(part, sensor, code in inventory.sensors)
+        )
+        if reason:
+            rejected.append(first.rejection(reason))
+        else:
+            motion = _deconvolved(part, sensor.response, _OUTPUTS[quantity], band, duration)
+            channel = Channel(
+                part.channel.station,
+                part.channel.component,
+                (float(sensor.azimuth), float(sensor.dip)),
+            )
+            done.append(
+                replace(part, channel=channel, recording=replace(part.recording, samples=motion))
+            )
+    return done, rejected
+
+
+def _around(each: Matched, start: float, end: float) -> Matched:
+    """A day-long record is cut to what the filter can feel."""
+    samples, interval = each.recording.samples, each.recording.interval
+    first, last = np.clip((np.array([start, end]) - each.delay) / interval, 0, len(samples)).astype(
+        int
+    )
+    return replace(
+        each,
+        recording=replace(each.recording, samples=samples[first:last]),
+        delay=each.delay + first * interval,
+    )
+
+
+def _fault(each: Matched, sensor: Any, is_known: bool) -> str:
+    if len(each.recording.samples) < 2:
+        return "it misses the time in use"
+    if reason := screening.broken(each.recording.samples):
+        return reason
+    if sensor is None:
+        absent = "epoch for that time" if is_known else "such channel"
+        return f"it has no response: the metadata have no {absent}"
+    if sensor.response is None or not sensor.response.response_stages:
+        return "it has no response: the metadata give none for it"
+    if (
+        not str(sensor.response.response_stages[0].input_units)
+        .upper()
+        .startswith(("M", "NM", "CM"))
+    ):
+        return "its response is not to ground motion"
+    return "its metadata give no azimuth and dip" if None in (sensor.azimuth, sensor.dip) else ""
+
+
+def _deconvolved(
+    each: Matched, response: Any, output: str, band: Band, duration: float
+) -> np.ndarray:
+    """Only near the band, and so with no water level, which would bend it for some sensors."""
+    samples, interval = signal.detrend(each.recording.samples), each.recording.interval
+    times = interval * np.arange(len(samples))
+    lead, tail = np.clip([-each.delay / 2, each.end - duration], 0.02 * times[-1], 0.2 * times[-1])
+    samples *= ramp(times / lead) * ramp(times[::-1] / tail)
+
+    padded = fft.next_fast_len(2 * len(samples), real=True)
+    frequencies = fft.rfftfreq(padded, interval)
+    stop = min(3 * band[1], 0.45 / interval)
+    gain = ramp(4 * frequencies / band[0] - 1) * ramp(3 - 3 * frequencies / stop) + 0j
+    passed = np.flatnonzero(gain)
+    gain[passed] /= response.get_evalresp_response_for_frequencies(
+        frequencies[passed], output, hide_sensitivity_mismatch_warning=True
+    )
+    return fft.irfft(fft.rfft(samples, padded) * gain, padded)[: len(samples)]

@@ -1,0 +1,75 @@
+"""From sensors' own axes, whatever their names, to the components that were asked for."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seistomo._base.signals import Times
+from seistomo._base.survey import Channel
+from seistomo._data.matching import Matched
+from seistomo._data.processing import resampling
+from seistomo._data.recording import Rejection
+
+
+def rotated(
+    matched: Sequence[Matched], components: Sequence[str]
+) -> tuple[list[Matched], list[Rejection]]:
+    """Of several instruments at a station, the one that gives the most components is used."""
+    stations: dict[object, dict[str, list[Matched]]] = defaultdict(lambda: defaultdict(list))
+    for each in matched:
+        stations[each.source, each.channel.station][each.recording.code[:-1]].append(each)
+
+    done, rejected = [], []
+    for instruments in stations.values():
+        mixes = {code: _mixes(axes, components) for code, axes in instruments.items()}
+        best = max(mixes, key=lambda code: len(mixes[code]))
+        done += [
+            _mixed(instruments[best], mix, component) for component, mix in mixes[best].items()
+        ]
+        for code, axes in instruments.items():
+            for number, each in enumerate(axes):
+                if code != best:
+                    rejected.append(each.rejection("another instrument at its station is used"))
+                elif not any(mix[number] for mix in mixes[best].values()):
+                    rejected.append(
+                        each.rejection(
+                            "it gives no component in use, or not without a channel that is left "
+                            "out"
+                        )
+                    )
+    return done, rejected
+
+
+def _mixes(axes: Sequence[Matched], components: Sequence[str]) -> dict[str, np.ndarray]:
+    """For each component that the axes span, how much of each makes it."""
+    source, station = axes[0].source, axes[0].channel.station
+    directions = np.transpose([each.channel.direction(source) for each in axes])
+    mixes = {}
+    for component in components:
+        wanted = Channel(station, component).direction(source)
+        mix = np.linalg.lstsq(directions, wanted, rcond=0.05)[0].round(12)
+        if np.allclose(directions @ mix, wanted, atol=0.01):
+            mixes[component] = mix
+    return mixes
+
+
+def _mixed(axes: Sequence[Matched], mix: np.ndarray, component: str) -> Matched:
+    parts = {each: share for each, share in zip(axes, mix, strict=True) if share}
+    first = max(parts, key=lambda each: each.delay)
+    interval = first.recording.interval
+    times = Times(
+        first.delay,
+        interval,
+        max(0, int((min(each.end for each in parts) - first.delay) / interval + 1e-3) + 1),
+    )
+    samples = np.zeros(times.count)
+    for each, share in parts.items() if times.count else ():
+        samples += share * (resampling(each.times, times) @ each.recording.samples)
+    code = first.recording.code[:-1] + component
+    return replace(
+        first,
+        channel=Channel(first.channel.station, component),
+        recording=replace(first.recording, samples=samples, code=code, component=component),
+    )

@@ -1,0 +1,127 @@
+"""What a config's [survey] says before any recording is read."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from seistomo._base.errors import InputError, listed
+from seistomo._base.model import Model, extents
+from seistomo._base.signals import Band, Wavelet, Wavelets
+from seistomo._base.survey import Source, Station, recordable
+from seistomo._config.schema import Config
+from seistomo._data.catalogue import catalogue_format, read_catalogue
+from seistomo._data.geography import EARTH_RADIUS, Projection
+from seistomo._data.inventory import Inventory, is_inventory, read_inventory
+from seistomo._data.survey_tables import read_sources, read_stations
+from seistomo._problem.placement import check_placement, is_inside
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    config: Config
+    path: Path
+    model: Model
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.model.shape)
+
+    @cached_property
+    def sources(self) -> Sequence[Source] | None:
+        file, force = self.config.survey.sources, self.config.survey.force
+        if file is None:
+            return None
+        sources = (
+            read_catalogue(file, self._projection(file))
+            if catalogue_format(file)
+            else read_sources(file, self.dimensions)
+        )
+        sources = [
+            each if each.force or each.moment else replace(each, force=force) for each in sources
+        ]
+        check_placement(self.model, sources, ())
+        return sources
+
+    @cached_property
+    def inventory(self) -> Inventory | None:
+        file = self.config.survey.stations
+        return read_inventory(file, self._projection(file)) if file and is_inventory(file) else None
+
+    @cached_property
+    def stations(self) -> Sequence[Station] | None:
+        """A data centre sends more stations than a model holds, so those are only warned of."""
+        if (file := self.config.survey.stations) is None:
+            return None
+        stations = (
+            self.inventory.stations if self.inventory else read_stations(file, self.dimensions)
+        )
+        inside = [each for each in stations if is_inside(self.model, each)]
+        if self.inventory and 0 < len(inside) < len(stations):
+            _log.warning(
+                f"{file}: outside the model, and not used: "
+                f"{listed(each.name for each in stations if each not in inside)}."
+            )
+            stations = inside
+        check_placement(self.model, (), stations)
+        return stations
+
+    @cached_property
+    def wavelets(self) -> Wavelets:
+        section = self.config.survey.wavelet
+        if section is None or section.frequency is None or section.kind == "estimate":
+            are_earthquakes = section is None and self.sources and self.sources[0].rise
+            return Wavelets(estimate=not are_earthquakes)
+        delay = 1.5 / section.frequency if section.delay is None else section.delay
+        return Wavelets(Wavelet.ricker(section.frequency, delay))
+
+    @cached_property
+    def quantity(self) -> str:
+        fluid = self.model.physics == "acoustic"
+        quantity = self.config.survey.quantity or ("pressure" if fluid else "displacement")
+        if fluid != (quantity == "pressure"):
+            remedy = '"pressure"' if fluid else '"displacement", "velocity" or "acceleration"'
+            raise InputError(
+                f"{self.path}: the {self.model.physics} physics does not give {quantity}. "
+                f"Set survey.quantity to {remedy}."
+            )
+        return quantity
+
+    @cached_property
+    def components(self) -> list[str]:
+        usual = recordable(self.model.physics, self.dimensions)
+        possible = usual + "RT" if usual == "ENZ" else usual
+        components = list(dict.fromkeys(self.config.survey.components or usual))
+        if odd := [each for each in components if each not in possible]:
+            raise InputError(
+                f"{self.path}: the {self.model.physics} physics has no component {listed(odd)} in "
+                f"{self.dimensions}-D. Choose survey.components from {listed(possible)}."
+            )
+        return components
+
+    @property
+    def band(self) -> Band | None:
+        """The one that holds every band in the config."""
+        sections = [self.config.misfit, *self.config.inversion.stages]
+        bands = [section.band for section in sections if section.band]
+        return (min(low for low, _ in bands), max(high for _, high in bands)) if bands else None
+
+    def _projection(self, file: Path) -> Projection:
+        if self.model.centre is None or self.dimensions == 2:
+            raise InputError(
+                f"{file} gives latitudes and longitudes, which need a 3-D model with a centre. "
+                f"In {self.path}, set model.y and model.centre = [latitude, longitude]."
+            )
+        reach = float(np.hypot(*np.abs(extents(self.model)[:2]).max(axis=1)))
+        if (drop := reach**2 / (2 * EARTH_RADIUS)) > 2000:
+            _log.warning(
+                f"The model is flat. At its corners, {reach / 1e3:.0f} km from the centre, the "
+                f"Earth has curved away by {drop / 1e3:.1f} km, and paths along its base are "
+                f"{extents(self.model)[2][1] / EARTH_RADIUS:.1%} too long."
+            )
+        return Projection(self.model.centre)

@@ -1,0 +1,183 @@
+"""A config's [data]: its files read, matched to the survey and made into gathers."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf
+
+from seistomo._base.errors import InputError, listed
+from seistomo._base.model import slowest
+from seistomo._config.paths import matching_files
+from seistomo._config.schema import DataSection
+from seistomo._data.formats import read_recordings
+from seistomo._data.gather import Gather
+from seistomo._data.gathering import Selection, exclusion_keys, gather_all, stack_sources
+from seistomo._data.matching import Geometry, Matched, match
+from seistomo._data.processing import point_to_line
+from seistomo._data.recording import Rejection
+from seistomo._data.restitution import restituted
+from seistomo._data.rotation import rotated
+from seistomo._problem.layout import Layout
+from seistomo._problem.placement import check_placement
+
+_log = logging.getLogger(__name__)
+
+_BLOWS = {"elastic": ("downward", (0.0, 0.0, -1.0)), "sh": ("sideways", (0.0, 1.0, 0.0))}
+"""The force of a source that only headers describe."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recordings:
+    """Files are read when first needed, so `forward` can run before there are any."""
+
+    section: DataSection
+    layout: Layout
+
+    @property
+    def matched(self) -> list[Matched]:
+        return self._matching[0]
+
+    @cached_property
+    def are_counts(self) -> bool:
+        """Whether responses have to be removed. Synthetics, in network SY, have none."""
+        if not (self.layout.inventory and self.layout.inventory.sensors):
+            return False
+        synthetic = all(each.recording.code.startswith("SY.") for each in self.matched)
+        return not synthetic if self.section.response is None else self.section.response
+
+    def gathers(
+        self, reversed_channels: Collection[str] = ()
+    ) -> tuple[list[Gather], list[Rejection]]:
+        """What can be used, and what cannot."""
+        usable, rejected = self._usable
+        rejected = rejected + [
+            each.rejection("its polarity is reversed")
+            for each in usable
+            if each.recording.label in reversed_channels
+        ]
+        usable = [each for each in usable if each.recording.label not in reversed_channels]
+        unturned: list[Rejection] = []
+        if self.are_counts:
+            usable, unturned = rotated(usable, self.layout.components)
+        gathers, unfit = self._gathered(usable, self.layout.components)
+        self._require_some(gathers, rejected + unturned + unfit)
+        return gathers, rejected + unturned + unfit
+
+    def sensor_gathers(self) -> list[Gather]:
+        """With each channel along its sensor's own axis."""
+        usable = self._usable[0]
+        return self._gathered(usable, [each.channel.component for each in usable])[0]
+
+    def source_names(self) -> dict[str, str]:
+        """Every name that a source goes by, with the name of the gather that it ends up in."""
+        sources = [each.source for each in self.matched]
+        stacked = stack_sources(sources) if self.section.stack else {}
+        return {source.name: stacked.get(source, source).name for source in sources}
+
+    @cached_property
+    def _matching(self) -> tuple[list[Matched], list[Rejection]]:
+        layout, survey = self.layout, self.layout.config.survey
+        files = [
+            read_recordings(path, layout.dimensions) for path in matching_files(self.section.files)
+        ]
+        several = len(layout.components) > 1
+        if (
+            several
+            and not survey.components
+            and not all(r.component for file in files for r in file)
+        ):
+            _log.info("Traces that name no component are taken as Z; see survey.components.")
+        direction, blow = _BLOWS.get(layout.model.physics, ("", None))
+        if blow and not survey.force and not survey.sources:
+            _log.info(f"Each source is taken as a {direction} blow; see survey.force.")
+
+        component = "" if several and survey.components else layout.components[-1]
+        geometry = Geometry(
+            layout.sources, layout.stations, component, survey.force or blow, self.section.delay
+        )
+        if layout.inventory:
+            known = {station.name for station in layout.inventory.stations}
+            geometry = replace(
+                geometry, outside=known, station_list="metadata (so it has no response)"
+            )
+        matched, rejected = match(files, geometry)
+        self._require_some(matched, rejected)
+        sources = dict.fromkeys(each.source for each in matched)
+        check_placement(layout.model, sources, (each.channel.station for each in matched))
+        if silent := [source.name for source in layout.sources or () if source not in sources]:
+            _log.warning(f"No recording belongs to source {listed(silent)}.")
+        return matched, rejected
+
+    @cached_property
+    def _usable(self) -> tuple[list[Matched], list[Rejection]]:
+        """Less those that the config excludes, and as ground motion."""
+        (usable, rejected), layout, excluded = (
+            self._matching,
+            self.layout,
+            set(self.section.exclude),
+        )
+        if excluded:
+            keys = {each: exclusion_keys(each) for each in usable}
+            if unknown := excluded.difference(*keys.values()):
+                raise InputError(
+                    f"{layout.path}: data.exclude names {listed(sorted(unknown))}, which is no "
+                    'recording. Write "source" or "source:channel".'
+                )
+            rejected = rejected + [
+                each.rejection("data.exclude names it") for each in usable if keys[each] & excluded
+            ]
+            usable = [each for each in usable if not keys[each] & excluded]
+        if not (self.are_counts and layout.inventory):
+            return usable, rejected
+        if layout.band is None or not layout.band[0]:
+            raise InputError(
+                f"{layout.path}: removing responses needs a lowest frequency. Give every band a "
+                "lower corner above 0, in misfit.band or the stages."
+            )
+        quantity = "acceleration" if layout.quantity == "acceleration" else "velocity"
+        usable, faulty = restituted(usable, layout.inventory, quantity, layout.band, self._duration)
+        return usable, rejected + faulty
+
+    @property
+    def _duration(self) -> float:
+        return self.layout.config.survey.duration or inf
+
+    def _gathered(
+        self, usable: Sequence[Matched], components: Collection[str]
+    ) -> tuple[list[Gather], list[Rejection]]:
+        section, field = self.section, self.layout.wavelets.estimate and not self.are_counts
+        screen = not self.are_counts and (field if section.screen is None else section.screen)
+        gathers, rejected = gather_all(
+            usable, Selection(components, self._duration, section.stack, field, screen)
+        )
+        is_rate = self.are_counts and self.layout.quantity == "displacement"
+        scaled = (
+            replace(each, traces=section.scale * each.traces, is_rate=is_rate) for each in gathers
+        )
+        return list(map(self._as_from_a_line, scaled)), rejected
+
+    def _as_from_a_line(self, gather: Gather) -> Gather:
+        kind, layout = self.section.point_to_line, self.layout
+        if kind in ("direct-wave", "single-velocity"):
+            if layout.dimensions == 3:
+                raise InputError(f"{layout.path}: data.point_to_line is for 2-D models. Remove it.")
+            velocity = self.section.velocity or slowest(layout.model)
+            return point_to_line(gather, None if kind == "direct-wave" else velocity)
+        from_the_field = layout.wavelets.estimate or self.matched[0].recording.from_seismograph
+        if kind is None and layout.dimensions == 2 and from_the_field:
+            _log.warning(
+                "Field data come from point sources, and a 2-D model has line sources. Set "
+                'data.point_to_line to "single-velocity" or "direct-wave" to correct for that, '
+                'or to "none".'
+            )
+        return gather
+
+    def _require_some(self, kept: Sequence[object], rejected: Sequence[Rejection]) -> None:
+        if not kept:
+            examples = {each.reason: each.trace for each in reversed(rejected)}
+            reasons = listed((f"{trace}: {reason}" for reason, trace in examples.items()), most=3)
+            raise InputError(
+                f"{self.layout.path}: none of the recordings in data.files can be used "
+                f"({reasons}). Correct that, or name other files."
+            )

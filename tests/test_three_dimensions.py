@@ -1,0 +1,160 @@
+"""The solver in 3-D: against theory, another code, the plain kernel and differences."""
+
+import numpy as np
+import obspy
+import pytest
+
+import seistomo
+from seistomo._base.signals import Times, Wavelet
+from seistomo._cli.main import main
+from seistomo._solver.checkpoints import Storage
+from seistomo._solver.simulation import Engine, differentiate, simulate
+from surveys import discretised, error, samples, seismograms, shot
+from theory import ricker, stokes
+
+TIMES, RICKER = Times(0, 0.004, 101), Wavelet.ricker(10, 0.13)
+SOURCE, STATIONS = (
+    np.array([21.3, 33.1, 42.2]),
+    [(150.5, 120.1, 100.7), (140.0, 0.0, 0.0), (0, 150, 120)],
+)
+BOX = {"x": [0, 160], "y": [0, 150], "depth": [0, 120]}
+EAST_NORTH_UP = np.array([1, 1, -1])
+UP_SOUTH_EAST = np.array([[0, 0, 1], [0, -1, 0], [1, 0, 0]])
+
+
+@pytest.fixture(scope="module")
+def full_space():
+    return discretised(
+        seistomo.Model("elastic", BOX, {"vp": 1800, "vs": 1000, "rho": 2000}, False), 9.0
+    ).medium
+
+
+def exact(station, force, shift=0):
+    """The force and the shift of the source are east, north and up."""
+    return stokes(
+        TIMES.values, (station - SOURCE) * EAST_NORTH_UP - shift, force, 1800, 1000, 2000, 10, 0.13
+    )
+
+
+def worst(medium, expected, **mechanism):
+    found = simulate(
+        medium, shot("elastic", tuple(SOURCE), STATIONS, RICKER, TIMES, **mechanism), Engine()
+    )
+    return max(map(error, found.reshape(len(STATIONS), 3, -1), map(expected, STATIONS)))
+
+
+@pytest.mark.parametrize("force", np.eye(3), ids=["fe", "fn", "fu"])
+def test_forces_in_a_full_space(full_space, force, measured):
+    assert measured(worst(full_space, lambda at: exact(at, force), force=tuple(force))) < 0.01
+
+
+@pytest.mark.parametrize("name", ["rr", "tt", "pp", "rt", "rp", "tp"])
+def test_moments_in_a_full_space(full_space, name, measured):
+    """Each component is a couple of forces, and each off-diagonal one a pair of couples."""
+    first, second = (UP_SOUTH_EAST["rtp".index(letter)] for letter in name)
+
+    def expected(at):
+        couples = [(first, second), (second, first)][: len(set(name))]
+        return sum(
+            (exact(at, force, 0.01 * arm) - exact(at, force, -0.01 * arm)) / 0.02
+            for force, arm in couples
+        )
+
+    moment = tuple(float(name == each) for each in ("rr", "tt", "pp", "rt", "rp", "tp"))
+    assert measured(worst(full_space, expected, moment=moment)) < 0.01
+
+
+def test_pressure_under_a_free_surface(measured):
+    model = seistomo.Model("acoustic", BOX, {"vp": 1000, "rho": 1300})
+    found = seismograms(model, shot("acoustic", tuple(SOURCE), STATIONS[:1], RICKER, TIMES), 9.0)
+    direct, ghost = (np.linalg.norm(STATIONS[0] - SOURCE * [1, 1, sign]) for sign in (1, -1))
+    expected = sum(
+        sign * ricker(TIMES.values - r / 1000, 10, 0.13) / r
+        for sign, r in ((1, direct), (-1, ghost))
+    )
+    assert measured(error(found[0], 1300 * expected / (4 * np.pi))) < 0.01
+
+
+def test_the_layered_case_matches_pyprop8(shared, tmp_path, measured):
+    folder = shared / "cases/layered-3d"
+    assert (
+        main(
+            ["forward", str(folder / "case.toml"), "--out", str(tmp_path), "--set", "run.threads=1"]
+        )
+        == 0
+    )
+    stream, expected = obspy.read(tmp_path / "waveforms/E1.mseed"), np.load(folder / "expected.npz")
+    errors = [
+        error(
+            samples(stream.select(station=station, component=c)[0] for c in expected["components"]),
+            motion,
+        )
+        for station, motion in zip(expected["stations"], expected["displacement"], strict=True)
+    ]
+    assert measured(max(errors)) < 0.03
+
+
+def rough_box(physics, random):
+    coordinates = {
+        axis: np.linspace(0, 100, size) for axis, size in (("x", 7), ("y", 6), ("depth", 5))
+    }
+    typical = {"vp": 2000, "vs": 1000, "rho": 2000}
+    return seistomo.Model(
+        physics,
+        coordinates,
+        {name: value * (1 + 0.1 * random.random((7, 6, 5))) for name, value in typical.items()},
+    )
+
+
+def short_shot(physics, duration):
+    mechanism = (
+        {"force": (1, 2, 3), "moment": (10, 20, 30, 40, 50, 60)} if physics == "elastic" else {}
+    )
+    return shot(
+        physics,
+        (33.3, 41.0, 7.1),
+        [(90, 5, 0), (3, 95, 60)],
+        Wavelet.ricker(20, 0.06),
+        Times.spanning(0, duration, 0.004),
+        **mechanism,
+    )
+
+
+@pytest.mark.parametrize("physics", ["acoustic", "elastic"])
+def test_the_gradient_against_central_differences(physics, random, measured):
+    model, one, errors = rough_box(physics, random), short_shot(physics, 0.16), []
+
+    def gradient(precision, **storage):
+        on = discretised(model, 16.0, 4, precision)
+        return on.gradient(
+            differentiate(on.medium, one, Engine(storage=Storage(**storage)), lambda s: (None, s))[
+                1
+            ].image
+        )
+
+    double, single = gradient("float64", checkpoints="hdf5"), gradient("float32")
+    regions = {"vp": np.s_[:, [0, -1]], "vs": np.s_[:, :, 0], "rho": np.s_[:]}
+    for name, derivative in double.items():
+        change = np.zeros(model.shape)
+        change[regions[name]] = (0.02 * random.standard_normal(model.shape))[regions[name]]
+        ahead, behind = (
+            (
+                seismograms(model.replace(**{name: model[name] + c}), one, 16.0, 4, "float64") ** 2
+            ).sum()
+            / 2
+            for c in (change, -change)
+        )
+        errors.append(abs((ahead - behind) / 2 / np.vdot(derivative, change) - 1))
+        assert error(single[name], derivative) < 1e-3
+    assert measured(max(errors)) < 1e-6
+
+
+@pytest.mark.parametrize("physics", ["acoustic", "elastic"])
+def test_the_compiled_kernel_equals_numpy(physics, random):
+    medium = discretised(rough_box(physics, random), 25.0, 4, "float64").medium
+    compiled, plain = (
+        differentiate(medium, short_shot(physics, 0.02), engine, lambda s: (s, s))
+        for engine in (Engine(threads=2), Engine("reference"))
+    )
+    assert error(compiled[0], plain[0]) < 1e-11
+    assert error(compiled[1].image, plain[1].image) < 1e-11
