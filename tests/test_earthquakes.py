@@ -202,11 +202,11 @@ def test_source_time_functions_rise_to_one_around_the_centroid_time(shape, expec
     np.testing.assert_allclose(spectrum, [1, expected], atol=1e-3)
 
 
-def test_the_byron_recordings_match_their_authors_processing(shared, line, measured):
+def test_the_byron_recordings_match_their_authors_processing(shared, line):
     """MTtime's traces: centimetres, 0.02 to 0.05 Hz, three corners, zero phase.
 
-    The long half duration makes the gather keep the minute before the origin. Each station's
-    components are taken together, as three weak radials are mostly long-period noise.
+    The long half duration makes the gather keep the minute before the origin. Radials are held to less:
+    at three stations they are weak, and the two chains pass different long-period noise.
     """
     folder = shared / "data/quake_byron_2019"
     cmt = CMT.format(latitude=37.8187, longitude=-121.7568).replace(
@@ -233,7 +233,7 @@ def test_the_byron_recordings_match_their_authors_processing(shared, line, measu
     band_pass = signal.butter(
         3, (0.02, 0.05), "bandpass", fs=1 / gather.times.interval, output="sos"
     )
-    stations = defaultdict(list)
+    found = defaultdict(list)
     for channel, velocity in zip(gather.channels, gather.traces, strict=True):
         (theirs,) = obspy.read(
             folder / f"processed/BK.{channel.station.name}.00.{channel.component}.dat"
@@ -247,17 +247,10 @@ def test_the_byron_recordings_match_their_authors_processing(shared, line, measu
             gather.times.values,
             integrate.cumulative_trapezoid(filtered, gather.times.values, initial=0),
         )
-        used = (t > 0) & (t < 150)
-        stations[channel.station].append(
-            [ours[used] - ours[used].mean(), theirs.data[used] - theirs.data[used].mean()]
-        )
-    pairs = list(map(np.hstack, stations.values()))
-    correlations, ratios = (
-        [np.corrcoef(pair)[0, 1] for pair in pairs],
-        [a.std() / b.std() for a, b in pairs],
-    )
-    assert measured(min(correlations)) > 0.99
-    assert measured(abs(np.subtract(ratios, 1)).max()) < 0.03
+        a, b = (each[(t > 0) & (t < 150)] for each in (ours, theirs.data))
+        found[channel.component].append((1 - np.corrcoef(a, b)[0, 1], abs(a.std() / b.std() - 1)))
+    assert (np.max(found["Z"] + found["T"], axis=0) < [0.01, 0.03]).all()
+    assert (np.max(found["R"], axis=0) < [0.03, 0.1]).all()
 
 
 def test_every_fault_in_the_made_up_network_is_named(shared):

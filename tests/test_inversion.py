@@ -83,6 +83,15 @@ def test_a_trial_that_blows_up_does_not_end_the_run(line, monkeypatch):
     assert result.history[3].misfit < 0.2 * result.history[0].misfit
 
 
+def test_trials_too_fast_for_a_fixed_time_step_are_shortened(line):
+    """The step is stable up to 205 m/s, and the data ask for 210."""
+    settings = {"run.order": 4, "model.spacing": 1, "model.free_surface": False}
+    step = 1 / (205 * (9 / 8 + 1 / 24) * np.sqrt(2))
+    line.observe(*(f"{key}={str(value).lower()}" for key, value in settings.items()))
+    result = line.load(SHORT | settings | {"run.time_step": step}).invert()
+    assert 202 < result.model["vs"].max() < 207
+
+
 def test_an_interrupted_run_resumes_to_the_same_model(line):
     expected = line.observe().load(SHORT).invert()
     for stages in ([STAGES[0] | {"iterations": 2}], [STAGES[0], STAGES[1] | {"iterations": 0}]):

@@ -1,5 +1,7 @@
 """Seismograms against those of other codes, in absolute amplitude and sign."""
 
+from itertools import product
+
 import numpy as np
 import obspy
 import pytest
@@ -8,8 +10,9 @@ from seistomo._cli.main import main
 from surveys import error, samples
 
 
-@pytest.mark.parametrize("order", [4, 8])
-@pytest.mark.parametrize("case", ["layered-psv", "layered-sh"])
+@pytest.mark.parametrize(
+    ("case", "order"), [("layered-3d", 4), *product(["layered-psv", "layered-sh"], [4, 8])]
+)
 def test_layered_cases_match_pyprop8(shared, tmp_path, case, order, measured):
     folder = shared / "cases" / case
     assert (

@@ -1,15 +1,13 @@
-"""The solver in 3-D: against theory, another code, the plain kernel and differences."""
+"""The solver in 3-D: against theory, the plain kernel and differences."""
 
 import numpy as np
-import obspy
 import pytest
 
 import seistomo
 from seistomo._base.signals import Times, Wavelet
-from seistomo._cli.main import main
 from seistomo._solver.checkpoints import Storage
 from seistomo._solver.simulation import Engine, differentiate, simulate
-from surveys import discretised, error, samples, seismograms, shot
+from surveys import discretised, error, seismograms, shot
 from theory import ricker, stokes
 
 TIMES, RICKER = Times(0, 0.004, 101), Wavelet.ricker(10, 0.13)
@@ -73,25 +71,6 @@ def test_pressure_under_a_free_surface(measured):
         for sign, r in ((1, direct), (-1, ghost))
     )
     assert measured(error(found[0], 1300 * expected / (4 * np.pi))) < 0.01
-
-
-def test_the_layered_case_matches_pyprop8(shared, tmp_path, measured):
-    folder = shared / "cases/layered-3d"
-    assert (
-        main(
-            ["forward", str(folder / "case.toml"), "--out", str(tmp_path), "--set", "run.threads=1"]
-        )
-        == 0
-    )
-    stream, expected = obspy.read(tmp_path / "waveforms/E1.mseed"), np.load(folder / "expected.npz")
-    errors = [
-        error(
-            samples(stream.select(station=station, component=c)[0] for c in expected["components"]),
-            motion,
-        )
-        for station, motion in zip(expected["stations"], expected["displacement"], strict=True)
-    ]
-    assert measured(max(errors)) < 0.03
 
 
 def rough_box(physics, random):
@@ -158,3 +137,24 @@ def test_the_compiled_kernel_equals_numpy(physics, random):
     )
     assert error(compiled[0], plain[0]) < 1e-11
     assert error(compiled[1].image, plain[1].image) < 1e-11
+
+
+def test_an_inversion_and_its_report(line):
+    """From tables with y, through a stored model that is 3-D by itself."""
+    (line.folder / "sources.csv").write_text("name,x,y,depth\nS1,5,5,10\nS2,55,35,10\n")
+    (line.folder / "stations.csv").write_text("name,x,y,depth\nA,50,8,5\nB,8,33,5\nC,30,20,18\n")
+    fluid = [
+        "model.physics=acoustic",
+        "model.y=[0,40]",
+        "model.spacing=4",
+        "survey.wavelet.frequency=8",
+        "survey.wavelet.delay=0.2",
+        "run.workers=1",
+    ]
+    line.observe(*fluid, "model.vp=410")
+    assert line.run("invert", *fluid, "model.vp=400", "inversion.stages=[{iterations=2}]") == 0
+    history = line.summary()["history"]
+    assert history[-1]["misfit"] < 0.2 * history[0]["misfit"]
+    stored = line.load({"model": {"file": "out/model.h5"}}).model
+    assert stored.shape == (16, 11, 6)
+    assert 402 < stored["vp"].mean() < 412

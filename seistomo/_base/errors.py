@@ -8,6 +8,10 @@ class InputError(Exception):
     """The input cannot be used. The message names the file, the cause and the remedy."""
 
 
+class StepTooLongError(InputError):
+    """The user's time step is unstable in a model, which may be only a trial."""
+
+
 class RunError(Exception):
     """The input was sound but the run failed."""
 

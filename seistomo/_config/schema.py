@@ -27,7 +27,7 @@ from seistomo._config.values import (
 )
 
 _NOT_BUILT = {
-    "slurm": "SLURM workers (see slurm/ for a batch script)",
+    "slurm": "SLURM workers",
     **dict.fromkeys(("qp", "qs", "q_frequency"), "attenuation"),
 }
 

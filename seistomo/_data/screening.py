@@ -6,7 +6,7 @@ from scipy import ndimage, stats
 from seistomo._data.gather import Gather
 
 _FLAT = 0.55
-"""A peak's width at 95% of its height over that at 70%. A cosine has 0.40, a square wave 1."""
+"""A peak's width at 90% of its height over that at 60%. A cosine has 0.49, a square wave 1."""
 
 _WEAK = 12.0
 """How many times weaker than the trend a trace has to be."""
@@ -47,9 +47,8 @@ def weak(gather: Gather) -> np.ndarray:
     components = np.array([channel.component for channel in gather.channels])
     for component in set(components):
         rows = np.flatnonzero((components == component) & (gather.distances > 0))
-        distance = np.log(
-            gather.distances[rows] + 0.1 * gather.distances.max()
-        )  # finite at the shot
+        near_field = 0.1 * gather.distances.max()  # within which amplitudes stop rising
+        distance = np.log(gather.distances[rows] + near_field)
         if len(np.unique(distance)) >= 6:
             level = np.log(gather.traces[rows].std(axis=1) + np.finfo(float).tiny)
             slope, intercept = stats.siegelslopes(level, distance)

@@ -88,8 +88,10 @@ class Setup:
         """A caller's model if it suits the survey; with none, the config's as it is described."""
         if model is None:
             return self.described
-        if model.physics != self.described.physics:
-            raise InputError(f"{self.path} is not for an {model.physics} model. Set model.physics.")
+        if (model.physics, len(model.shape)) != (self.described.physics, self.layout.dimensions):
+            raise InputError(
+                f"{self.path} is not for {len(model.shape)}-D {model.physics} models. Change its [model]."
+            )
         check_physical(model)
         stations = [
             channel.station for spread in self.survey.spreads.values() for channel in spread
@@ -106,11 +108,8 @@ class Setup:
             return set()
         sensors = Observations(gathers, self.layout.wavelets, self.layout.quantity)
         comparisons = sensors.comparisons(Measure(band=(band[0], min(band[1], 2 * band[0]))))
-        coarse = Runner(
-            replace(self.runner.numerics, spacing=None, time_step=None),
-            self.runner.resources,
-            3 * SUFFICIENT,
-        )
+        automatic = replace(self.runner.numerics, spacing=None, time_step=None)
+        coarse = Runner(automatic, self.runner.resources, tolerance=3 * SUFFICIENT)
         fits = coarse.fits(self.described, comparisons)
         self.runner.solves += coarse.solves
         return reversed_channels(fits)
@@ -121,14 +120,10 @@ class Setup:
                 f"{self.path} names no recordings. Give data.files, or a [truth] section to make "
                 "some."
             )
-        shots, random, gathers = (
-            self.survey.shots(),
-            np.random.default_rng(self.config.truth.seed),
-            [],
-        )
-        for shot, clean in zip(
-            shots, self.runner.seismograms(self.truth, shots, self.survey.band), strict=True
-        ):
+        shots, gathers = self.survey.shots(), []
+        seismograms = self.runner.seismograms(self.truth, shots, self.survey.band)
+        random = np.random.default_rng(self.config.truth.seed)
+        for shot, clean in zip(shots, seismograms, strict=True):
             size = self.config.truth.noise * clean.std(axis=1, keepdims=True)
             noisy = clean + size * random.standard_normal(clean.shape)
             gathers.append(Gather.whole(shot.source, shot.channels, shot.times, noisy))

@@ -1,7 +1,7 @@
 """A model as the kernels see it, and the way back from their images to the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor, log2, prod, sqrt
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from _seistomo_kernels.layout import Layout
 from _seistomo_kernels.stability import stable_gain
 from _seistomo_kernels.stencils import Scheme
-from seistomo._base.errors import InputError
+from seistomo._base.errors import InputError, StepTooLongError
 from seistomo._base.model import PARAMETERS, Model
 from seistomo._base.regridding import interpolating
 from seistomo._base.traced import Traced, pull_back
@@ -49,14 +49,13 @@ class Discretisation:
         cells = cell_coefficients(model.physics, self._inputs, Averaging.between(model, grid))
 
         family = "elastic" if model.physics == "elastic" else "scalar"
-        equation = Scheme(family, grid.axes, grid.order, precision).equation
+        scheme = Scheme(family, grid.axes, grid.order, precision)
+        equation = scheme.equation
         stiffest = max(float(cells[name].value.max()) for name in equation.moduli)
         uniform = family == "scalar" and all(
             cells[name].value.min() > (1 - 1e-13) * stiffest for name in equation.moduli
         )
-        layout = Layout(
-            Scheme(family, grid.axes, grid.order, precision, uniform), grid.shape, grid.top
-        )
+        layout = Layout(replace(scheme, uniform=uniform), grid.shape, grid.top)
 
         def scaled(time_step: float) -> dict[str, Traced]:
             gain = stiffest * (time_step / grid.spacing) ** 2
@@ -69,7 +68,7 @@ class Discretisation:
         self.stability_limit = guess * sqrt(stable_gain(layout, _pack(layout, scaled(guess))))
         limit = min(self.stability_limit, longest_step)
         if time_step and time_step > limit:
-            raise InputError(
+            raise StepTooLongError(
                 f"run.time_step is {time_step:g} s, and the limit for a stable, accurate run on "
                 f"this grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
             )
@@ -88,15 +87,11 @@ class Discretisation:
             if name in equation.moduli:
                 derivative = -grid.volumes(equation.moduli[name]) * correlation
             else:
-                derivative = (
-                    grid.volumes(equation.fields[name])
-                    * correlation
-                    * _reciprocal(coefficient.value) ** 2
-                )
+                mass = _reciprocal(coefficient.value)
+                derivative = grid.volumes(equation.fields[name]) * correlation * mass**2
             derivatives.append((coefficient, derivative))
-        return dict(
-            zip(self._inputs, pull_back(derivatives, list(self._inputs.values())), strict=True)
-        )
+        by_input = pull_back(derivatives, list(self._inputs.values()))
+        return dict(zip(self._inputs, by_input, strict=True))
 
     def illumination(self, squares: np.ndarray) -> np.ndarray:
         """The energy density at each sample of the model, from a squared field on the grid."""

@@ -123,9 +123,8 @@ def _points(medium: Medium, terms: Sequence[Term], per_volume: bool) -> Points:
         factors = np.where(sloped, slope / grid.spacing, value)
         factors, nodes = np.where(nodes < 0, -factors, factors), abs(nodes)  # the mirror image
         if per_volume:
-            factors /= np.array([grid.lengths(name, each) for each in fields.values()])[
-                slots[:, None], nodes
-            ]
+            lengths = np.array([grid.lengths(name, each) for each in fields.values()])
+            factors /= lengths[slots[:, None], nodes]
         cells = cells[..., None] + _spread(nodes * layout.strides[name], cells.ndim)
         weights = weights[..., None] * _spread(factors, weights.ndim)
 

@@ -6,6 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from seistomo._base.model import Model
+from seistomo._workflow.fingerprint import fingerprint
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.state import State
 
@@ -46,11 +47,10 @@ class Folder:
 
 def _continues(plan: Plan, state: State) -> bool:
     """Whether the plan, run from the start, would pass through this state."""
-    if state.fingerprint != plan.fingerprint or state.stages != [
-        s.identity for s in plan.stages[: len(state.stages)]
-    ]:
+    begun = plan.stages[: len(state.stages)]
+    if state.fingerprint != fingerprint(plan) or state.stages != [each.identity for each in begun]:
         return False
-    for number, stage in enumerate(plan.stages[: len(state.stages)], 1):
+    for number, stage in enumerate(begun, 1):
         done = state.iterations_done(number)
         may_be_short = number == len(state.stages) or number in state.stalled
         if done > stage.iterations or (done < stage.iterations and not may_be_short):

@@ -13,6 +13,7 @@ from seistomo._inverse.lbfgs import Lbfgs
 from seistomo._misfit.comparison import Fit
 from seistomo._misfit.measure import Measure
 from seistomo._workflow.conditioning import conditioning
+from seistomo._workflow.fingerprint import fingerprint
 from seistomo._workflow.folder import Folder
 from seistomo._workflow.objective import Found, Objective, mean_correlation, resolved, total_misfit
 from seistomo._workflow.plan import Plan
@@ -45,14 +46,10 @@ class Outcome:
 
 def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
     """Run a plan, or what is left of it."""
-    unknowns = plan.unknowns
-    work = [
-        Objective.of(plan, stage.measure, unknowns.start).work(unknowns.start)
-        for stage in plan.stages
-    ]
-    state = (folder and folder.resume(plan)) or State(
-        plan.fingerprint, np.zeros(unknowns.free.shape)
-    )
+    unknowns, start = plan.unknowns, plan.unknowns.start
+    work = [Objective.of(plan, stage.measure, start).work(start) for stage in plan.stages]
+    resumed = folder.resume(plan) if folder else None
+    state = resumed or State(fingerprint(plan), np.zeros(unknowns.free.shape))
     total = float(np.dot(work, [stage.iterations + 1 for stage in plan.stages]))
     done = sum(work[line.stage - 1] for line in state.history)
 
@@ -69,14 +66,8 @@ def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
                 advance(work[number - 1])
         model = unknowns.model(state.x)
         last = Objective.of(plan, plan.stages[-1].measure, model, state.history[-1].spacing)
-        return Outcome(
-            plan,
-            model,
-            state.history,
-            last.fits(simulator, unknowns.start),
-            last.fits(simulator, model),
-            simulator.solves,
-        )
+        before, after = last.fits(simulator, start), last.fits(simulator, model)
+        return Outcome(plan, model, state.history, before, after, simulator.solves)
 
 
 def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> Iterator[Iteration]:
@@ -91,7 +82,7 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
     )
     _log.info(
         f"Stage {number} of {len(plan.stages)}: {stage.measure.band_name}, on a grid of "
-        f"{objective.grid.spacing:.3g} m."
+        f"{objective.grid.spacing:.4g} m."
     )
 
     def line(iteration: int, point: Found) -> Iteration:
@@ -126,8 +117,7 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
 
 
 def _describe(line: Iteration) -> str:
-    held_out = (
-        "" if line.held_out_correlation is None else f", held out {line.held_out_correlation:.3f}"
-    )
-    fitted = f"misfit {line.misfit:.5g}, correlation {line.correlation:.3f}"
-    return f"{line.iteration:4}  {fitted}{held_out}"
+    fitted = f"{line.iteration:4}  misfit {line.misfit:.5g}, correlation {line.correlation:.3f}"
+    if line.held_out_correlation is None:
+        return fitted
+    return f"{fitted}, held out {line.held_out_correlation:.3f}"

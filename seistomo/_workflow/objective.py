@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seistomo._base.errors import BlowUpError
+from seistomo._base.errors import BlowUpError, StepTooLongError
 from seistomo._base.model import PARAMETERS, Model
 from seistomo._inverse.lbfgs import Point
 from seistomo._misfit.comparison import Comparison, Fit, Score
@@ -53,7 +53,7 @@ class Objective:
         """As `evaluate`, for a trial that may fail."""
         try:
             return self.evaluate(simulator, x)
-        except BlowUpError:
+        except (BlowUpError, StepTooLongError):
             return None
 
     def fits(self, simulator: Simulator, model: Model) -> list[Fit]:

@@ -1,11 +1,8 @@
 """What an inversion is asked to do."""
 
-import hashlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
-import numpy as np
 from dask.tokenize import tokenize
 
 from seistomo._base.errors import InputError
@@ -69,56 +66,3 @@ class Plan:
     unknowns: Unknowns
     stages: Sequence[Stage]
     numerics: Numerics
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """A hash of all but the stages that bears on the result."""
-        data, unknowns, start, numerics = (
-            self.observations,
-            self.unknowns,
-            self.unknowns.start,
-            self.numerics,
-        )
-        parts: list[object] = [
-            data.quantity,
-            sorted(data.holdout),
-            start.physics,
-            start.free_surface,
-        ]
-        parts += [
-            list(unknowns.names),
-            sorted(unknowns.bounds.items()),
-            unknowns.vp_over_vs,
-            unknowns.fixed_above,
-        ]
-        parts += [numerics.precision, numerics.order, numerics.spacing, numerics.time_step]
-        parts += [*start.coordinates.values(), *(start[name] for name in sorted(start.parameters))]
-        for gather in data.gathers:
-            source = gather.source
-            if wavelet := data.wavelets.of(source):
-                parts += [wavelet.times.values, wavelet.samples]
-            parts += [
-                source.name,
-                source.position,
-                source.force,
-                source.moment,
-                gather.times.values,
-                gather.spans,
-                gather.traces,
-            ]
-            parts += [
-                (channel.station.position, channel.station.north, channel.component)
-                for channel in gather.channels
-            ]
-        digest = hashlib.sha256()
-        for part in parts:
-            digest.update(
-                _coarse_bytes(part) if isinstance(part, np.ndarray) else repr(part).encode()
-            )
-        return digest.hexdigest()
-
-
-def _coarse_bytes(values: np.ndarray) -> bytes:
-    """In single precision, so that another machine's round-off is the same input."""
-    scale = float(abs(values).max()) or 1.0
-    return f"{scale:.6g}".encode() + (values / scale + 2).astype("<f4").tobytes()

@@ -50,7 +50,7 @@ class Runner:
         spacing = self.numerics.choose_spacing(model, shots, band, self.tolerance)
         grid = self.numerics.grid(model, spacing)
         on, work = self.numerics.discretise(model, grid, shots), cell_updates(model, grid, shots)
-        _log.info(f"Simulating on a grid of {spacing:.3g} m, every {on.medium.time_step:.3g} s.")
+        _log.info(f"Simulating on a grid of {spacing:.4g} m, every {on.medium.time_step:.3g} s.")
         with (
             open_simulator(self.resources, len(shots), work) as simulator,
             progress_bar("Simulating", len(shots)) as simulator.on_source,
