@@ -205,8 +205,8 @@ def test_source_time_functions_rise_to_one_around_the_centroid_time(shape, expec
 def test_the_byron_recordings_match_their_authors_processing(shared, line):
     """MTtime's traces: centimetres, 0.02 to 0.05 Hz, three corners, zero phase.
 
-    The long half duration makes the gather keep the minute before the origin. Radials are held to less:
-    at three stations they are weak, and the two chains pass different long-period noise.
+    The long half duration makes the gather keep the minute before the origin. Radials are held to
+    less: at three stations they are weak, and the two chains pass different long-period noise.
     """
     folder = shared / "data/quake_byron_2019"
     cmt = CMT.format(latitude=37.8187, longitude=-121.7568).replace(

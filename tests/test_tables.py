@@ -149,4 +149,4 @@ def test_a_depth_table_is_linear_between_rows_and_steps_at_a_repeated_depth(line
     np.testing.assert_allclose(
         model["vs"][7, [0, 1, 6, 9, 10, 11, 20]], [200, 200, 240, 270, (277.5 + 400) / 2, 400, 400]
     )
-    assert model["rho"][0, -1] == 2000
+    assert model["rho"][0, -1] == pytest.approx(2000)

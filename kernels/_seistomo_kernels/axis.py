@@ -15,7 +15,7 @@ from scipy import sparse
 
 from _seistomo_kernels.differences import CLOSURE_REACH, CLOSURE_ROWS, WEIGHTS, Top, differences
 
-LAYER_CELLS = {2: 28, 3: 16}
+LAYER_CELLS = {2: 28, 3: 14}
 """By the number of dimensions. In 3-D the layers are most of a small grid."""
 
 DRAG_REACH = 3

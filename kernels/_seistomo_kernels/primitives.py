@@ -31,6 +31,13 @@ def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
     )
 
 
+def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
+    """A hint that the data will be read soon. It is harmless beyond the end of an array."""
+    reading, second_level, data = map(cgutils.int32_t, (0, 2, 1))
+    address = builder.bitcast(pointer, cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, second_level, data)
+
+
 def _segments(context: Any, builder: ir.IRBuilder, kinds: Any, arguments: Any) -> list[ir.Value]:
     """Pointers to the segments named by two (array, flat index) pairs."""
     return [

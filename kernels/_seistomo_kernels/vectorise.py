@@ -19,11 +19,13 @@ from _seistomo_kernels.expression import (
     Operation,
     Stage,
     Store,
+    leaves,
 )
 from _seistomo_kernels.layout import VECTOR_BYTES
-from _seistomo_kernels.primitives import broadcast, vector_at
+from _seistomo_kernels.primitives import broadcast, prefetch, vector_at
 from _seistomo_kernels.variants import Plan
 
+_ROWS_AHEAD = 4
 _INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul"}
 
 
@@ -92,16 +94,41 @@ class _Slab:
             b.position_at_end(done)
 
     def _box(self, stage: Stage, y0: ir.Value, y1: ir.Value, x0: ir.Value, x1: ir.Value) -> None:
-        b = self.builder
-        with (
-            cgutils.for_range_slice(b, y0, y1, _index(1)) as (y, _),
-            cgutils.for_range_slice(b, x0, x1, _index(self.vector.count)) as (x, _),
-        ):
-            position = {"z": self.z, "y": y, "x": x}
+        """One loop over all the rows: a row in a layer is too short to repay a loop's set-up."""
+        b, lanes = self.builder, _index(self.vector.count)
+        ahead = b.mul(self.plan["row_stride"], _index(_ROWS_AHEAD))
+        next_y, next_x = (cgutils.alloca_once_value(b, first) for first in (y0, x0))
+        with cgutils.for_range(b, b.mul(b.sub(y1, y0), b.udiv(b.sub(x1, x0), lanes))):
+            y, x = b.load(next_y), b.load(next_x)
+            position = {
+                "y": y,
+                "x": x,
+                "z": self.z,
+                "cell": b.add(b.mul(y, self.plan["row_stride"]), x),
+            }
             known: dict[Expression, ir.Value] = {}
             values = [self._value(expression, position, known) for expression in stage.values()]
             for target, value in zip(stage, values, strict=True):
                 b.store(value, self._address(target, position), align=4)
+            for field in self._streams(stage):
+                prefetch(
+                    b, self._address(field, position | {"cell": b.add(position["cell"], ahead)})
+                )
+            row_done = b.icmp_signed("==", b.add(x, lanes), x1)
+            b.store(b.select(row_done, x0, b.add(x, lanes)), next_x)
+            b.store(b.add(y, b.zext(row_done, y.type)), next_y)
+
+    def _streams(self, stage: Stage) -> list[Field]:
+        """In 3-D, the planes that a stage touches: too many for the processor to follow alone."""
+        if not any(diagonal.axis == "y" for diagonal in self.diagonals):
+            return []
+        touched = [*stage, *(leaf for value in stage.values() for leaf in leaves(value))]
+        fields = (each for each in touched if isinstance(each, Field))
+        return list(
+            dict.fromkeys(
+                each if each.axis == "z" else Field(each.store, each.slot) for each in fields
+            )
+        )
 
     def _value(
         self,
@@ -131,17 +158,14 @@ class _Slab:
 
     def _address(self, field: Field, position: dict[str, ir.Value]) -> ir.Value:
         b, plan = self.builder, self.plan
-        z, y, x = (
-            b.add(position[axis], _index(field.shift if axis == field.axis else 0))
-            for axis in "zyx"
-        )
-        origin = plan["origin"]
+        z, y, x = (_index(field.shift if axis == field.axis else 0) for axis in "zyx")
+        z, origin = b.add(self.z, z), plan["origin"]
         if field.store == "scratch":
             z = b.and_(z, b.sub(self.ring, _index(1)))
             origin = b.urem(origin, plan["slab_stride"])
         start = b.add(origin, b.add(b.mul(z, plan["slab_stride"]), b.mul(y, plan["row_stride"])))
-        row = b.gep(self._row(self.stores[field.store], field.slot), [start])
-        return vector_at(b, row, x, self.vector.count)
+        shifted = b.gep(self._row(self.stores[field.store], field.slot), [start])
+        return vector_at(b, b.gep(shifted, [position["cell"]]), x, self.vector.count)
 
     def _row(self, array: Any, slot: int) -> ir.Value:
         length = self.builder.extract_value(array.shape, 1)

@@ -90,7 +90,8 @@ class Setup:
             return self.described
         if (model.physics, len(model.shape)) != (self.described.physics, self.layout.dimensions):
             raise InputError(
-                f"{self.path} is not for {len(model.shape)}-D {model.physics} models. Change its [model]."
+                f"{self.path} is not for {len(model.shape)}-D {model.physics} models. "
+                "Change its [model]."
             )
         check_physical(model)
         stations = [

@@ -24,8 +24,12 @@ class Observations:
 
     @property
     def tolerance(self) -> float:
-        """An estimated wavelet takes up the part of a grid's error that all traces share."""
-        return 2 * SUFFICIENT if self.wavelets.estimate else SUFFICIENT
+        """An estimated wavelet takes up the part of a grid's error that all traces share.
+
+        In 3-D few paths are anywhere near as long and as slow as the worst.
+        """
+        is_3d = len(self.gathers[0].source.position) == 3
+        return 2 * SUFFICIENT if self.wavelets.estimate or is_3d else SUFFICIENT
 
     def comparisons(self, measure: Measure, held_out: bool = False) -> list[Comparison]:
         gathers = [

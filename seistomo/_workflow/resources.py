@@ -10,6 +10,8 @@ from seistomo._solver.simulation import Engine
 _WORTH_A_CLUSTER = 2e9
 """Cell updates. Less than this is done before the workers would have started."""
 
+_WORTH_THREADS = 2e8
+
 
 @dataclass(frozen=True)
 class Resources:
@@ -27,7 +29,7 @@ class Resources:
         cores = machine_cores()
         wanted = max(1, cores // (self.threads or 1)) if work > _WORTH_A_CLUSTER else 1
         workers = min(self.workers or wanted, sources)
-        spare = 1 if self.scheduler else max(1, cores // workers)
+        spare = 1 if self.scheduler or work < _WORTH_THREADS else max(1, cores // workers)
         storage = Storage(
             self.memory or machine_memory() // (2 * workers), self.checkpoints, self.scratch
         )
