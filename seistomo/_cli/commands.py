@@ -31,15 +31,13 @@ def run(command: str, config: Path | None, out: Path | None, settings: Sequence[
     _check_writable(out)
     with console():
         problem = load(config or _write_demo(out), dict(map(parse_override, settings)))
-        summary = {"forward": _forward, "adjoint": _adjoint, "invert": _invert, "demo": _invert}[
-            command
-        ](problem, out)
-        summary |= {
+        action = {"forward": _forward, "adjoint": _adjoint}.get(command, _invert)
+        libraries = {name: version(name) for name in _LIBRARIES}
+        summary = action(problem, out) | {
             "command": command,
             "seconds": round(perf_counter() - started, 2),
             "solves": problem.solves,
-            "versions": {"python": platform.python_version()}
-            | {name: version(name) for name in _LIBRARIES},
+            "versions": {"python": platform.python_version(), **libraries},
             "rejected": list(map(asdict, problem.rejected)),
         }
         with replacing(out / "summary.json") as draft:

@@ -28,9 +28,8 @@ def restituted(
 
     done, rejected = [], []
     for (source, code), every in pieces.items():
-        first, *others = [
-            each for each in every if each.delay < duration and each.end > 0
-        ] or every[:1]
+        in_use = [each for each in every if each.delay < duration and each.end > 0]
+        first, *others = in_use or every[:1]
         part = _around(first, -3 / band[0], duration + 3 / band[0])
         sensor = inventory.sensor(code, source.time or first.recording.start or EPOCH)
         cut_short = len(every) > 1 and (first.delay > 0 or first.end < duration < np.inf)
@@ -57,9 +56,7 @@ def restituted(
 def _around(each: Matched, start: float, end: float) -> Matched:
     """A day-long record is cut to what the filter can feel."""
     samples, interval = each.recording.samples, each.recording.interval
-    first, last = np.clip((np.array([start, end]) - each.delay) / interval, 0, len(samples)).astype(
-        int
-    )
+    first, last = (int(np.clip((t - each.delay) / interval, 0, len(samples))) for t in (start, end))
     return replace(
         each,
         recording=replace(each.recording, samples=samples[first:last]),
@@ -77,11 +74,8 @@ def _fault(each: Matched, sensor: Any, is_known: bool) -> str:
         return f"it has no response: the metadata have no {absent}"
     if sensor.response is None or not sensor.response.response_stages:
         return "it has no response: the metadata give none for it"
-    if (
-        not str(sensor.response.response_stages[0].input_units)
-        .upper()
-        .startswith(("M", "NM", "CM"))
-    ):
+    senses = str(sensor.response.response_stages[0].input_units).upper()
+    if senses.split("/")[0] not in ("M", "CM", "MM", "NM"):
         return "its response is not to ground motion"
     return "its metadata give no azimuth and dip" if None in (sensor.azimuth, sensor.dip) else ""
 

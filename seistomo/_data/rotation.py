@@ -33,12 +33,8 @@ def rotated(
                 if code != best:
                     rejected.append(each.rejection("another instrument at its station is used"))
                 elif not any(mix[number] for mix in mixes[best].values()):
-                    rejected.append(
-                        each.rejection(
-                            "it gives no component in use, or not without a channel that is left "
-                            "out"
-                        )
-                    )
+                    reason = "it gives no component in use, or needs a partner that is left out"
+                    rejected.append(each.rejection(reason))
     return done, rejected
 
 

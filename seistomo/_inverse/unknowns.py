@@ -21,7 +21,7 @@ _Limits = tuple[np.ndarray, np.ndarray]
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """The unknowns are an array [parameter, x, depth] of log(value / starting value).
+    """The unknowns are an array [parameter, x, (y), depth] of log(value / starting value).
 
     That gives every parameter one scale, whatever its unit, and keeps fluids fluid. Near a bound
     the value levels off, so any array of unknowns is a valid model and the optimiser needs no

@@ -71,24 +71,18 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
         low, high = usable_band(fitted or data.gathers)
         band = config.misfit.band or (low if data.wavelets.given is None else 0.0, high)
         sections = [StageSection(band=each) for each in growing_bands(band, low)]
-        _log.info(
-            "Stages chosen from the data's spectrum: up to "
-            f"{listed((f'{s.band[1]:g}' for s in sections if s.band), most=20)} Hz."
+        corners = listed((f"{each.band[1]:g}" for each in sections if each.band), most=20)
+        _log.info(f"Stages chosen from the data's spectrum: up to {corners} Hz.")
+
+    def stage(section: StageSection) -> Stage:
+        own = {key: value for key, value in section if value is not None}
+        return Stage(
+            measure(shared.model_copy(update=own), data, path),
+            own.get("iterations", inversion.iterations),
+            own.get("smoothing", inversion.smoothing),
         )
-    return [
-        Stage(
-            measure(
-                shared.model_copy(
-                    update={key: value for key, value in section if value is not None}
-                ),
-                data,
-                path,
-            ),
-            inversion.iterations if section.iterations is None else section.iterations,
-            section.smoothing or inversion.smoothing,
-        )
-        for section in sections
-    ]
+
+    return list(map(stage, sections))
 
 
 def holdout(names: Sequence[str], known: Mapping[str, str], path: Path) -> set[str]:

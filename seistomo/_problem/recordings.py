@@ -112,11 +112,8 @@ class Recordings:
     @cached_property
     def _usable(self) -> tuple[list[Matched], list[Rejection]]:
         """Less those that the config excludes, and as ground motion."""
-        (usable, rejected), layout, excluded = (
-            self._matching,
-            self.layout,
-            set(self.section.exclude),
-        )
+        usable, rejected = self._matching
+        layout, excluded = self.layout, set(self.section.exclude)
         if excluded:
             keys = {each: exclusion_keys(each) for each in usable}
             if unknown := excluded.difference(*keys.values()):

@@ -48,6 +48,8 @@ def write_report(
         else {name: fits[name][1] for name in _spread(list(fits), _MOST_WAVELETS)}
     )
 
+    errors = {name: _errors(name, start, outcome.model, truth) for name in names if truth}
+    stage_names = [stage.measure.band_name for stage in plan.stages]
     left_out = defaultdict(list)
     for each in rejected:
         left_out[each.reason].append(each)
@@ -65,12 +67,8 @@ def write_report(
         version=version("seistomo"),
         outcome=outcome,
         sections=sections,
-        errors={name: _errors(name, start, outcome.model, truth) for name in names}
-        if truth
-        else {},
-        history=_png(
-            figures.history(outcome.history, [stage.measure.band_name for stage in plan.stages])
-        ),
+        errors=errors,
+        history=_png(figures.history(outcome.history, stage_names)),
         delays=_png(figures.delay_histograms(outcome.before, outcome.after)),
         fits=fits,
         held_out=held_out,

@@ -46,7 +46,7 @@ def dispersion_error(
     wavenumber = np.minimum(2 * np.pi * spectrum.frequencies * spacing / speed, np.pi)
     speed_error = abs(phase_error(order, wavenumber))
     error = 2 * np.pi * spectrum.frequencies * travel_time * speed_error
-    if rayleigh:  # the surface's own error: a bound on what Lamb's problem shows, at any range
+    if rayleigh:  # the surface's own error: about three times what Lamb's problem shows
         error = np.maximum(error, 0.4 * wavenumber**4)
     return float(np.sqrt(spectrum.shares @ np.minimum(error, 2) ** 2))
 

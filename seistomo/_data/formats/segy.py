@@ -25,6 +25,8 @@ _IBM_FLOAT = 1
 _SAMPLE_FORMATS = (1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16)
 _SCALARS = (0, 1, 10, 100, 1000, 10000)
 _COMPONENTS = {11: "H", 12: "Z", 13: "N", 14: "E"}
+"""By trace identification code. In-line is x, so E; cross-line is N."""
+
 _NOT_SEISMIC = {
     2: "dead",
     3: "a dummy",
@@ -36,7 +38,6 @@ _NOT_SEISMIC = {
     9: "a near-field signature",
     10: "a far-field signature",
 }
-"""By trace identification code. In-line is x, so E; cross-line is N."""
 
 _Header = Callable[[int], np.ndarray]
 
