@@ -68,8 +68,17 @@ def smallest_axis(free_surface: bool, layer: int) -> int:
     return (SURFACE_CELLS if free_surface else layer) + layer + 4 * len(WEIGHTS[8])
 
 
+def grid_axes(order: int, names: str, shape: tuple[int, ...], top: Top) -> dict[str, Axis]:
+    """Every axis of a grid. Only z can start with a surface."""
+    layer = LAYER_CELLS[len(shape)]
+    return {
+        name: _axis(order, size, top if name == "z" else "absorbing", layer)
+        for name, size in zip(names, shape, strict=True)
+    }
+
+
 @cache
-def axis(order: int, size: int, top: Top, layer: int) -> Axis:
+def _axis(order: int, size: int, top: Top, layer: int) -> Axis:
     """An axis that ends in an absorbing layer, and starts with one or with a free surface."""
     q, node_weights, half_weights = differences(order, size, top)
     free_surface = top != "absorbing"

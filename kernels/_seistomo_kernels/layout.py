@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from _seistomo_kernels.axis import LAYER_CELLS, Axis, axis
+from _seistomo_kernels.axis import Axis, grid_axes
 from _seistomo_kernels.differences import CLOSURE_REACH, Top
 from _seistomo_kernels.stencils import Scheme
 
@@ -23,15 +23,7 @@ class Layout:
 
     @property
     def axes(self) -> dict[str, Axis]:
-        return {
-            name: axis(
-                self.scheme.order,
-                size,
-                self.top if name == "z" else "absorbing",
-                LAYER_CELLS[len(self.shape)],
-            )
-            for name, size in zip(self.scheme.axes, self.shape, strict=True)
-        }
+        return grid_axes(self.scheme.order, self.scheme.axes, self.shape, self.top)
 
     @cached_property
     def halo(self) -> tuple[int, ...]:

@@ -57,6 +57,11 @@ def from_spectrum(samples: int, padded: int, first: int = 0) -> Linear:
     return Linear(lambda x: fft.irfft(x, padded)[..., first : first + samples], transpose)
 
 
+def doubled(samples: int) -> int:
+    """A fast length for a transform in which a convolution does not wrap round."""
+    return fft.next_fast_len(2 * samples, real=True)
+
+
 def _bins_represented(length: int) -> np.ndarray:
     """2 for each bin that also stands for its negative frequency, else 1."""
     bins = np.arange(length // 2 + 1)

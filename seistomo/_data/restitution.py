@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, signal
 
+from seistomo._base.linear import doubled
 from seistomo._base.signals import Band, ramp
 from seistomo._base.survey import Channel, Source
 from seistomo._data import screening
@@ -89,7 +90,7 @@ def _deconvolved(
     lead, tail = np.clip([-each.delay / 2, each.end - duration], 0.02 * times[-1], 0.2 * times[-1])
     samples *= ramp(times / lead) * ramp(times[::-1] / tail)
 
-    padded = fft.next_fast_len(2 * len(samples), real=True)
+    padded = doubled(len(samples))
     frequencies = fft.rfftfreq(padded, interval)
     stop = min(3 * band[1], 0.45 / interval)
     gain = ramp(4 * frequencies / band[0] - 1) * ramp(3 - 3 * frequencies / stop) + 0j

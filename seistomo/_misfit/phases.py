@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from seistomo._base.linear import from_spectrum, scaling, to_spectrum
+from seistomo._base.linear import doubled, from_spectrum, scaling, to_spectrum
 from seistomo._base.traced import Traced
 
 _WATER_LEVEL = 1e-4
@@ -24,7 +24,7 @@ def delays(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
     its derivative is that of the peak's place.
     """
     count = observed.shape[1]
-    padded = fft.next_fast_len(2 * count, real=True)
+    padded = doubled(count)
     transform, omega = to_spectrum(count, padded), 2 * np.pi * fft.rfftfreq(padded, interval)
     cross = synthetic.through(transform).conj() * transform.apply(observed)
     lags = fft.fftfreq(4 * padded) * padded * interval
@@ -80,7 +80,7 @@ def _phase_difference(ours: Traced, theirs: np.ndarray) -> Traced:
 
 def _analytic(traces: Traced) -> Traced:
     count = traces.value.shape[1]
-    padded = fft.next_fast_len(2 * count, real=True)
+    padded = doubled(count)
     hilbert = to_spectrum(count, padded) >> scaling(np.array(-1j)) >> from_spectrum(count, padded)
     return traces + traces.through(hilbert) * np.array(1j)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from seistomo._base.linear import from_spectrum, to_spectrum
+from seistomo._base.linear import doubled, from_spectrum, to_spectrum
 from seistomo._base.signals import Band, Times, Wavelet, band_response, ramp
 from seistomo._base.traced import Traced
 
@@ -20,7 +20,7 @@ def reference_pulse(band: Band) -> Wavelet:
 
 def matching_filter(synthetic: Traced, observed: np.ndarray) -> Traced:
     """The spectrum F that minimises the sum over channels of |F S - D|^2."""
-    transform = to_spectrum(observed.shape[1], _padded(observed.shape[1]))
+    transform = to_spectrum(observed.shape[1], doubled(observed.shape[1]))
     spectra = synthetic.through(transform)
     power = spectra.power().sum(axis=0)
     share = power / (power.sum() + 1e-200)
@@ -32,13 +32,13 @@ def matching_filter(synthetic: Traced, observed: np.ndarray) -> Traced:
 
 def filtered(traces: Traced, spectrum: Traced) -> Traced:
     count = traces.value.shape[1]
-    spectra = traces.through(to_spectrum(count, _padded(count)))
-    return (spectra * spectrum).through(from_spectrum(count, _padded(count)))
+    spectra = traces.through(to_spectrum(count, doubled(count)))
+    return (spectra * spectrum).through(from_spectrum(count, doubled(count)))
 
 
 def estimated_wavelet(spectrum: np.ndarray, times: Times, band: Band, derivative: int) -> Wavelet:
     """The wavelet, within the band, that a filter implies for recordings of that derivative."""
-    padded = _padded(times.count)
+    padded = doubled(times.count)
     frequencies = fft.rfftfreq(padded, times.interval)
     spectrum = (
         spectrum * reference_pulse(band).spectrum(frequencies) * band_response(frequencies, band)
@@ -50,7 +50,3 @@ def estimated_wavelet(spectrum: np.ndarray, times: Times, band: Band, derivative
     return Wavelet(
         Times(-lead * times.interval, times.interval, len(samples)), samples * ramp(2 * edge / lead)
     )
-
-
-def _padded(count: int) -> int:
-    return fft.next_fast_len(2 * count, real=True)

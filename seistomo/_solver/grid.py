@@ -8,7 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from _seistomo_kernels.axis import LAYER_CELLS, Axis, axis, smallest_axis
+from _seistomo_kernels.axis import LAYER_CELLS, Axis, grid_axes, smallest_axis
 from _seistomo_kernels.differences import Top
 from _seistomo_kernels.layout import ROW_MULTIPLE
 from seistomo._base.model import Model, extents
@@ -49,10 +49,7 @@ class Grid:
         return "zx" if len(self.shape) == 2 else "zyx"
 
     def axis(self, name: str) -> Axis:
-        top: Top = self.top if name == "z" else "absorbing"
-        return axis(
-            self.order, self.shape[self.axes.index(name)], top, LAYER_CELLS[len(self.shape)]
-        )
+        return grid_axes(self.order, self.axes, self.shape, self.top)[name]
 
     def edges(self, name: str, staggering: str) -> np.ndarray:
         """In metres, the borders of the cells for which a staggered quantity stands."""
