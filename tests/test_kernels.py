@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 
-from _seistomo_kernels import cpu
+import seistomo
+from _seistomo_kernels.cpu import wave
+from _seistomo_kernels.cpu.schedule import Tiling
 from _seistomo_kernels.differences import differences
+from seistomo._base.signals import Times, Wavelet, band_pass
+from seistomo._solver import averaging
 from seistomo._solver.simulation import Engine, differentiate
-from surveys import discretised, error, rough, rough_shot
+from surveys import discretised, error, rough, rough_shot, shot
 
 CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", False)]
 
@@ -22,7 +26,7 @@ def both_ways(medium, physics, engine):
 def test_compiled_kernel_equals_numpy(physics, constant_density, order, free_surface, random):
     model = rough(physics, random, free_surface, constant_density)
     medium = discretised(model, 8.0, order, "float64").medium
-    assert medium.layout.scheme.uniform == constant_density
+    assert medium.scheme.uniform == constant_density
     compiled, plain = (
         both_ways(medium, physics, Engine(driver)) for driver in ("cpu", "reference")
     )
@@ -31,15 +35,50 @@ def test_compiled_kernel_equals_numpy(physics, constant_density, order, free_sur
 
 @pytest.mark.parametrize("threads", [1, 2, 3])
 @pytest.mark.parametrize(("physics", "constant_density"), CASES)
-def test_skewing_and_threads_change_no_bit(physics, constant_density, threads, random, monkeypatch):
+def test_tiles_and_threads_change_nothing(physics, constant_density, threads, random, monkeypatch):
     medium = discretised(rough(physics, random, True, constant_density), 2.0).medium
-    monkeypatch.setattr(cpu, "_skew", lambda layout, threads: 1)
+    monkeypatch.setattr(wave, "tiling", lambda layout, threads: Tiling(1, 999, 999, 999))
     step_by_step = both_ways(medium, physics, Engine())
-    monkeypatch.setattr(cpu, "_skew", lambda layout, threads: 3)
-    for found, expected in zip(
-        both_ways(medium, physics, Engine(threads=threads)), step_by_step, strict=True
-    ):
+    monkeypatch.setattr(wave, "tiling", lambda layout, threads: Tiling(3, 4, 7, 2))
+    traces, *images = both_ways(medium, physics, Engine(threads=threads))
+    assert error(traces, step_by_step[0]) < 1e-14  # sums in float64, in another order
+    for found, expected in zip(images, step_by_step[1:], strict=True):
         np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("physics", ["acoustic", "elastic"])
+def test_skipping_quiet_cells_changes_only_round_off(physics, dimensions, random, measured):
+    """In a long model with a fast streak, and with noise in the adjoint source at all times."""
+    extents = {"x": 1500, "y": 60, "depth": 300 if dimensions == 3 else 900}
+    axes = {a: np.linspace(0, extents[a], 9) for a in extents if a != "y" or dimensions == 3}
+    vp = random.uniform(1500, 2000, [9] * dimensions)
+    vp[2:7, ..., 3] = 4000
+    medium = discretised(
+        seistomo.Model(physics, axes, {"vp": vp, "vs": vp / 1.8, "rho": 2000}), 10.0, 4
+    ).medium
+    places = [(x, *[30] * (dimensions - 1)) for x in (20, 400, 1100)]
+    one = shot(physics, places[0], places[1:], Wavelet.ricker(10, 0.12), Times(0, 0.004, 200))
+    noise = band_pass(one.times, (0, 15)).apply(random.standard_normal((len(one.channels), 200)))
+    (traces, skipping), (all_traces, plain) = (
+        differentiate(medium, one, Engine(skip_quiet=skip), lambda s: (s, s + s.std() * noise))
+        for skip in (True, False)
+    )
+    assert (skipping.illumination < 0.5 * plain.illumination).mean() > 0.02
+    assert measured(max(error(traces, all_traces), error(skipping.image, plain.image))) < 1e-4
+
+
+def test_averaging_in_pieces_changes_nothing(random, monkeypatch):
+    model = rough("elastic", random)
+
+    def there_and_back():
+        on = discretised(model, 3.0, 4, "float64")
+        image = on.medium.body.medium[:, *on.medium.grid.core]
+        return on.medium.body.medium, on.gradient(image)["vs"]
+
+    whole = there_and_back()
+    monkeypatch.setattr(averaging, "_POINTS_AT_ONCE", 1)
+    assert max(map(error, there_and_back(), whole)) < 1e-13
 
 
 def test_denormals_work_again_after_a_run(random):

@@ -9,10 +9,10 @@ from seistomo._base import linear
 from seistomo._base.regridding import interpolating
 from seistomo._base.signals import Times, Wavelet, band_pass
 from seistomo._base.survey import recordable
+from seistomo._solver.averaging import averagings
 from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.grid import Grid
-from seistomo._solver.materials import Averaging
-from seistomo._solver.points import reading, source_terms
+from seistomo._solver.points import source_terms
 from seistomo._solver.simulation import Engine, _Forward
 from surveys import discretised, rough, rough_shot
 
@@ -28,7 +28,7 @@ def mismatch(apply, transpose, x, random):
 
 def steps():
     model = rough("elastic", np.random.default_rng(0))
-    mean = Averaging.between(model, Grid.covering(model, 3.0, 4))
+    (mean,) = averagings(model, Grid.covering(model, 3.0, 4))
     clock = Clock.covering(Wavelet.ricker(20, 0.05), Times(0, 0.002, 150), 0.0007)
     layered = {"x": np.array([0, 77, 200.0]), "depth": np.array([0, 30, 30, 100.0])}
     return {
@@ -92,11 +92,7 @@ def test_propagation_from_one_source_to_seven_stations(physics, mechanism, order
         return forward.seismograms()
 
     def transpose(y):
-        adjoint = forward.transposed(y)
-        adjoint.receivers, adjoint.traces = (
-            reading(medium, source_terms(physics, shot.source)),
-            np.zeros((len(every_step), 1)),
-        )
+        adjoint = forward.transposed(y, recording=source_terms(physics, shot.source))
         adjoint.advance(every_step)
         return adjoint.traces[::-1, 0] * adjoint.scale * medium.unit
 

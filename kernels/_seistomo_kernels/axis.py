@@ -99,10 +99,36 @@ def _axis(order: int, size: int, top: Top, layer: int) -> Axis:
         operators[f"stretch_{place}"] = scale
         operators[f"slope_{place}"] = scale @ sparse.diags_array(1 / weights[place]) @ derivative
         operators[f"drag_{place}"] = scale @ third.T @ viscosity @ third
-    operators["curvature"] = operators["slope_node"] @ operators["slope_half"]
+    operators["curvature"] = curvature = operators["slope_node"] @ operators["slope_half"]
+    volumes = node_weights / stretch["node"]
+    symmetric = _narrowed(sparse.diags_array(volumes) @ curvature, top)
+    operators["narrow_curvature"] = sparse.diags_array(1 / volumes) @ symmetric
     return Axis(
         size, free_surface, layer, {k: v.tocsr() for k, v in operators.items()}, weights, stretch
     )
+
+
+@cache
+def interior_weights(order: int, operator: str) -> list[float]:
+    """Of a symmetric operator, from its main diagonal outward."""
+    row = _axis(order, 64, "absorbing", 2).operators[operator].toarray()[32, 32:]
+    return row[abs(row) > 1e-14].tolist()
+
+
+def _narrowed(matrix: sparse.sparray, top: Top) -> sparse.sparray:
+    """A symmetric matrix without its sixth and seventh diagonals, which order 8 gives it.
+
+    Each goes with the square of a filter that is blind to the waves which a grid resolves. At 4.5
+    or more points per wavelength their speed changes by about 1e-6: round-off, in float32.
+    """
+    for blind in ((0.0, 0.6, -0.6, 1.0, -1.0, 1.3, -1.3), (0.0, 0.0, 0.75, -0.75, 1.25, -1.25)):
+        taps, band = np.poly(np.exp(1j * np.array(blind))).real, len(blind)
+        shares = matrix.diagonal(band) / taps[-1]
+        shares[: CLOSURE_ROWS * (top == "traction-free")] = 0
+        shape = len(shares), matrix.shape[0]
+        filters = sparse.diags_array(taps, offsets=range(band + 1), shape=shape)
+        matrix = matrix - filters.T @ sparse.diags_array(shares) @ filters
+    return matrix
 
 
 # The two profiles minimise the reflection of plane waves of 5 to 125 points per wavelength, from

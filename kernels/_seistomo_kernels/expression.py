@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-Store = Literal["now", "old", "medium", "scratch", "snapshot", "image"]
-"""Where a field lives. Each store is an array [slot, cell]."""
+Store = Literal["now", "old", "drag", "medium", "stress", "snapshot", "masses", "moduli", "energy"]
+"""Where a field lives. The last three are images, summed over time."""
 
 
 class Expression:

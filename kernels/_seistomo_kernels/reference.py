@@ -1,12 +1,13 @@
 """The plain NumPy driver: the most general stencil at every cell, one step at a time."""
 
 import operator
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
 from _seistomo_kernels.axis import Zone
+from _seistomo_kernels.differences import CLOSURE_REACH
 from _seistomo_kernels.expression import (
     Constant,
     Diagonal,
@@ -16,84 +17,85 @@ from _seistomo_kernels.expression import (
     Stage,
     Store,
 )
-from _seistomo_kernels.layout import Layout
-from _seistomo_kernels.run import SEGMENT, Points, Run, Task, Wavefield
+from _seistomo_kernels.run import Activity, Points, Steps, Task
+from _seistomo_kernels.scheme import Body
 from _seistomo_kernels.stencils import Stencils
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
-def general_stencils(layout: Layout) -> Stencils:
-    """Stencils that hold everywhere on a grid, with no fast path."""
-    zones = dict.fromkeys(layout.scheme.axes, Zone.LAYER | Zone.SURFACE)
-    return Stencils(replace(layout.scheme, uniform=False), zones)
+class PlainWave:
+    """It skips no cell, and runs on one thread however many are offered."""
 
+    def __init__(
+        self,
+        body: Body,
+        sources: Points,
+        receivers: Points,
+        activity: Activity | None,
+        threads: int,
+    ):
+        scheme = replace(body.domain.scheme, uniform=False)
+        self._domain, self._sources, self._receivers = body.domain, sources, receivers
+        self._stencils = Stencils(scheme, dict.fromkeys(scheme.axes, Zone.LAYER | Zone.SURFACE))
+        padded = [size + 2 * CLOSURE_REACH for size in body.domain.shape]
+        self._stores = {
+            store: np.zeros((len(scheme.slots(store)), *padded), scheme.precision)
+            for store in get_args(Store)
+        }
+        self.image("medium")[...] = 1
+        self.image("medium")[: len(body.medium)] = body.medium
 
-@dataclass(frozen=True)
-class Interpreter:
-    """Evaluates expressions on whole arrays."""
+    @property
+    def state(self) -> list[np.ndarray]:
+        return [self._stores[store] for store in ("now", "old", "drag")]
 
-    layout: Layout
-    stores: Mapping[Store, np.ndarray]
-    weigh: Callable[[np.ndarray], np.ndarray] = np.positive
-    """Applied to the operators' weights."""
+    def snapshots(self, count: int) -> np.ndarray:
+        return np.repeat(0 * self._stores["now"][None], count, axis=0)
 
-    def execute(self, stage: Stage) -> None:
-        values = [self.evaluate(expression) for expression in stage.values()]
+    def advance(self, steps: Steps) -> None:
+        stores, sources, receivers = self._stores, self._sources, self._receivers
+        stress, update = self._stencils.stress(), self._stencils.update()
+        tasks = [getattr(self._stencils, str(task.name).lower())() for task in Task(steps.tasks)]
+        for forcing, trace, slot in zip(steps.forcing, steps.traces, steps.slots, strict=True):
+            recorded = (self.image("now")[receivers.cells] * receivers.weights).sum(axis=1)
+            np.add.at(trace, receivers.channel, recorded)
+            injected = forcing[sources.channel, None] * sources.weights
+            self._execute(stress)
+            if slot >= 0:
+                stores["snapshot"] = steps.snapshots[slot]
+                for stage in tasks:
+                    self._execute(stage)
+                if steps.tasks & Task.IMAGE_MASSES:
+                    forward = self.image("snapshot")[sources.cells]
+                    np.add.at(self.image("masses"), sources.cells, injected * forward)
+            self._execute(update)
+            np.add.at(self.image("old"), sources.cells, injected)
+            stores["now"], stores["old"] = stores["old"], stores["now"]
+
+    def image(self, store: Store, axis: str = "x", shift: int = 0) -> np.ndarray:
+        """A view of any store, moved `shift` cells along `axis`."""
+        view = [slice(None)]
+        for name, size in zip(self._domain.scheme.axes, self._domain.shape, strict=True):
+            first = CLOSURE_REACH + shift * (name == axis)
+            view.append(slice(first, first + size))
+        return self._stores[store][tuple(view)]
+
+    def _execute(self, stage: Stage) -> None:
+        values = [self._evaluate(expression) for expression in stage.values()]
         for target, value in zip(stage, values, strict=True):
-            self.evaluate(target)[...] = value
+            self._evaluate(target)[...] = value
 
-    def evaluate(self, expression: Expression) -> np.ndarray:
-        layout = self.layout
+    def _evaluate(self, expression: Expression) -> np.ndarray:
+        axes, precision = self._domain.axes, self._domain.scheme.precision
         match expression:
             case Field(store, slot, axis, shift):
-                return layout.nodes(self.stores[store][slot], axis, shift)
+                return self.image(store, axis, shift)[slot]
             case Diagonal(axis, name, shift):
-                weights = self.weigh(layout.axes[axis].diagonal(name, shift))
-                shape = [-1 if other == axis else 1 for other in layout.axes]
-                return weights.astype(layout.scheme.precision).reshape(shape)
+                shape = [-1 if other == axis else 1 for other in axes]
+                return axes[axis].diagonal(name, shift).astype(precision).reshape(shape)
             case Operation(symbol, left, right):
-                return np.asarray(_OPERATORS[symbol](self.evaluate(left), self.evaluate(right)))
+                return _OPERATORS[symbol](self._evaluate(left), self._evaluate(right))
             case Constant(value):
-                return np.asarray(value, layout.scheme.precision)
+                return np.asarray(value, precision)
         raise TypeError(expression)
-
-
-def advance(
-    layout: Layout, medium: np.ndarray, wavefield: Wavefield, run: Run, threads: int = 1
-) -> None:
-    """Take the steps of `run`, on one thread however many are offered."""
-    stencils = general_stencils(layout)
-    stress, update = stencils.stress(), stencils.update()
-    extras = {
-        Task.KEEP: stencils.keep(),
-        Task.IMAGE_MASS: stencils.image_mass(),
-        Task.IMAGE_MODULI: stencils.image_moduli(),
-        Task.ILLUMINATE: stencils.illuminate(),
-    }
-    stores: dict[Store, np.ndarray] = {
-        "medium": medium,
-        "scratch": layout.zeros(layout.scheme.scratch_slots),
-        "image": run.image,
-    }
-    interpreter = Interpreter(layout, stores)
-    at_sources, at_receivers = _cells(run.sources), _cells(run.receivers)
-    for forcing, trace, slot in zip(run.forcing, run.traces, run.slots, strict=True):
-        stores["now"], stores["old"] = wavefield.now, wavefield.old
-        recorded = (wavefield.now[at_receivers] * run.receivers.weights).sum(axis=1)
-        np.add.at(trace, run.receivers.channel, recorded)
-        injected = forcing[run.sources.channel, None] * run.sources.weights
-        interpreter.execute(stress)
-        if slot >= 0:
-            stores["snapshot"] = snapshot = run.snapshots[slot]
-            for task in Task(run.tasks):
-                interpreter.execute(extras[task])
-            if run.tasks & Task.IMAGE_MASS:
-                np.add.at(run.image, at_sources, injected * snapshot[at_sources])
-        interpreter.execute(update)
-        np.add.at(wavefield.old, at_sources, injected)
-        wavefield.now, wavefield.old = wavefield.old, wavefield.now
-
-
-def _cells(points: Points) -> tuple[np.ndarray, np.ndarray]:
-    return points.field[:, None], points.cell[:, None] + np.arange(SEGMENT)

@@ -1,14 +1,18 @@
 """What a driver is asked to do: the one interface between the solver and the kernels."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from enum import IntFlag, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from _seistomo_kernels.layout import Layout
+from _seistomo_kernels.expression import Store
+from _seistomo_kernels.scheme import Body
 
 SEGMENT = 8
+BLOCK = 8
+ROW_MULTIPLE = 16
+"""The number of nodes along x is a multiple of this, so that rows are whole vectors."""
 
 
 class Points(NamedTuple):
@@ -16,10 +20,23 @@ class Points(NamedTuple):
 
     channel: np.ndarray
     field: np.ndarray
-    cell: np.ndarray
-    """The flat index at which each segment starts, in ascending order."""
+    start: np.ndarray
+    """[axis, segment]: the node at which each segment starts."""
     weights: np.ndarray
     """[segment, SEGMENT]."""
+
+    @property
+    def cells(self) -> tuple[np.ndarray, ...]:
+        """An index into [field, z, (y), x] that is shaped like the weights."""
+        *outer, x = (each[:, None] for each in (self.field, *self.start))
+        return (*outer, x + np.arange(SEGMENT))
+
+
+class Activity(NamedTuple):
+    """For each block of BLOCK cells a side, the times outside which a driver may skip it."""
+
+    first: np.ndarray
+    last: np.ndarray
 
 
 class Task(IntFlag):
@@ -27,36 +44,54 @@ class Task(IntFlag):
 
     NONE = 0
     KEEP = auto()
-    IMAGE_MASS = auto()
+    IMAGE_MASSES = auto()
     IMAGE_MODULI = auto()
     ILLUMINATE = auto()
 
 
-@dataclass
-class Wavefield:
-    """Two time levels, each [field, cell]."""
-
-    now: np.ndarray
-    old: np.ndarray
-
-    @classmethod
-    def at_rest(cls, layout: Layout) -> "Wavefield":
-        return cls(*layout.zeros(2, len(layout.scheme.equation.fields)))
+IMAGES: dict[Task, Store] = {
+    Task.IMAGE_MASSES: "masses",
+    Task.IMAGE_MODULI: "moduli",
+    Task.ILLUMINATE: "energy",
+}
+"""The store that each task adds to."""
 
 
-class Run(NamedTuple):
+class Steps(NamedTuple):
     """Some consecutive steps. Step n records level n, then makes level n + 1 with forcing[n]."""
 
-    sources: Points
+    times: np.ndarray
+    """Each step's number in the forward run."""
     forcing: np.ndarray
     """[step, channel]."""
-    receivers: Points
     traces: np.ndarray
-    """[step, channel], added to."""
+    """[step, channel] in float64, added to."""
     tasks: int
     slots: np.ndarray
     """The snapshot that each step writes or reads, or -1."""
     snapshots: np.ndarray
-    """[slot, field, cell]."""
-    image: np.ndarray
-    """[coefficient, cell] and one more slot for illumination, added to."""
+
+
+class Wave(Protocol):
+    """A wavefield that starts at rest. Only its driver knows how its arrays are ordered."""
+
+    def __init__(
+        self,
+        body: Body,
+        sources: Points,
+        receivers: Points,
+        activity: Activity | None,
+        threads: int,
+    ): ...
+
+    @property
+    def state(self) -> Sequence[np.ndarray]:
+        """All that decides its future, to be copied out or written over."""
+
+    def snapshots(self, count: int) -> np.ndarray:
+        """Room for `Steps.snapshots`, which lasts as long as this wave."""
+
+    def advance(self, steps: Steps) -> None: ...
+
+    def image(self, store: Store) -> np.ndarray:
+        """What the tasks have summed, as [slot, z, (y), x]."""

@@ -41,10 +41,11 @@ class Traced:
         return Traced(base**power, (self, lambda g: g * power * base.conj() ** (power - 1)))
 
     def __truediv__(self, other: Operand) -> Traced:
-        return self * other**-1.0
+        return self * (1 / other)
 
-    def __rtruediv__(self, other: Operand) -> Traced:
-        return self**-1.0 * other
+    def __rtruediv__(self, other: np.ndarray | float) -> Traced:
+        ratio, divisor = other / self.value, self.value
+        return Traced(ratio, (self, lambda g: -g * (ratio / divisor).conj()))
 
     def __rsub__(self, other: Operand) -> Traced:
         return self * -1.0 + other

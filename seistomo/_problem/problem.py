@@ -67,8 +67,7 @@ class Problem:
 
     def misfit(self, model: Model | None = None) -> float:
         """Summed over the sources that are not held out."""
-        fits = self._runner.fits(self._setup.checked(model), self._comparisons())
-        return total_misfit([fit.score for fit in fits])
+        return total_misfit(self._runner.scores(self._setup.checked(model), self._comparisons()))
 
     def gradient(
         self, model: Model | None = None, picture: str | Path | None = None

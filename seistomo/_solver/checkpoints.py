@@ -5,7 +5,6 @@ do fit, the state at the start of each goes to HDF5, and each is simulated a sec
 """
 
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,10 +13,9 @@ from pathlib import Path
 from typing import Literal
 
 import h5py
-import numpy as np
 
-from _seistomo_kernels.layout import Layout
-from _seistomo_kernels.run import Wavefield
+from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.run import Wave
 from seistomo._base.errors import InputError, RunError
 
 
@@ -34,9 +32,13 @@ def segments(
     layout: Layout, steps: int, stride: int, channels: int, storage: Storage
 ) -> list[range]:
     """Consecutive ranges of steps, each with no more snapshots than the budget holds."""
-    fields, coefficients = len(layout.scheme.equation.fields), len(layout.scheme.coefficients)
-    working = (4 * fields + 5 * coefficients + 2) * layout.array_bytes + 80 * channels * steps
-    snapshot, wanted = fields * layout.array_bytes, ceil(steps / stride)
+    working = (
+        9 * layout.bytes("now")
+        + 2 * layout.bytes("medium")
+        + 2 * layout.bytes("moduli")
+        + 80 * channels * steps
+    )
+    snapshot, wanted = layout.bytes("snapshot"), ceil(steps / stride)
     room = (storage.memory - working) // snapshot
     least = wanted if storage.checkpoints == "memory" else 1
     if room < least:
@@ -58,14 +60,15 @@ class Restarts:
     def __init__(self, folder: Path):
         self._path = folder / "restarts.h5"
 
-    def save(self, step: int, wavefield: Wavefield) -> None:
+    def save(self, step: int, wave: Wave) -> None:
         with h5py.File(self._path, "a", locking=False) as file:
-            file[f"{step}/now"], file[f"{step}/old"] = wavefield.now, wavefield.old
+            for number, array in enumerate(wave.state):
+                file[f"{step}/{number}"] = array
 
-    def load(self, step: int, into: Wavefield) -> None:
+    def load(self, step: int, into: Wave) -> None:
         with h5py.File(self._path, "r", locking=False) as file:
-            file[f"{step}/now"].read_direct(into.now)
-            file[f"{step}/old"].read_direct(into.old)
+            for number, array in enumerate(into.state):
+                file[f"{step}/{number}"].read_direct(array)
 
 
 @contextmanager
@@ -79,19 +82,3 @@ def restarts(storage: Storage) -> Iterator[Restarts]:
             f"Checkpoints cannot be kept in {folder} ({error}). Point run.scratch at a folder "
             "with room, or raise run.memory."
         ) from error
-
-
-_reused = threading.local()
-
-
-def snapshot_buffer(layout: Layout, count: int) -> np.ndarray:
-    """Room for snapshots, kept between sources: touching fresh memory can cost more than a run."""
-    if getattr(_reused, "layout", None) != layout or len(_reused.buffer) < count:
-        release_snapshots()
-        _reused.buffer = layout.zeros(count, len(layout.scheme.equation.fields))
-        _reused.layout = layout
-    return _reused.buffer[:count]
-
-
-def release_snapshots() -> None:
-    _reused.layout = _reused.buffer = None

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, field
 from math import ceil
 
 import numpy as np
+from scipy import sparse
 
-from _seistomo_kernels.axis import LAYER_CELLS, Axis, grid_axes, smallest_axis
+from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis, grid_axes, smallest_axis
 from _seistomo_kernels.differences import Top
-from _seistomo_kernels.layout import ROW_MULTIPLE
+from _seistomo_kernels.run import ROW_MULTIPLE
+from seistomo._base.linear import along
 from seistomo._base.model import Model, extents
 
 _MARGIN = 3
@@ -27,22 +28,24 @@ class Grid:
     origin: tuple[float, ...]
     """The position of the first node."""
     shape: tuple[int, ...]
+    core: tuple[slice, ...] = field(hash=False)
+    """The cells beyond which the material only repeats that of the model's edge."""
 
     @classmethod
     def covering(cls, model: Model, spacing: float, order: int) -> Grid:
         layer = LAYER_CELLS[len(model.shape)]
-        origin, shape, border = [], [], layer + _MARGIN
+        origin, shape, core, border = [], [], [], layer + _MARGIN
         for number, (first, last) in enumerate(reversed(extents(model))):
             surface = model.free_surface and number == 0
             before = 0 if surface else border
             origin.append(first - before * spacing)
             nodes = before + ceil((last - first) / spacing - 1e-9) + 1 + border
             shape.append(max(nodes, smallest_axis(surface, layer)))
+            core.append(slice(max(before - 2, 0), max(nodes - layer, SURFACE_CELLS)))
         shape[-1] += -shape[-1] % ROW_MULTIPLE
         kind: Top = "pressure-free" if model.physics == "acoustic" else "traction-free"
-        return cls(
-            spacing, order, kind if model.free_surface else "absorbing", tuple(origin), tuple(shape)
-        )
+        top = kind if model.free_surface else "absorbing"
+        return cls(spacing, order, top, tuple(origin), tuple(shape), tuple(core))
 
     @property
     def axes(self) -> str:
@@ -63,8 +66,19 @@ class Grid:
         along, place = self.axis(name), _place(name, staggering)
         return along.weights[place] / along.stretch[place]
 
-    def volumes(self, staggering: str) -> np.ndarray:
-        return reduce(np.multiply.outer, [self.lengths(name, staggering) for name in self.axes])
+    @property
+    def padding(self) -> list[tuple[int, int]]:
+        """The cells before and after the core."""
+        return [(part.start, n - part.stop) for part, n in zip(self.core, self.shape, strict=True)]
+
+    def integrated(self, values: np.ndarray, staggering: str) -> np.ndarray:
+        """Times each cell's volume, with those beyond the core added to the cell they repeat."""
+        for number, (name, part) in enumerate(zip(self.axes, self.core, strict=True)):
+            lengths = self.lengths(name, staggering).astype(values.dtype)
+            cells = np.arange(len(lengths))
+            owners = cells.clip(part.start, part.stop - 1) - part.start
+            values = along(number, sparse.csr_array((lengths, (owners, cells)))).apply(values)
+        return values
 
     def below_surface(self) -> np.ndarray:
         """0 on the nodes of a free surface and 1 on the rest, ready to broadcast."""

@@ -5,49 +5,12 @@ cuts the grid. The results are traced, which gives the gradient its way back to 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import reduce
-from operator import rshift
 
-import numpy as np
-from scipy import sparse
-
-from seistomo._base.linear import Linear, along, blend, cell_average
-from seistomo._base.model import Model
 from seistomo._base.traced import Traced
-from seistomo._solver.grid import Grid
+from seistomo._solver.averaging import Averaging
 
 _FLUID_RIGIDITY = 1e-10
 """The shear modulus of a fluid relative to its P modulus, which keeps harmonic means finite."""
-
-
-@dataclass(frozen=True)
-class Averaging:
-    """Averages over the grid's cells, of values given at quadrature points."""
-
-    grid: Grid
-    points: Mapping[str, np.ndarray]
-    to_points: Linear
-    """From an array of the model, [x, (y), depth], to the points, [z, (y), x]."""
-
-    @classmethod
-    def between(cls, model: Model, grid: Grid) -> "Averaging":
-        points, steps = {}, [Linear(np.transpose, np.transpose)]
-        for number, coordinates in enumerate(reversed(list(model.coordinates.values()))):
-            refinement = _refinement(coordinates, grid.spacing, per_cell=2 if number == 0 else 1)
-            points[grid.axes[number]] = refinement @ coordinates
-            steps.append(along(number, refinement))
-        return cls(grid, points, reduce(rshift, steps))
-
-    def to_cells(self, staggering: str, axes: str) -> Linear:
-        matrices = {a: cell_average(self.points[a], self.grid.edges(a, staggering)) for a in axes}
-        return reduce(rshift, [along(self.grid.axes.index(a), m) for a, m in matrices.items()])
-
-    def arithmetic(self, values: Traced, staggering: str, axes: str = "") -> Traced:
-        return values.through(self.to_cells(staggering, axes or self.grid.axes))
-
-    def harmonic(self, values: Traced, staggering: str, axes: str = "") -> Traced:
-        return 1 / self.arithmetic(1 / values, staggering, axes)
 
 
 def cell_coefficients(
@@ -61,7 +24,7 @@ def cell_coefficients(
     if physics == "sh":
         return _scalar(mean, mass=rho, modulus=rho * at_points["vs"] ** 2)
     fluid = _scalar(mean, mass=1 / (rho * at_points["vp"] ** 2), modulus=1 / rho)
-    return fluid | {"u": fluid["u"] * mean.grid.below_surface()}  # no pressure on a free surface
+    return fluid | {"u": fluid["u"] * mean.below_surface}  # no pressure on a free surface
 
 
 def _scalar(mean: Averaging, mass: Traced, modulus: Traced) -> dict[str, Traced]:
@@ -86,17 +49,8 @@ def _elastic(mean: Averaging, vp: Traced, vs: Traced, rho: Traced) -> dict[str, 
     ratio = 1 - 2 * rigidity / p_modulus  # lambda / (lambda + 2 mu)
     plane_stress = mean.arithmetic(2 * rigidity * (1 + ratio), "", "z")
     coupling = mean.arithmetic(ratio, "", "z")
-    c33 = mean.harmonic(p_modulus, "", "z") * mean.grid.below_surface()  # no normal traction there
+    c33 = mean.harmonic(p_modulus, "", "z") * mean.below_surface  # no normal traction there
     cells |= {"c11": plane_stress + coupling**2 * c33, "c13": coupling * c33, "c33": c33}
     if "y" in sideways:
         cells["c12"] = cells["c11"] - 2 * mean.arithmetic(rigidity, "", "z")
     return cells
-
-
-def _refinement(coordinates: np.ndarray, spacing: float, per_cell: int) -> sparse.csr_array:
-    """Linear interpolation that divides every interval that is longer than the spacing."""
-    lengths = np.diff(coordinates) / spacing - 1e-9
-    parts = np.where(lengths > 1, np.ceil(per_cell * lengths), 1).astype(int)
-    left = np.repeat(np.arange(len(parts)), parts)
-    part = np.concatenate([np.arange(n) / n for n in parts])
-    return blend(np.r_[left, left[-1]], np.r_[part, 1], len(coordinates))

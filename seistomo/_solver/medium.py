@@ -1,20 +1,19 @@
 """A model as the kernels see it, and the way back from their images to the model."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import floor, log2, prod, sqrt
 
 import numpy as np
 
-from _seistomo_kernels.layout import Layout
-from _seistomo_kernels.stability import stable_gain
-from _seistomo_kernels.stencils import Scheme
+from _seistomo_kernels.cpu.stability import stable_gain
+from _seistomo_kernels.scheme import Body, Domain, Scheme
 from seistomo._base.errors import InputError, StepTooLongError
 from seistomo._base.model import PARAMETERS, Model
 from seistomo._base.regridding import interpolating
 from seistomo._base.traced import Traced, pull_back
+from seistomo._solver.averaging import Averaging, averagings
 from seistomo._solver.grid import Grid
-from seistomo._solver.materials import Averaging, cell_coefficients
+from seistomo._solver.materials import cell_coefficients
 
 _SAFETY = 0.99
 
@@ -25,12 +24,15 @@ class Medium:
 
     physics: str
     grid: Grid
-    layout: Layout
-    coefficients: np.ndarray
+    body: Body
     time_step: float
     """Seconds."""
     unit: float
     """The SI value of a kernel's field of 1, for a source of 1."""
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.body.domain.scheme
 
 
 class Discretisation:
@@ -44,28 +46,24 @@ class Discretisation:
         longest_step: float = np.inf,
         time_step: float | None = None,
     ):
-        self._inputs = {name: Traced(model[name]) for name in PARAMETERS[model.physics]}
-        self._coordinates = model.coordinates
-        cells = cell_coefficients(model.physics, self._inputs, Averaging.between(model, grid))
-
+        self._model, self._grid = model, grid
         family = "elastic" if model.physics == "elastic" else "scalar"
         scheme = Scheme(family, grid.axes, grid.order, precision)
-        equation = scheme.equation
-        stiffest = max(float(cells[name].value.max()) for name in equation.moduli)
-        uniform = family == "scalar" and all(
-            cells[name].value.min() > (1 - 1e-13) * stiffest for name in equation.moduli
-        )
-        layout = Layout(replace(scheme, uniform=uniform), grid.shape, grid.top)
-
-        def scaled(time_step: float) -> dict[str, Traced]:
-            gain = stiffest * (time_step / grid.spacing) ** 2
-            return {
-                name: cells[name] * (gain if name in equation.fields else 1 / stiffest)
-                for name in layout.scheme.coefficients
-            }
+        fields, cells = len(scheme.equation.fields), self._core(scheme)
+        stiffest = float(cells[fields:].max())
+        round_off = max(1e-13, float(np.finfo(precision).eps))
+        if family == "scalar" and cells[fields:].min() >= (1 - round_off) * stiffest:
+            scheme, cells = replace(scheme, uniform=True), cells[:fields]
+        cells[fields:] /= stiffest
+        domain = Domain(scheme, grid.shape, grid.top)
 
         guess = grid.spacing / float(model[PARAMETERS[model.physics][0]].max())
-        self.stability_limit = guess * sqrt(stable_gain(layout, _pack(layout, scaled(guess))))
+        cells[:fields] *= stiffest * (guess / grid.spacing) ** 2
+        cells = np.broadcast_to(
+            cells, (len(cells), *(part.stop - part.start for part in grid.core))
+        )
+        filled = np.pad(cells, [(0, 0), *grid.padding], "edge")
+        self.stability_limit = guess * sqrt(stable_gain(Body(domain, filled)))
         limit = min(self.stability_limit, longest_step)
         if time_step and time_step > limit:
             raise StepTooLongError(
@@ -73,36 +71,63 @@ class Discretisation:
                 f"this grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
             )
         time_step = time_step or round_down(_SAFETY * limit)
-        self._coefficients = scaled(time_step)
+        filled[:fields] *= (time_step / guess) ** 2
+        self._stiffest, self._gain = stiffest, stiffest * (time_step / grid.spacing) ** 2
         unit = grid.spacing ** (2 - len(grid.shape)) / stiffest
-        self.medium = Medium(
-            model.physics, grid, layout, _pack(layout, self._coefficients), time_step, unit
-        )
+        self.medium = Medium(model.physics, grid, Body(domain, filled), time_step, unit)
 
     def gradient(self, image: np.ndarray) -> dict[str, np.ndarray]:
-        """The misfit's derivative by each parameter, from the sum of `differentiate`'s images."""
-        grid, equation = self.medium.grid, self.medium.layout.scheme.equation
-        derivatives = []
-        for (name, coefficient), correlation in zip(self._coefficients.items(), image, strict=True):
-            if name in equation.moduli:
-                derivative = -grid.volumes(equation.moduli[name]) * correlation
-            else:
-                mass = _reciprocal(coefficient.value)
-                derivative = grid.volumes(equation.fields[name]) * correlation * mass**2
-            derivatives.append((coefficient, derivative))
-        by_input = pull_back(derivatives, list(self._inputs.values()))
-        return dict(zip(self._inputs, by_input, strict=True))
+        """The misfit's derivative by each parameter, from the sum of `differentiate`'s images.
+
+        The images of the moduli, which follow those of the masses, may be left out.
+        """
+        equation, top = self.medium.scheme.equation, self._grid.core[0].start
+        gradient = {name: np.zeros(self._model.shape) for name in PARAMETERS[self._model.physics]}
+        for mean in averagings(self._model, self._grid):
+            inputs, cells = self._coefficients(mean)
+            slabs, derivatives = (
+                image[:, mean.cells["z"].start - top : mean.cells["z"].stop - top],
+                [],
+            )
+            for name, correlation in zip([*equation.fields, *equation.moduli], slabs, strict=False):
+                if name in equation.moduli:
+                    derivatives.append((cells[name], -correlation / self._stiffest))
+                else:
+                    mass = _reciprocal(cells[name].value)
+                    derivatives.append((cells[name], correlation * mass**2 / self._gain))
+            for total, part in zip(gradient.values(), pull_back(derivatives, inputs), strict=True):
+                total[..., mean.depths] += part
+        return gradient
 
     def illumination(self, squares: np.ndarray) -> np.ndarray:
-        """The energy density at each sample of the model, from a squared field on the grid."""
-        grid, fields = self.medium.grid, self.medium.layout.scheme.equation.fields
-        mass = _reciprocal(self._coefficients[next(iter(fields))].value)
+        """The energy density at each sample of the model, from a squared field on the core."""
+        grid, coordinates = self._grid, self._model.coordinates
+        mass = _reciprocal(self.medium.body.medium[0][grid.core])
         nodes = [
-            first + grid.spacing * np.arange(n)
-            for first, n in zip(grid.origin, grid.shape, strict=True)
+            first + grid.spacing * np.arange(part.start, part.stop)
+            for first, part in zip(grid.origin, grid.core, strict=True)
         ]
-        on_grid = dict(zip(self._coordinates, reversed(nodes), strict=True))
-        return interpolating(on_grid, self._coordinates).apply((mass * squares).T)
+        on_grid = dict(zip(coordinates, reversed(nodes), strict=True))
+        return interpolating(on_grid, coordinates).apply((mass * squares).T)
+
+    def _core(self, scheme: Scheme) -> np.ndarray:
+        """[coefficient, z, (y), x], with a single cell along an axis where nothing varies."""
+        arrays, names = self._model.parameters.values(), scheme.slots("medium")
+        level = "".join(
+            axis
+            for number, axis in enumerate(self._grid.axes[:0:-1])
+            if all((values == values.take([0], number)).all() for values in arrays)
+        )
+        pieces = []
+        for mean in averagings(self._model, self._grid, level):
+            cells = self._coefficients(mean)[1]
+            pieces.append(np.array([cells[name].value for name in names], scheme.precision))
+        return np.concatenate(pieces, axis=1)
+
+    def _coefficients(self, mean: Averaging) -> tuple[list[Traced], dict[str, Traced]]:
+        physics = self._model.physics
+        inputs = {name: Traced(self._model[name][..., mean.depths]) for name in PARAMETERS[physics]}
+        return list(inputs.values()), cell_coefficients(physics, inputs, mean)
 
 
 def round_down(value: float) -> float:
@@ -112,7 +137,7 @@ def round_down(value: float) -> float:
 
 def check_size(grid: Grid, memory: int) -> None:
     """Refuse, before anything is allocated, a grid that could not even be set up."""
-    needed = 150 * len(grid.shape) * prod(grid.shape)
+    needed = 70 * len(grid.shape) * prod(grid.shape)
     if needed > memory:
         raise InputError(
             f"A spacing of {grid.spacing:.3g} m makes a grid of "
@@ -121,13 +146,6 @@ def check_size(grid: Grid, memory: int) -> None:
             "extents, velocities and frequencies, or lower the frequencies or set a larger "
             "model.spacing."
         )
-
-
-def _pack(layout: Layout, coefficients: Mapping[str, Traced]) -> np.ndarray:
-    packed = layout.zeros(len(coefficients))
-    for stored, coefficient in zip(packed, coefficients.values(), strict=True):
-        layout.nodes(stored)[...] = coefficient.value
-    return packed
 
 
 def _reciprocal(values: np.ndarray) -> np.ndarray:

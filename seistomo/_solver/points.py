@@ -98,21 +98,18 @@ def reading(medium: Medium, terms: Sequence[Term]) -> Points:
 def injecting(medium: Medium, terms: Sequence[Term]) -> Points:
     """The transpose of `reading`, divided by each cell's mass."""
     points = _points(medium, terms, per_volume=True)
-    gain = medium.coefficients[points.field[:, None], points.cell[:, None] + np.arange(SEGMENT)]
-    return points._replace(weights=points.weights * gain)
+    return points._replace(weights=points.weights * medium.body.medium[points.cells])
 
 
 def _points(medium: Medium, terms: Sequence[Term], per_volume: bool) -> Points:
-    grid, layout = medium.grid, medium.layout
-    fields = layout.scheme.equation.fields
+    grid, fields = medium.grid, medium.scheme.equation.fields
     slots = np.array([list(fields).index(term.field) for term in terms], np.intp)
     positions = np.reshape([term.position[::-1] for term in terms], (-1, len(grid.axes)))
 
-    cells = np.full(len(terms), layout.origin)
+    cells = np.zeros(len(terms), np.intp)
     weights = np.array([term.weight for term in terms])
-    for name, coordinate in zip(
-        grid.axes, ((positions - grid.origin) / grid.spacing).T, strict=True
-    ):
+    coordinates = ((positions - grid.origin) / grid.spacing).T
+    for name, size, coordinate in zip(grid.axes, grid.shape, coordinates, strict=True):
         index = coordinate - 0.5 * np.array([name in each for each in fields.values()])[slots]
         first = np.floor(index).astype(np.intp) - (SEGMENT // 2 - 1)
         if grid.top != "pressure-free":
@@ -125,15 +122,14 @@ def _points(medium: Medium, terms: Sequence[Term], per_volume: bool) -> Points:
         if per_volume:
             lengths = np.array([grid.lengths(name, each) for each in fields.values()])
             factors /= lengths[slots[:, None], nodes]
-        cells = cells[..., None] + _spread(nodes * layout.strides[name], cells.ndim)
+        cells = size * cells[..., None] + _spread(nodes, cells.ndim)
         weights = weights[..., None] * _spread(factors, weights.ndim)
 
-    starts = cells[..., 0].ravel()
-    order = np.argsort(starts, kind="stable")
-    term = order // SEGMENT ** (len(grid.axes) - 1)
+    starts = np.array(np.unravel_index(cells[..., 0].ravel(), grid.shape))
+    term = np.repeat(np.arange(len(terms)), SEGMENT ** (len(grid.axes) - 1))
     channels = np.array([each.channel for each in terms], np.intp)
-    segments = weights.reshape(-1, SEGMENT)[order].astype(layout.scheme.precision)
-    return Points(channels[term], slots[term], starts[order], segments)
+    segments = weights.reshape(-1, SEGMENT).astype(medium.scheme.precision)
+    return Points(channels[term], slots[term], starts, segments)
 
 
 def _spread(values: np.ndarray, dimensions: int) -> np.ndarray:

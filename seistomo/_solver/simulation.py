@@ -1,23 +1,27 @@
 """One source, forward to its seismograms and backward to its share of the gradient."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
 import numpy as np
 
-from _seistomo_kernels import cpu, reference
-from _seistomo_kernels.run import Points, Run, Task, Wavefield
+from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.cpu.wave import CompiledWave
+from _seistomo_kernels.expression import Store
+from _seistomo_kernels.reference import PlainWave
+from _seistomo_kernels.run import Activity, Points, Steps, Task, Wave
 from seistomo._base.errors import BlowUpError
 from seistomo._base.signals import Times, Wavelet
 from seistomo._base.survey import QUANTITIES, Channel, Source
 from seistomo._solver import checkpoints
 from seistomo._solver.clock import Clock, sampling
+from seistomo._solver.horizon import activity
 from seistomo._solver.medium import Medium
-from seistomo._solver.points import injecting, reading, receiver_terms, source_terms
+from seistomo._solver.points import Term, injecting, reading, receiver_terms, source_terms
 
 _Verdict = TypeVar("_Verdict")
-_DRIVERS = {"cpu": cpu.advance, "reference": reference.advance}
+_DRIVERS: dict[str, type[Wave]] = {"cpu": CompiledWave, "reference": PlainWave}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +44,26 @@ class Engine:
     driver: Literal["cpu", "reference"] = "cpu"
     threads: int = 1
     storage: checkpoints.Storage = field(default_factory=checkpoints.Storage)
+    skip_quiet: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    image: np.ndarray
-    """[coefficient, z, x], for `Discretisation.gradient`."""
-    illumination: np.ndarray
-    """[z, x], for `Discretisation.illumination`: the geometric mean of the two fields' squares."""
+    """Kept in the kernel's precision, with the factor that float32 might not hold."""
+
+    scale: float
+    _image: np.ndarray
+    _illumination: np.ndarray
+
+    @property
+    def image(self) -> np.ndarray:
+        """[coefficient, z, (y), x] over the grid's core, for `Discretisation.gradient`."""
+        return np.float64(self.scale) * self._image
+
+    @property
+    def illumination(self) -> np.ndarray:
+        """For `Discretisation.illumination`: the geometric mean of the two fields' squares."""
+        return np.float64(self.scale) * self._illumination
 
 
 def simulate(medium: Medium, shot: Shot, engine: Engine) -> np.ndarray:
@@ -68,9 +84,9 @@ def differentiate(
 
     Without `moduli` only the masses are imaged, which is all that an acoustic vp needs.
     """
-    forward, layout = _Forward(medium, shot, engine), medium.layout
+    forward = _Forward(medium, shot, engine)
     steps, stride, (*earlier, last) = snapshot_plan(medium, shot, engine)
-    snapshots = checkpoints.snapshot_buffer(layout, -(-max(map(len, [*earlier, last])) // stride))
+    snapshots = forward.wave.snapshots(-(-max(map(len, [*earlier, last])) // stride))
 
     def slots(segment: range) -> np.ndarray:
         count, remainder = np.divmod(np.arange(len(segment)), stride)
@@ -78,35 +94,42 @@ def differentiate(
 
     with checkpoints.restarts(engine.storage) as restarts:
         for segment in earlier:
-            restarts.save(segment.start, forward.wavefield)
+            restarts.save(segment.start, forward.wave)
             forward.advance(segment)
         forward.advance(last, Task.KEEP | Task.ILLUMINATE, slots(last), snapshots)
 
         verdict, derivative = adjoint_source(forward.seismograms())
         adjoint = forward.transposed(derivative)
-        tasks = Task.IMAGE_MASS | Task.ILLUMINATE | (Task.IMAGE_MODULI if moduli else Task.NONE)
+        tasks = Task.IMAGE_MASSES | Task.ILLUMINATE | (Task.IMAGE_MODULI if moduli else Task.NONE)
         for segment in [last, *reversed(earlier)]:
             if segment is not last:
-                restarts.load(segment.start, forward.wavefield)
+                restarts.load(segment.start, forward.wave)
                 forward.advance(segment, Task.KEEP | Task.ILLUMINATE, slots(segment), snapshots)
             backward = range(steps - segment.stop, steps - segment.start)
             adjoint.advance(backward, tasks, slots(segment)[::-1].copy(), snapshots)
 
-    *image, squares = (layout.nodes(each).astype(float) for each in adjoint.image)
+    grid, equation = medium.grid, medium.scheme.equation
+    staggerings: dict[Store, Mapping[str, str]] = {"masses": equation.fields}
+    staggerings |= {"moduli": equation.moduli} if moduli else {}
+    images = [
+        grid.integrated(values, staggering)
+        for store, slots in staggerings.items()
+        for values, staggering in zip(adjoint.wave.image(store), slots.values(), strict=True)
+    ]
+    there, back = (np.sqrt(each.wave.image("energy")[0][grid.core]) for each in (forward, adjoint))
     scale = stride * forward.scale * adjoint.scale * medium.unit
-    lit = np.sqrt(squares * layout.nodes(forward.image[-1]))
-    return verdict, Sensitivity(scale * np.array(image), scale * lit)
+    return verdict, Sensitivity(scale, np.array(images), there * back)
 
 
 def snapshot_plan(medium: Medium, shot: Shot, engine: Engine) -> tuple[int, int, list[range]]:
     """The number of steps, the steps between snapshots, and the segments that fit in memory."""
     clock = Clock.covering(shot.wavelet, shot.times, medium.time_step)
-    steps = clock.steps.count
-    stride = 1 if medium.layout.scheme.precision == "float64" else clock.snapshot_stride
+    steps, layout = clock.steps.count, Layout(medium.body.domain)
+    stride = 1 if medium.scheme.precision == "float64" else clock.snapshot_stride
     return (
         steps,
         stride,
-        checkpoints.segments(medium.layout, steps, stride, len(shot.channels), engine.storage),
+        checkpoints.segments(layout, steps, stride, len(shot.channels), engine.storage),
     )
 
 
@@ -124,20 +147,18 @@ class _Propagation:
         sources: Points,
         forcing: np.ndarray,
         receivers: Points,
+        activity: Activity | None,
     ):
-        self.medium, self.engine, self.receivers = medium, engine, receivers
-        layout, precision = medium.layout, medium.layout.scheme.precision
+        self.medium, self.engine, self.activity = medium, engine, activity
         strength, weight = (float(abs(each).max()) or 1.0 for each in (forcing, sources.weights))
         self.scale = strength * weight
-        self.sources = sources._replace(weights=sources.weights / weight)
-        self.forcing = np.ascontiguousarray(forcing / strength, precision)
-        self.traces = np.zeros((len(forcing), receivers.channel.max(initial=-1) + 1), precision)
-        self.wavefield = Wavefield.at_rest(layout)
-        self.image = layout.zeros(len(layout.scheme.coefficients) + 1)
-        self.coefficients = layout.zeros(
-            len(medium.coefficients)
-        )  # aligned, unlike a copy in transit
-        self.coefficients[...] = medium.coefficients
+        self.times = np.arange(len(forcing))
+        self.forcing = np.ascontiguousarray(forcing / strength, medium.scheme.precision)
+        self.traces = np.zeros((len(forcing), receivers.channel.max(initial=-1) + 1))
+        sources = sources._replace(weights=sources.weights / weight)
+        self.wave = _DRIVERS[engine.driver](
+            medium.body, sources, receivers, activity, engine.threads
+        )
 
     def advance(
         self,
@@ -148,18 +169,17 @@ class _Propagation:
     ) -> None:
         part = slice(steps.start, steps.stop)
         self.traces[part] = 0
-        run = Run(
-            self.sources,
-            self.forcing[part],
-            self.receivers,
-            self.traces[part],
-            int(tasks),
-            np.full(len(steps), -1) if slots is None else slots,
-            self.wavefield.now[None] if snapshots is None else snapshots,
-            self.image,
-        )
-        _DRIVERS[self.engine.driver](
-            self.medium.layout, self.coefficients, self.wavefield, run, self.engine.threads
+        if slots is None or snapshots is None:
+            slots, snapshots = np.full(len(steps), -1), self.wave.state[0][None]
+        self.wave.advance(
+            Steps(
+                self.times[part],
+                self.forcing[part],
+                self.traces[part],
+                int(tasks),
+                slots,
+                snapshots,
+            )
         )
 
 
@@ -173,15 +193,20 @@ class _Forward(_Propagation):
         size = max(abs(term.weight) for term in terms)
         sources = injecting(medium, [term._replace(weight=term.weight / size) for term in terms])
         forcing = size * self.clock.forcing(shot.wavelet)[:, None]
-        super().__init__(medium, engine, sources, forcing, reading(medium, self.stations))
+        receivers = reading(medium, self.stations)
+        may_skip = engine.skip_quiet and medium.scheme.precision == "float32"
+        needed = activity(medium.body, sources, receivers, len(forcing)) if may_skip else None
+        super().__init__(medium, engine, sources, forcing, receivers, needed)
 
     def seismograms(self) -> np.ndarray:
         if not np.isfinite(self.traces).all():
             raise BlowUpError(f"The simulation of source {self.name} did not stay finite.")
         return self.sampling.apply(self.traces.T) * (self.scale * self.medium.unit)
 
-    def transposed(self, derivative: np.ndarray) -> _Propagation:
+    def transposed(self, derivative: np.ndarray, recording: Sequence[Term] = ()) -> _Propagation:
         """The adjoint run: the same scheme, driven at the stations in reversed time."""
-        forcing = self.sampling.transpose(derivative).T[::-1]
-        sources = injecting(self.medium, self.stations)
-        return _Propagation(self.medium, self.engine, sources, forcing, reading(self.medium, []))
+        medium, forcing = self.medium, self.sampling.transpose(derivative).T[::-1]
+        sources, receivers = injecting(medium, self.stations), reading(medium, recording)
+        adjoint = _Propagation(medium, self.engine, sources, forcing, receivers, self.activity)
+        adjoint.times = self.times[::-1].copy()
+        return adjoint

@@ -86,8 +86,7 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
     )
 
     def line(iteration: int, point: Found) -> Iteration:
-        on, evaluation = point.detail
-        held = simulator.scores(on, objective.held_out)
+        evaluation, held = point.detail, point.detail.held_out
         return Iteration(
             number,
             iteration,
@@ -101,7 +100,7 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
     here = objective.evaluate(simulator, state.x)
     if not begun:
         state.stages.append(stage.identity)
-        state.pairs, state.illumination = [], here.detail[1].illumination
+        state.pairs, state.illumination = [], here.detail.illumination
         state.wavelength = objective.wavelength(model)
         yield line(0, here)
 

@@ -17,7 +17,7 @@ from seistomo._workflow.numerics import cell_updates
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.simulator import Evaluation, Simulator
 
-Found = Point[tuple[Discretisation, Evaluation]]
+Found = Point[Evaluation]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,8 @@ class Objective:
     def evaluate(self, simulator: Simulator, x: np.ndarray) -> Found:
         unknowns = self.plan.unknowns
         on = self._discretise(unknowns.model(x))
-        found = simulator.gradient(on, self.fitted, unknowns.names)
-        return Point(
-            x, total_misfit(found.scores), unknowns.gradient(x, found.gradient), (on, found)
-        )
+        found = simulator.gradient(on, self.fitted, unknowns.names, self.held_out)
+        return Point(x, total_misfit(found.scores), unknowns.gradient(x, found.gradient), found)
 
     def attempt(self, simulator: Simulator, x: np.ndarray) -> Found | None:
         """As `evaluate`, for a trial that may fail."""

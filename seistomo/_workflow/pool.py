@@ -11,8 +11,8 @@ from uuid import uuid4
 import dask.config
 from distributed import Client, KilledWorker, LocalCluster
 
+from _seistomo_kernels.cpu.wave import release
 from seistomo._base.errors import InputError, RunError
-from seistomo._solver.checkpoints import release_snapshots
 
 _Shared = TypeVar("_Shared")
 _Item = TypeVar("_Item")
@@ -69,7 +69,7 @@ class _Cluster:
 @contextmanager
 def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool]:
     with ExitStack() as stack:
-        stack.callback(release_snapshots)
+        stack.callback(release)
         if workers == 1 and not scheduler:
             yield _InProcess()
             return

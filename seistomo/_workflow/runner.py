@@ -10,7 +10,7 @@ import numpy as np
 from seistomo._base.model import PARAMETERS, Model
 from seistomo._base.progress import progress_bar
 from seistomo._base.signals import Band
-from seistomo._misfit.comparison import Comparison, Fit
+from seistomo._misfit.comparison import Comparison, Fit, Score
 from seistomo._solver.medium import Discretisation
 from seistomo._solver.simulation import Shot
 from seistomo._workflow.numerics import EXACTING, Numerics, cell_updates
@@ -37,6 +37,11 @@ class Runner:
         shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
         with self._simulating(model, shots, band) as (simulator, on):
             return simulator.fits(on, comparisons)
+
+    def scores(self, model: Model, comparisons: Sequence[Comparison]) -> list[Score]:
+        shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
+        with self._simulating(model, shots, band) as (simulator, on):
+            return simulator.scores(on, comparisons)
 
     def gradient(self, model: Model, comparisons: Sequence[Comparison]) -> Evaluation:
         shots, band = [each.shot for each in comparisons], comparisons[0].measure.band

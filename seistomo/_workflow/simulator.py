@@ -23,6 +23,7 @@ class Evaluation:
     scores: list[Score]
     gradient: dict[str, np.ndarray]
     illumination: np.ndarray
+    held_out: list[Score]
 
 
 @dataclass
@@ -43,24 +44,30 @@ class Simulator:
         return list(self._each(tasks.score, tasks.Job(on.medium, self.engine), comparisons))
 
     def gradient(
-        self, on: Discretisation, comparisons: Sequence[Comparison], parameters: Sequence[str]
+        self,
+        on: Discretisation,
+        comparisons: Sequence[Comparison],
+        parameters: Sequence[str],
+        held_out: Sequence[Comparison] = (),
     ) -> Evaluation:
-        """Summed in the sources' order, so the result does not depend on the number of workers."""
-        for comparison in comparisons:
-            snapshot_plan(
-                on.medium, comparison.shot, self.engine
-            )  # refuses a budget before any work
+        """Summed in the sources' order, so the result does not depend on the number of workers.
+
+        The held-out sources are only scored. They come last, when workers would else be idle.
+        """
+        for comparison in comparisons:  # refuses a budget before any work
+            snapshot_plan(on.medium, comparison.shot, self.engine)
         in_mass_alone = {"acoustic": {"vp"}}.get(on.medium.physics, set())
         job = tasks.Job(on.medium, self.engine, moduli=not set(parameters) <= in_mass_alone)
         scores, image, squares = [], np.zeros(1), np.zeros(1)
-        for score, sensitivity in self._each(tasks.sensitivity, job, comparisons):
+        items = [(each, True) for each in comparisons] + [(each, False) for each in held_out]
+        for score, sensitivity in self._each(tasks.sensitivity, job, items):
             scores.append(score)
-            image, squares = image + sensitivity.image, squares + sensitivity.illumination
-            self.solves += 1
-        gradient = on.gradient(image)
-        return Evaluation(
-            scores, {name: gradient[name] for name in parameters}, on.illumination(squares)
-        )
+            if sensitivity:
+                image, squares = image + sensitivity.image, squares + sensitivity.illumination
+                self.solves += 1
+        every, fitted = on.gradient(image), len(comparisons)
+        gradient = {name: every[name] for name in parameters}
+        return Evaluation(scores[:fitted], gradient, on.illumination(squares), scores[fitted:])
 
     def _each(
         self, task: Callable[[tasks.Job, _Item], _Result], job: tasks.Job, items: Sequence[_Item]

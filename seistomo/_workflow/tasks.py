@@ -30,7 +30,11 @@ def score(job: Job, comparison: Comparison) -> Score:
     return fit(job, comparison).score
 
 
-def sensitivity(job: Job, comparison: Comparison) -> tuple[Score, Sensitivity]:
+def sensitivity(job: Job, item: tuple[Comparison, bool]) -> tuple[Score, Sensitivity | None]:
+    """The flag says whether the source is fitted, or else only scored."""
+    comparison, is_fitted = item
+    if not is_fitted:
+        return score(job, comparison), None
     return differentiate(
         job.medium, comparison.shot, job.engine, comparison.adjoint_source, job.moduli
     )

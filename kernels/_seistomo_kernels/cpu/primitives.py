@@ -9,7 +9,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from _seistomo_kernels.run import SEGMENT
+from _seistomo_kernels.cpu.layout import VECTOR_BYTES
 
 _MACHINE = platform.machine().lower()
 _X86, _ARM = _MACHINE in ("x86_64", "amd64"), _MACHINE in ("aarch64", "arm64")
@@ -38,48 +38,52 @@ def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, second_level, data)
 
 
-def _segments(context: Any, builder: ir.IRBuilder, kinds: Any, arguments: Any) -> list[ir.Value]:
-    """Pointers to the segments named by two (array, flat index) pairs."""
-    return [
-        vector_at(
-            builder,
-            context.make_array(kinds[i])(context, builder, arguments[i]).data,
-            arguments[i + 1],
-            SEGMENT,
-        )
-        for i in (0, 2)
-    ]
+def opaque(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+    """The same integer, hidden from LLVM, which would else step dozens of pointers with it."""
+    return builder.asm(ir.FunctionType(value.type, [value.type]), "", "=r,0", [value], False)
+
+
+def _vector(context: Any, builder: ir.IRBuilder, kind: Any, array: Any, index: Any) -> ir.Value:
+    """A pointer to an array's vector of that number."""
+    lanes = VECTOR_BYTES * 8 // kind.dtype.bitwidth
+    data = context.make_array(kind)(context, builder, array).data
+    return vector_at(builder, data, builder.mul(index, cgutils.intp_t(lanes)), lanes)
 
 
 @intrinsic
-def segment_dot(_: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
-    """The dot product of the segments that start at a.flat[i] and b.flat[j]."""
+def vector_dot(_: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
+    """The dot product of vector i of a and vector j of b."""
 
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        pointers = _segments(context, builder, signature.args, arguments)
-        products = builder.fmul(*(builder.load(pointer, align=4) for pointer in pointers))
-        for width in (4, 2, 1):
-            lanes = [(lane + width) % SEGMENT for lane in range(SEGMENT)]
-            mask = ir.Constant(ir.VectorType(cgutils.int32_t, SEGMENT), lanes)
-            products = builder.fadd(products, builder.shuffle_vector(products, products, mask))
-        return builder.extract_element(products, cgutils.int32_t(0))
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, given: Any) -> ir.Value:
+        pointers = (
+            _vector(context, builder, a, *given[:2]),
+            _vector(context, builder, b, *given[2:]),
+        )
+        sums = builder.fmul(*(builder.load(each, align=VECTOR_BYTES) for each in pointers))
+        while half := sums.type.count // 2:
+            mask = ir.VectorType(cgutils.int32_t, half)
+            halves = (ir.Constant(mask, list(range(n, n + half))) for n in (0, half))
+            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, each) for each in halves))
+        return builder.extract_element(sums, cgutils.int32_t(0))
 
     return a.dtype(a, types.intp, b, types.intp), emit
 
 
 @intrinsic
-def segment_add(_: Any, a: Any, i: Any, b: Any, j: Any, factor: Any) -> Any:
-    """Add `factor` times the segment at b.flat[j] to the segment at a.flat[i]."""
+def vector_add(_: Any, a: Any, i: Any, factor: Any, vectors: Any) -> Any:
+    """To vector i of a, add `factor` times the product of some (array, number) vectors."""
 
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-        target, source = _segments(context, builder, signature.args, arguments)
-        term = builder.fmul(
-            builder.load(source, align=4), broadcast(builder, arguments[4], SEGMENT)
-        )
-        builder.store(builder.fadd(builder.load(target, align=4), term), target, align=4)
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, given: Any) -> Any:
+        target = _vector(context, builder, a, *given[:2])
+        value = builder.load(target, align=VECTOR_BYTES)
+        term = broadcast(builder, given[2], value.type.count)
+        for (kind, _), pair in zip(vectors, cgutils.unpack_tuple(builder, given[3]), strict=True):
+            pointer = _vector(context, builder, kind, *cgutils.unpack_tuple(builder, pair))
+            term = builder.fmul(term, builder.load(pointer, align=VECTOR_BYTES))
+        builder.store(builder.fadd(value, term), target, align=VECTOR_BYTES)
         return context.get_dummy_value()
 
-    return types.void(a, types.intp, b, types.intp, a.dtype), emit
+    return types.void(a, types.intp, a.dtype, vectors), emit
 
 
 def _call(builder: ir.IRBuilder, name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
@@ -126,26 +130,26 @@ def set_float_mode(_: Any, mode: Any) -> Any:
 
 
 @intrinsic
-def publish(_: Any, counters: Any, index: Any, value: Any) -> Any:
+def publish(_: Any, counter: Any, value: Any) -> Any:
     """Set a counter, once every earlier write of this thread is visible to the others."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(counters)(context, builder, arguments[0]).data
-        builder.store_atomic(arguments[2], builder.gep(data, [arguments[1]]), "release", 8)
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        builder.store_atomic(arguments[1], data, "release", 8)
         return context.get_dummy_value()
 
-    return types.void(counters, types.intp, types.int64), emit
+    return types.void(counter, types.int64), emit
 
 
 @intrinsic
-def published(_: Any, counters: Any, index: Any) -> Any:
+def published(_: Any, counter: Any) -> Any:
     """Read a counter that another thread publishes."""
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        data = context.make_array(counters)(context, builder, arguments[0]).data
-        return builder.load_atomic(builder.gep(data, [arguments[1]]), "acquire", 8)
+        data = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.load_atomic(data, "acquire", 8)
 
-    return types.int64(counters, types.intp), emit
+    return types.int64(counter), emit
 
 
 @intrinsic

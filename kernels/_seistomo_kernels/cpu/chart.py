@@ -1,0 +1,58 @@
+"""What the compiled stages need to know of one grid: its zones, strides and edge weights."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from _seistomo_kernels.axis import Zone
+from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.cpu.variants import ZONES, variants
+
+
+class Chart(NamedTuple):
+    slab_variants: np.ndarray
+    row_variants: np.ndarray
+    """The two add up to the variant of a row's interior. Its ends take the next."""
+    row_parts: np.ndarray
+    """The vectors at which a row, its interior and its far layer start, and then their number."""
+    diagonals: np.ndarray
+    """[vector, diagonal, lane], by position along each diagonal's own axis."""
+    origin: int
+    slab_stride: int
+    row_stride: int
+
+
+@lru_cache(maxsize=16)
+def chart(layout: Layout) -> Chart:
+    domain, lanes = layout.domain, layout.lanes
+    known, is_3d = variants(domain.scheme), len(domain.shape) == 3
+    interior = {}
+    for name, axis in domain.axes.items():
+        operators = {each.operator for each in known.diagonals if each.axis == name}
+        interior[name] = axis.interior(*operators)
+
+    def zones(name: str) -> np.ndarray:
+        axis, (first, *_, last) = domain.axes[name], interior[name]
+        numbers = np.full(axis.size, ZONES.index(Zone.LAYER))
+        numbers[:first] = ZONES.index(Zone.SURFACE if axis.free_surface else Zone.LAYER)
+        numbers[first : last + 1] = ZONES.index(Zone.INTERIOR)
+        return numbers
+
+    vectors = -(-max(domain.shape) // lanes)
+    diagonals = layout.zeros(vectors, len(known.diagonals), lanes)
+    for number, each in enumerate(known.diagonals):
+        weights = domain.axes[each.axis].diagonal(each.operator, each.shift)
+        diagonals[:, number] = np.pad(weights, (0, vectors * lanes - len(weights))).reshape(
+            -1, lanes
+        )
+    first = -(-interior["x"].start // lanes)
+    return Chart(
+        slab_variants=zones("z") * (4 if is_3d else 2),
+        row_variants=2 * zones("y") if is_3d else np.zeros(1, int),
+        row_parts=np.array([0, first, max(first, interior["x"].stop // lanes), layout.shape[2]]),
+        diagonals=diagonals,
+        origin=layout.origin,
+        slab_stride=layout.strides[0],
+        row_stride=layout.strides[1],
+    )

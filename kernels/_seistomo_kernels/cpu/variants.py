@@ -1,0 +1,42 @@
+"""A scheme's stages for each combination of zones, so that edge work stays at the edges."""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+from _seistomo_kernels.axis import Zone
+from _seistomo_kernels.expression import Diagonal, Field, Stage, leaves
+from _seistomo_kernels.scheme import Scheme
+from _seistomo_kernels.stencils import Stencils
+
+STAGES = ("stress", "update", "keep", "image_masses", "image_moduli", "illuminate")
+ZONES = (Zone.INTERIOR, Zone.LAYER, Zone.SURFACE)
+"""Only z has the last."""
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    scheme: Scheme
+    stages: dict[str, list[Stage]]
+    """By stage, a variant for each combination of ZONES along the axes, x changing fastest."""
+    diagonals: list[Diagonal]
+    reach: dict[str, int]
+    """By axis, the furthest that any stage reads."""
+
+
+@cache
+def variants(scheme: Scheme) -> Variants:
+    combinations = product(ZONES, *[ZONES[:2]] * (len(scheme.axes) - 1))
+    stencils = [Stencils(scheme, dict(zip(scheme.axes, z, strict=True))) for z in combinations]
+    stages: dict[str, list[Stage]] = {
+        name: [getattr(each, name)() for each in stencils] for name in STAGES
+    }
+    values = [value for each in stages.values() for stage in each for value in stage.values()]
+    read = {leaf for value in values for leaf in leaves(value)}
+    reach = {
+        axis: max(
+            (abs(f.shift) for f in read if isinstance(f, Field) and f.axis == axis), default=0
+        )
+        for axis in "zyx"
+    }
+    return Variants(scheme, stages, sorted(d for d in read if isinstance(d, Diagonal)), reach)

@@ -1,0 +1,85 @@
+"""A wavefield in the compiled driver's care."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+
+import numpy as np
+
+from _seistomo_kernels.cpu import stock
+from _seistomo_kernels.cpu.chart import chart
+from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.cpu.loop import compiled
+from _seistomo_kernels.cpu.schedule import schedule
+from _seistomo_kernels.cpu.taps import taps
+from _seistomo_kernels.cpu.tuning import tiling
+from _seistomo_kernels.cpu.windows import windows
+from _seistomo_kernels.expression import Store
+from _seistomo_kernels.run import IMAGES, Activity, Points, Steps, Task
+from _seistomo_kernels.scheme import Body
+
+
+class CompiledWave:
+    def __init__(
+        self,
+        body: Body,
+        sources: Points,
+        receivers: Points,
+        activity: Activity | None,
+        threads: int,
+    ):
+        self.layout = layout = Layout(body.domain)
+        self.chart, self._threads = chart(layout), threads
+        self._schedule = plan = schedule(layout, tiling(layout, threads))
+        self._windows = windows(layout, activity)
+        self._taps = taps(sources, layout, plan), taps(receivers, layout, plan)
+        self._stores: dict[Store, np.ndarray] = {"medium": _packed(body)}
+        ring = layout.array_shape("stress", plan.ring_slabs)
+        self._stresses = stock.borrow(self, layout, "stress", threads, plan.skew, *ring)
+
+    @property
+    def state(self) -> list[np.ndarray]:
+        return [self._store("now"), self._store("old"), self._store("drag")]
+
+    def snapshots(self, count: int) -> np.ndarray:
+        return stock.borrow(self, self.layout, "snapshot", count, *self.layout.array_shape("now"))
+
+    def advance(self, steps: Steps) -> None:
+        loop, (now, old, drag) = compiled(self.layout.domain.scheme), self.state
+        images = [
+            self._store(IMAGES[task]) if task in Task(steps.tasks) else now for task in IMAGES
+        ]
+        arrays = now, old, drag, self._stores["medium"], *images
+        shared = self.chart, self._schedule, self._windows, steps, *self._taps, arrays
+        # A cache line for each pass.
+        progress = np.zeros((len(steps.times) // self._schedule.skew + 1, 8), np.int64)
+
+        def work(thread: int) -> None:
+            loop(*shared, self._stresses[thread], progress, thread, self._threads)
+
+        if self._threads == 1:
+            work(0)
+        else:
+            with ThreadPoolExecutor(self._threads) as pool:
+                list(pool.map(work, range(self._threads)))
+        if len(steps.times) % 2:
+            self._stores["now"], self._stores["old"] = old, now
+
+    def image(self, store: Store) -> np.ndarray:
+        return self.layout.unpacked(self._store(store))
+
+    def _store(self, store: Store) -> np.ndarray:
+        if store not in self._stores:
+            shape = self.layout.array_shape(store)
+            self._stores[store] = stock.borrow(self, self.layout, store, *shape)
+        return self._stores[store]
+
+
+def release() -> None:
+    """Give back the memory that was kept for the next wave."""
+    _packed.cache_clear()
+    stock.release()
+
+
+@lru_cache(maxsize=1)
+def _packed(body: Body) -> np.ndarray:
+    return Layout(body.domain).packed(body.medium)

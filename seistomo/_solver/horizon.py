@@ -1,0 +1,61 @@
+"""Where and when a wave matters: once it can have arrived, and while it can still reach a station.
+
+The adjoint field matters in the very same places at the very same times.
+"""
+
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse import csgraph
+
+from _seistomo_kernels.run import BLOCK, Activity, Points
+from _seistomo_kernels.scheme import Body
+
+_DETOUR = {2: 1.083, 3: 1.129}
+"""The most by which a path between neighbouring blocks is longer than a straight line."""
+
+_MARGIN = 2
+"""Blocks that cover the forerunner which a grid gives every wavefront."""
+
+
+def activity(body: Body, sources: Points, receivers: Points, steps: int) -> Activity:
+    """From lower bounds on the traveltimes."""
+    graph, shape = _crossing_times(body)
+
+    def steps_from(points: Points) -> np.ndarray:
+        near = np.zeros(shape, bool)
+        near[tuple(each // BLOCK for each in points.cells[1:])] = True
+        starts = np.flatnonzero(ndimage.maximum_filter(near, 3))
+        times = csgraph.dijkstra(graph, directed=False, indices=starts, min_only=True)
+        earliest = ndimage.minimum_filter(times.reshape(shape), 2 * _MARGIN - 1)
+        return np.minimum(earliest / _DETOUR[len(shape)], steps).astype(int)
+
+    return Activity(steps_from(sources), steps - steps_from(receivers))
+
+
+@lru_cache(maxsize=1)
+def _crossing_times(body: Body) -> tuple[sparse.csr_array, tuple[int, ...]]:
+    """The steps that the fastest wave takes from each block to its neighbours."""
+    fields = len(body.domain.scheme.equation.fields)
+    gain = _block_maxima(body.medium[:fields].max(axis=0))
+    modulus = _block_maxima(body.medium[fields:].max(axis=0)) if len(body.medium) > fields else 1
+    speed = np.sqrt(gain * modulus, dtype=float)
+    numbers = np.arange(speed.size).reshape(speed.shape)
+    links = []
+    for step in list(product((-1, 0, 1), repeat=speed.ndim))[: 3**speed.ndim // 2]:
+        here, there = (
+            numbers[tuple(slice(max(way * k, 0), min(way * k, 0) or None) for k in step)].ravel()
+            for way in (1, -1)
+        )
+        fastest = np.maximum(speed.flat[here], speed.flat[there])
+        links.append((BLOCK * np.linalg.norm(step) / fastest, here, there))
+    times, *ends = map(np.concatenate, zip(*links, strict=True))
+    return sparse.csr_array((times, ends), shape=(speed.size, speed.size)), speed.shape
+
+
+def _block_maxima(values: np.ndarray) -> np.ndarray:
+    for axis, size in enumerate(values.shape):
+        values = np.maximum.reduceat(values, range(0, size, BLOCK), axis)
+    return values
