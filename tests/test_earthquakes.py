@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import obspy
 import pytest
-from obspy.core import inventory
+from obspy.core import event, inventory
 from pyproj import Geod
 from scipy import integrate, signal
 
 import seistomo
+from seistomo._base.geography import Projection
 from seistomo._base.signals import Wavelet
-from seistomo._base.survey import Rise
+from seistomo._base.survey import TimeFunction
 from seistomo._data.catalogue import read_catalogue
-from seistomo._data.geography import Projection
 from seistomo._data.inventory import read_inventory
 from surveys import error, rough, rough_shot, seismograms
 from theory import ricker
@@ -34,6 +34,19 @@ Mpp:      -3.000000e+22
 Mrt:       4.000000e+22
 Mrp:       5.000000e+22
 Mtp:       6.000000e+22
+"""
+FORCE = """\
+FORCE  001
+time shift:     0.5
+hdurorf0:       0.25
+latorUTM:       0.1
+longorUTM:      0.0
+depth:          1.5
+source time function:            1
+factor force source:             5.d13
+component dir vect source E:     3.d0
+component dir vect source N:     0.d0
+component dir vect source Z_UP: -4.d0
 """
 CONFIG = """\
 [model]
@@ -167,10 +180,14 @@ def test_cmtsolution_and_quakeml_agree_in_si_units_at_the_centroid(tmp_path):
     (tmp_path / "cmt").write_text(CMT.format(latitude=46.2, longitude=7.6))
     obspy.read_events(tmp_path / "cmt").write(tmp_path / "xml", format="QUAKEML")
     (one,), (other,) = (
-        read_catalogue(tmp_path / name, Projection((46.2, 7.6))) for name in ("cmt", "xml")
+        read_catalogue([tmp_path / name], Projection((46.2, 7.6))) for name in ("cmt", "xml")
     )
     assert one == other
-    assert (one.name, obspy.UTCDateTime(one.time), one.rise) == ("Q1", ORIGIN, Rise("triangle", 1))
+    assert (one.name, obspy.UTCDateTime(one.time), one.time_function) == (
+        "Q1",
+        ORIGIN,
+        TimeFunction("triangle", 1),
+    )
     assert one.position == pytest.approx((0, 0, 8000), abs=1e-3)
     assert one.moment == pytest.approx(1e15 * np.array([1, 2, -3, 4, 5, 6]), rel=1e-6)
 
@@ -182,7 +199,7 @@ def test_north_is_corrected_away_from_the_centre(tmp_path):
     assert projection.north(60.5, 13) == pytest.approx(np.degrees(np.arctan2(*step)), abs=0.01)
 
     (tmp_path / "cmt").write_text(CMT.format(latitude=60.5, longitude=13))
-    _, tt, pp, rt, rp, tp = read_catalogue(tmp_path / "cmt", projection)[0].moment
+    _, tt, pp, rt, rp, tp = read_catalogue([tmp_path / "cmt"], projection)[0].moment
     south = np.array([step[1], -step[0]]) / 100  # true south, in the model's south and east
     assert south @ [[tt, tp], [tp, pp]] @ south == pytest.approx(2e15, rel=2e-3)
     assert south @ [rt, rp] == pytest.approx(4e15, rel=2e-3)
@@ -198,7 +215,7 @@ def test_a_moment_that_stays_is_the_integral_of_its_rate(random):
     ("shape", "expected"), [("triangle", np.sinc(0.3) ** 2), ("box car", np.sinc(0.6))]
 )
 def test_source_time_functions_rise_to_one_around_the_centroid_time(shape, expected):
-    spectrum = Wavelet.rising(Rise(shape, 1.5)).spectrum(np.array([0, 0.2]))
+    spectrum = Wavelet.of(TimeFunction(shape, 1.5)).spectrum(np.array([0, 0.2]))
     np.testing.assert_allclose(spectrum, [1, expected], atol=1e-3)
 
 
@@ -261,30 +278,99 @@ def test_every_fault_in_the_made_up_network_is_named(shared):
     assert all(words[trace.split(".")[1]] in reason for trace, reason in found)
 
 
-def test_events_without_mechanisms_are_refused_for_that(shared):
-    with pytest.raises(
-        seistomo.InputError, match=r"example_events\.xml, event 1 has no moment tensor"
-    ):
-        read_catalogue(shared / "data/quakes_germany_5/example_events.xml", Projection((50, 8)))
+def far_apart(line, centre, reach, settings):
+    (line.folder / "line.toml").write_text(CONFIG.split("[survey]")[0])
+    box = {"model.centre": centre, "model.x": [-reach, reach], "model.y": [-reach, reach]}
+    return line.load(box | {"model.depth": [0, 1e5], "misfit.band": [0.02, 0.1]} | settings)
+
+
+def test_events_without_mechanisms_load_and_are_then_refused_for_that(shared, line):
+    folder = shared / "data/quakes_germany_5"
+    files = {
+        "survey.sources": folder / "example_events.xml",
+        "survey.stations": folder / "example_inventory.xml",
+        "data.files": folder / "example_data.mseed",
+    }
+    problem = far_apart(line, [50, 8], 5e5, files)
+    gathers, rejected = problem._setup.recordings.gathers()
+    assert (len(gathers), sum(len(each.channels) for each in gathers), rejected) == (5, 72, [])
+    with pytest.raises(seistomo.InputError, match=r"event 1 has no moment tensor.*5 of the 5"):
+        problem.misfit()
+
+
+def test_asdf_files_bring_their_own_events_and_stations(shared, line, caplog):
+    files = {"data.files": shared / "data/quakes_turkey_asdf/*.h5"}
+    with pytest.raises(seistomo.InputError, match=r"data\.response"):
+        far_apart(line, [39, 35], 2e6, files).misfit()
+    gathers, rejected = far_apart(
+        line, [39, 35], 2e6, files | {"data.response": False}
+    )._setup.recorded
+    assert ([len(each.channels) for each in gathers], rejected) == ([12, 12], [])
+    moments = [
+        np.linalg.norm(np.multiply(g.source.moment, [1, 1, 1, *[2**0.5] * 3])) for g in gathers
+    ]
+    magnitudes = (np.log10(np.divide(moments, 2**0.5)) - 9.1) / 1.5
+    assert magnitudes == pytest.approx([5.1, 5.9], abs=0.06)
+    assert "the Earth has curved away by 627.8 km" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "start",
+    ["PDEW2024 03 01 11 59 58.5 46 7 9 4 4", "PDE 2024 3 1 11 59 58.50", "2024 3 1 11 59 58.5"],
+)
+def test_a_cmtsolution_may_begin_in_any_columns(tmp_path, start):
+    _, rest = CMT.format(latitude=46.2, longitude=7.6).split("\n", 1)
+    (tmp_path / "cmt").write_text(f"{start}\n{rest}")
+    assert read_catalogue([tmp_path / "cmt"], Projection((46.2, 7.6)))[0].time == ORIGIN
+
+
+@pytest.mark.parametrize(
+    ("plane", "expected"),
+    [
+        ((0, 90, 0), (0, 0, 0, 0, 0, -1)),
+        ((0, 45, 90), (1, 0, -1, 0, 0, 0)),
+        ((90, 90, 90), (0, 0, 0, 1, 0, 0)),
+    ],
+)
+def test_a_nodal_plane_and_a_magnitude_make_a_double_couple(tmp_path, plane, expected):
+    """By Aki and Richards' Box 4.4."""
+    planes = event.NodalPlanes(nodal_plane_1=event.NodalPlane(*plane))
+    event.Event(
+        origins=[event.Origin(time=ORIGIN, latitude=0, longitude=0, depth=1e4)],
+        magnitudes=[event.Magnitude(mag=4.6, magnitude_type="Mw")],
+        focal_mechanisms=[event.FocalMechanism(nodal_planes=planes)],
+    ).write(tmp_path / "xml", format="QUAKEML")
+    (source,) = read_catalogue([tmp_path / "xml"], Projection((0, 0)))
+    assert np.divide(source.moment, 1e16) == pytest.approx(expected, abs=1e-6)
+
+
+def test_forcesolution(tmp_path):
+    (tmp_path / "force").write_text(FORCE)
+    (source,) = read_catalogue([tmp_path / "force"], Projection((0, 0)))
+    assert (source.name, source.position) == ("001", pytest.approx((0, 11057.4, 1500), abs=0.1))
+    assert source.force == pytest.approx((3e13, 0, -4e13), abs=1e7)
+    assert source.time_function == TimeFunction("ricker", 4.0, is_step=False, centre=0.5)
+
+
+def test_processed_recordings_are_kept_until_an_input_changes(line, caplog):
+    fresh = recorded(line)[0]
+    caplog.set_level("INFO")
+
+    def through_the_cache(**settings):
+        caplog.clear()
+        (gather,), _ = line.load({"run.cache": "kept"} | settings)._setup.recorded
+        return error(gather.traces, fresh.traces), "come from" in caplog.text
+
+    assert [through_the_cache(), through_the_cache()] == [(0, False), (0, True)]
+    (file,) = (line.folder / "kept").iterdir()
+    file.write_bytes(file.read_bytes()[:2000])
+    assert through_the_cache() == (0, False)
+    assert through_the_cache(**{"data.scale": 3}) == (pytest.approx(2), False)
+    obspy.read("raw.mseed").differentiate().write("raw.mseed", format="MSEED")
+    assert through_the_cache()[0] > 0.5
 
 
 def test_specfem_stations(tmp_path):
     (tmp_path / "STATIONS").write_text("AAA XX 0.1 0.0 500.0 30.0\n")
-    (station,) = read_inventory(tmp_path / "STATIONS", Projection((0, 0))).stations
+    (station,) = read_inventory([tmp_path / "STATIONS"], Projection((0, 0))).stations
     assert (station.name, station.position) == ("AAA", pytest.approx((0, 11057.4, 30), abs=0.1))
-
-
-@pytest.mark.parametrize(
-    ("name", "crust", "mantle"), [("ak135.tvel", 3460, 4480), ("prem.nd", 3200, 4484)]
-)
-def test_taup_models(shared, line, name, crust, mantle):
-    section = {
-        "physics": "sh",
-        "x": [0, 1e5],
-        "depth": [0, 6e4],
-        "sampling": 2e3,
-        "file": shared / "data/emc_and_1d_models" / name,
-    }
-    assert line.load({"model": section}).model["vs"][0, [2, 19]] == pytest.approx(
-        [crust, mantle], abs=5
-    )

@@ -6,6 +6,7 @@ import pytest
 
 import seistomo
 from seistomo._base.model import PARAMETERS
+from seistomo._misfit.kinds import KINDS
 from seistomo._solver.checkpoints import Storage
 from seistomo._solver.simulation import Engine, differentiate, snapshot_plan
 from surveys import discretised, error, rough, rough_shot, seismograms
@@ -138,6 +139,19 @@ def test_through_every_step_of_a_field_misfit(line, random):
     assert (ahead - behind) / 2 == pytest.approx(
         np.vdot(problem.gradient(model)[1]["vs"], change), rel=1e-6
     )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_misfit_through_filter_windows_and_weights(kind, line, random, measured):
+    misfit = {"kind": kind, "band": [6, 25], "windows": "auto", "weights": ["noise", "density"]}
+    problem = line.observe().load(
+        {"misfit": misfit | {"normalise": "station"}, "run.precision": "float64"}
+    )
+    model = problem.model
+    change = 2e-3 * random.standard_normal(model.shape)
+    ahead, behind = (problem.misfit(model.replace(vs=model["vs"] + c)) for c in (change, -change))
+    expected = np.vdot(problem.gradient(model)[1]["vs"], change)
+    assert measured(abs((ahead - behind) / 2 / expected - 1)) < 1e-6
 
 
 def test_a_depth_table_is_differentiated_on_a_regular_grid(line):

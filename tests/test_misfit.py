@@ -1,6 +1,7 @@
 """Misfits, wavelet estimates and bands, on gathers made of shifted wavelets."""
 
 import numpy as np
+import obspy
 import pytest
 from scipy import signal
 
@@ -112,6 +113,26 @@ def test_delays_are_found_between_samples_and_in_seconds(shift, interval):
     t = interval * np.arange(300)[None]
     found = delays(Traced(ricker(t, 15, 0.3)), 7 * ricker(t, 15, 0.3 + shift * interval), interval)
     assert found.value.item() == pytest.approx(shift * interval, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("component", "expected"), [("Z", [1, 0, 92]), ("R", [1, 2, 353]), ("T", [11, 2, -129])]
+)
+def test_delays_agree_with_pyadjoint(shared, component, expected, measured):
+    """The whole samples that version 0.2.3 finds, with a Hann taper on each outer quarter."""
+    observed, synthetic = (
+        obspy.read(shared / f"data/pyadjoint_example/{name}_processed.mseed")
+        .select(component=component)[0]
+        .data
+        for name in ("observed", "synthetic")
+    )
+    found = []
+    for first, last in ((750, 950), (1450, 1700), (2100, 2800)):
+        part, taper = np.s_[None, first : last + 1], signal.windows.tukey(last + 1 - first, 0.5)
+        found.append(
+            delays(Traced(synthetic[part] * taper), observed[part] * taper, 1.0).value.item()
+        )
+    assert measured(abs(np.subtract(found, expected)).max()) <= 0.5
 
 
 def test_envelope_and_phase_are_blind_to_each_other():

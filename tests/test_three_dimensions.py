@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import seistomo
+from _seistomo_kernels.cpu import wave
+from _seistomo_kernels.cpu.schedule import Tiling
 from seistomo._base.signals import Times, Wavelet
 from seistomo._solver.checkpoints import Storage
 from seistomo._solver.simulation import Engine, differentiate, simulate
@@ -137,6 +139,34 @@ def test_the_compiled_kernel_equals_numpy(physics, random):
     )
     assert error(compiled[0], plain[0]) < 1e-11
     assert error(compiled[1].image, plain[1].image) < 1e-11
+
+
+@pytest.mark.parametrize("physics", ["acoustic", "elastic"])
+def test_tiles_and_threads_change_nothing(physics, random, monkeypatch):
+    medium, images = discretised(rough_box(physics, random), 10.0, 4).medium, []
+    for tiles, threads in ((Tiling(1, 999, 999, 999), 1), (Tiling(3, 9, 7, 1), 3)):
+        monkeypatch.setattr(wave, "tiling", lambda *_, tiles=tiles: tiles)
+        engine = Engine(threads=threads)
+        images.append(differentiate(medium, short_shot(physics, 0.1), engine, lambda s: (s, s))[1])
+    assert error(images[0].image, images[1].image) < 1e-14
+
+
+def test_a_traveltime_kernel_is_hollow_and_predicts_the_delay(line, measured):
+    """Of a P wave over 120 m, in a fluid that is 1% slower."""
+    (line.folder / "sources.csv").write_text("name,x,y,depth\nS,0,0,0\n")
+    (line.folder / "stations.csv").write_text("name,x,y,depth\nR,120,0,0\n")
+    box = {"physics": "acoustic", "x": [-24, 144], "y": [-60, 60], "depth": [-60, 60]}
+    settings = {"model": box | {"spacing": 3, "free_surface": False}, "survey.duration": 0.45}
+    (line.folder / "observed/waveforms").mkdir(parents=True)
+    line.rewrite("S", line.load(settings | {"model.vp": 495}).forward()["S"])
+    misfit, gradient = line.load(
+        settings | {"model.vp": 500, "misfit.kind": "traveltime"}
+    ).gradient()
+    delay = np.sqrt(2 * misfit)
+    assert delay == pytest.approx(120 / 495 - 120 / 500, rel=2e-3)
+    assert measured(abs(5 * gradient["vp"].sum() / delay**2 - 1)) < 0.02
+    half_way = abs(gradient["vp"][28])
+    assert half_way[20, 20] < 0.05 * half_way.max()
 
 
 def test_an_inversion_and_its_report(line):

@@ -40,6 +40,7 @@ def steps():
             >> linear.from_spectrum(40, 64),
             (3, 50),
         ),
+        "repeating": (linear.repeating(np.array([2, 0, 2, 2]), 3), (3, 50)),
         "band-pass": (band_pass(Times(0, 0.002, 150), (5, 30)), (3, 150)),
         "low-pass": (band_pass(Times(0, 0.002, 150), (0, 30)), (3, 150)),
         "regridding": (interpolating(model.coordinates, layered), model.shape),

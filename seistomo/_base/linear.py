@@ -39,6 +39,12 @@ def along(axis: int, matrix: sparse.sparray) -> Linear:
     return Linear(lambda x: multiply(matrix, x), lambda y: multiply(transposed, y))
 
 
+def repeating(rows: np.ndarray, count: int) -> Linear:
+    """Takes some of `count` rows, any of them more than once."""
+    entries = np.ones(len(rows)), (np.arange(len(rows)), rows)
+    return along(0, sparse.csr_array(entries, shape=(len(rows), count)))
+
+
 def to_spectrum(samples: int, padded: int) -> Linear:
     """The real Fourier transform of the last axis, padded with zeros."""
     share = padded / _bins_represented(padded)

@@ -81,6 +81,19 @@ class Model:
             notes["centre"] = self.centre
         write_gridded(Path(path), self.coordinates, self.parameters, UNITS, notes)
 
+    def export(self, path: str | Path) -> None:
+        """Write a .vtk file for ParaView or, for a 3-D model with a centre, an EMC-style .nc."""
+        from seistomo._base import exports, geography
+
+        path = Path(path)
+        if path.suffix.lower() == ".vtk":
+            exports.write_vtk(path, self.coordinates, self.parameters)
+        elif path.suffix.lower() == ".nc" and self.centre and len(self.shape) == 3:
+            projection = geography.Projection(self.centre)
+            exports.write_emc(path, self.coordinates, self.parameters, projection)
+        else:
+            raise InputError(f"{path}: name a .vtk file or, for a 3-D model with a centre, a .nc.")
+
     @classmethod
     def read(cls, path: str | Path) -> Model:
         coordinates, parameters, notes = read_gridded(Path(path))

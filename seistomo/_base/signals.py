@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, special
 
 from seistomo._base.linear import Linear, from_spectrum, scaling, to_spectrum
-from seistomo._base.survey import Rise, Source
+from seistomo._base.survey import Source, TimeFunction
 
 Band = tuple[float, float]
 """Corner frequencies in Hz. A lower corner of 0 makes a low-pass."""
@@ -77,23 +77,31 @@ class Wavelet:
 
     @classmethod
     @cache
-    def rising(cls, rise: Rise) -> Wavelet:
-        """From 0 to 1, half-way at time zero."""
-        half = max(rise.half_duration, 1e-6)
-        times = Times(-half, half / 32, 65)
-        away = abs(times.values) / half
-        rate = {
-            "triangle": np.maximum(1 - away, 0),
-            "box car": np.clip(32 * (1 - away) + 0.5, 0, 1),
-        }[rise.shape]
-        return cls(times, rate / (rate.sum() * times.interval), is_rate=True)
+    def of(cls, function: TimeFunction) -> Wavelet:
+        half = max(function.half_duration, 1e-6)
+        if function.shape == "ricker":
+            return cls.ricker(1 / half, function.centre)
+        if function.shape == "gaussian":  # SPECFEM's, with the decay that mimics a triangle
+            pulse = cls.gaussian(1.628 / (np.pi * half), function.centre)
+            times, shape = pulse.times, pulse.samples
+        else:
+            times, inside = (
+                Times(function.centre - half, half / 32, 65),
+                32 - abs(np.arange(-32, 33)),
+            )
+            shape = inside if function.shape == "triangle" else np.minimum(inside + 0.5, 1)
+        return cls(times, shape / (shape.sum() * times.interval), function.is_step)
+
+    @classmethod
+    def gaussian(cls, frequency: float, delay: float) -> Wavelet:
+        times = Times(delay - 1.25 / frequency, 1 / (16 * frequency), 41)
+        return cls(times, np.exp(-((np.pi * frequency * (times.values - delay)) ** 2)))
 
     @classmethod
     def ricker(cls, frequency: float, delay: float) -> Wavelet:
         """The whole wavelet, also where it begins before the origin time."""
-        times = Times(delay - 1.25 / frequency, 1 / (16 * frequency), 41)
-        a = (np.pi * frequency * (times.values - delay)) ** 2
-        return cls(times, (1 - 2 * a) * np.exp(-a))
+        bell = cls.gaussian(frequency, delay)
+        return cls(bell.times, (1 + 2 * np.log(bell.samples)) * bell.samples)
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
         """The integral of w(t) exp(-2 pi i f t) dt."""
@@ -139,15 +147,19 @@ class Wavelet:
 
 @dataclass(frozen=True, eq=False)
 class Wavelets:
-    """One given for all the sources, or an estimate for each, or else each earthquake's own."""
+    """One given for all the sources, or an estimate for each, or else each source's own."""
 
     given: Wavelet | None = None
     estimate: bool = False
 
     @property
-    def are_earthquakes(self) -> bool:
+    def are_sources_own(self) -> bool:
         return self.given is None and not self.estimate
 
     def of(self, source: Source) -> Wavelet | None:
         """None where it is to be estimated."""
-        return Wavelet.rising(source.rise) if self.are_earthquakes and source.rise else self.given
+        return (
+            Wavelet.of(source.time_function)
+            if self.are_sources_own and source.time_function
+            else self.given
+        )

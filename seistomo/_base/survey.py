@@ -20,12 +20,17 @@ def recordable(physics: str, dimensions: int) -> str:
 
 
 @dataclass(frozen=True)
-class Rise:
-    """How an earthquake's moment grows to its final value, around the origin time."""
+class TimeFunction:
+    """A pulse that a source's own file describes."""
 
     shape: str
-    """Of the moment rate: "triangle" or "box car"."""
+    """"triangle", "box car" or "gaussian", each of unit area, or "ricker"."""
     half_duration: float
+    """For a Gaussian, that of the triangle which it mimics. For a Ricker wavelet, its period."""
+    is_step: bool = True
+    """The pulse is the rate at which the moment or force grows to its final value."""
+    centre: float = 0.0
+    """Seconds after the origin time."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,12 @@ class Source:
     time: datetime | None = None
     origin: str = field(default="", compare=False)
     """The file and row that define it, for messages."""
-    rise: Rise | None = None
+    time_function: TimeFunction | None = None
+
+    @property
+    def lacks_mechanism(self) -> bool:
+        """An earthquake from a catalogue, which must not be taken for an explosion."""
+        return bool(self.time_function and not self.force and not self.moment)
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,12 @@ from seistomo._base.errors import InputError
 from seistomo._base.files import file_stem, replacing
 from seistomo._base.gridded import UNITS, write_gridded
 from seistomo._cli.console import console
-from seistomo._config.reading import parse_override
+from seistomo._config.reading import parse_override, read_config
+from seistomo._config.schema import PickingSection
 from seistomo._data.formats import mseed
-from seistomo._problem.problem import Problem, load
+from seistomo._data.windows import Picks, write_windows
+from seistomo._problem.problem import Problem
+from seistomo._problem.setup import Setup
 
 _log = logging.getLogger(__name__)
 
@@ -30,7 +33,10 @@ def run(command: str, config: Path | None, out: Path | None, settings: Sequence[
     out = out or Path(f"{config.stem}.out" if config else "seistomo-demo")
     _check_writable(out)
     with console():
-        problem = load(config or _write_demo(out), dict(map(parse_override, settings)))
+        config = config or _write_demo(out)
+        checked = read_config(config, dict(map(parse_override, settings)))
+        setup = Setup(checked, config, cache_folder=out / "cache")
+        problem = Problem(setup)
         action = {"forward": _forward, "adjoint": _adjoint}.get(command, _invert)
         libraries = {name: version(name) for name in _LIBRARIES}
         summary = action(problem, out) | {
@@ -40,6 +46,9 @@ def run(command: str, config: Path | None, out: Path | None, settings: Sequence[
             "versions": {"python": platform.python_version(), **libraries},
             "rejected": list(map(asdict, problem.rejected)),
         }
+        if command == "adjoint" and isinstance(checked.misfit.windows, PickingSection):
+            assert isinstance(setup.measure.windows, Picks)
+            write_windows(out / "windows.csv", setup.measure.windows)
         with replacing(out / "summary.json") as draft:
             draft.write_text(json.dumps(summary, indent=2) + "\n")
 

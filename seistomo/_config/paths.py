@@ -10,7 +10,8 @@ from seistomo._base.errors import InputError
 _FILES = {
     f"{section}.{key}" for section in ("model", "truth") for key in ("file", "vp", "vs", "rho")
 }
-_FILES |= {"survey.sources", "survey.stations", "run.scratch"}
+_FILES |= {"survey.sources", "survey.stations", "run.scratch", "run.cache"}
+_WINDOWS = {"misfit.windows", "inversion.stages.windows"}
 
 
 def anchored(value: Any, key: str, folder: Path) -> Any:
@@ -20,10 +21,12 @@ def anchored(value: Any, key: str, folder: Path) -> Any:
             name: anchored(each, f"{key}.{name}".lstrip("."), folder)
             for name, each in value.items()
         }
-    if key == "data.files" and isinstance(value, list | tuple):
+    if key in ("data.files", "inversion.stages") and isinstance(value, list | tuple):
         return [anchored(each, key, folder) for each in value]
-    if not isinstance(value, str | Path) or key not in {*_FILES, "data.files"}:
+    if not isinstance(value, str | Path) or key not in {*_FILES, *_WINDOWS, "data.files"}:
         return value
+    if key in _WINDOWS and (word := str(value).strip().lower()) in ("auto", "none"):
+        return word
     written = Path(str(value).replace("\\", "/")).expanduser()
     if key != "data.files":
         return folder / written

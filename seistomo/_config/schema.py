@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, WrapValidator, model_validator
 
 from seistomo._base.errors import suggestion
 from seistomo._base.model import Physics
@@ -75,31 +75,39 @@ class ModelSection(Ground):
     free_surface: bool | None = None
 
 
-class Anomaly(Section):
-    x: Number
-    y: Number | None = None
-    depth: Number
-    radius: Lengths
+class Change(Section):
     vp: Annotated[Number, Field(gt=-1)] = 0
     vs: Annotated[Number, Field(gt=-1)] = 0
     rho: Annotated[Number, Field(gt=-1)] = 0
 
 
+class Anomaly(Change):
+    x: Number
+    y: Number | None = None
+    depth: Number
+    radius: Lengths
+
+
+class Checkerboard(Change):
+    size: Lengths
+
+
 class TruthSection(Ground):
     anomalies: list[Anomaly] = []
+    checkerboard: Checkerboard | None = None
     noise: NotNegative = 0
     seed: Count = 0
 
 
 class WaveletSection(Section):
-    kind: Annotated[Literal["ricker", "estimate"], Lower] = "ricker"
+    kind: Annotated[Literal["ricker", "gaussian", "estimate"], Lower] = "ricker"
     frequency: Positive | None = None
     delay: Number | None = None
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.kind == "ricker" and self.frequency is None:
-            raise ValueError("give the Ricker wavelet's frequency, in Hz")
+        if self.kind != "estimate" and self.frequency is None:
+            raise ValueError("give the wavelet's frequency, in Hz")
         return self
 
 
@@ -129,6 +137,8 @@ class DataSection(Section):
     scale: NotZero = 1
     stack: bool = False
     exclude: Annotated[list[Name], OneOrMore] = []
+    tag: str | None = None
+    ambient: Annotated[Literal["greens-functions", "correlations"], Lower] | None = None
     response: bool | None = None
     screen: bool | None = None
     point_to_line: Annotated[Literal["none", "single-velocity", "direct-wave"], Lower] | None = None
@@ -143,12 +153,32 @@ class WindowSection(Section):
     taper: Positive | None = None
 
 
+class PickingSection(Section):
+    snr: NotNegative | None = None
+    correlation: Annotated[Number, Field(ge=0, le=1)] | None = None
+    delay: Positive | None = None
+    amplitude_ratio: Annotated[float, Field(gt=1)] | None = None
+
+
+def _windows(value: Any, _: Any) -> Any:
+    """One message for each kind of value, where a union would give three."""
+    if isinstance(value, Path) or value == "none":
+        return value
+    if value == "auto" or isinstance(value, dict):
+        return PickingSection.model_validate({} if value == "auto" else value)
+    raise ValueError('give "auto", a table of criteria, "none" or the name of a file')
+
+
 class MisfitSection(Section):
     kind: Kind | None = None
     band: Corners | None = None
     offsets: Range | None = None
     window: WindowSection | None = None
+    windows: Annotated[Literal["none"] | Path | PickingSection, WrapValidator(_windows)] | None = (
+        None
+    )
     normalise: Annotated[Literal["none", "trace", "station", "shot"], Lower] | None = None
+    weights: Annotated[list[Annotated[Literal["noise", "density"], Lower]], OneOrMore] | None = None
 
 
 class StageSection(MisfitSection):
@@ -188,6 +218,7 @@ class RunSection(Section):
     memory: Bytes | None = None
     checkpoints: Annotated[Literal["auto", "memory", "hdf5"], Lower] = "auto"
     scratch: Path | None = None
+    cache: Path | None = None
     scheduler: str | None = None
 
 

@@ -7,9 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seistomo._base.signals import Times
+from seistomo._base.signals import Band, Times, band_response
 from seistomo._base.survey import Channel, Source
 from seistomo._data.recording import Rejection
+
+NOISE_BINS = 2.0 ** np.arange(-12, 24, 0.25)
+"""The edges of quarter-octaves, in Hz."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,8 @@ class Gather:
     """[channel, 2]: the first and last time that each channel recorded."""
     labels: Sequence[str]
     """What each trace is called in its file."""
+    noise: np.ndarray
+    """[channel, bin]: the mean square in NOISE_BINS before the source began, or 0 if unknown."""
     is_rate: bool = False
     """The traces are velocity, standing for displacement, which the band-pass then integrates to.
 
@@ -35,7 +40,15 @@ class Gather:
         cls, source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray
     ) -> Gather:
         spans = np.tile([times.start, times.end], (len(channels), 1))
-        return cls(source, channels, times, traces, spans, [each.name for each in channels])
+        return cls(
+            source,
+            channels,
+            times,
+            traces,
+            spans,
+            [each.name for each in channels],
+            np.zeros((len(channels), len(NOISE_BINS) - 1)),
+        )
 
     @property
     def offsets(self) -> np.ndarray:
@@ -46,6 +59,12 @@ class Gather:
     def distances(self) -> np.ndarray:
         return np.linalg.norm(self._separations, axis=1)
 
+    def noise_level(self, band: Band | None) -> np.ndarray:
+        """The RMS that each channel's noise has after the band-pass."""
+        middles = np.sqrt(NOISE_BINS[1:] * NOISE_BINS[:-1])
+        gain = band_response(middles, band) if band else np.ones(len(middles))
+        return np.sqrt(self.noise @ (gain / (2 * np.pi * middles) ** self.is_rate) ** 2)
+
     def recorded(self) -> np.ndarray:
         """[channel, time]: whether each sample lies in its channel's span."""
         times, slack = self.times.values, 1e-3 * self.times.interval
@@ -55,7 +74,12 @@ class Gather:
         rows = np.flatnonzero(kept).tolist()
         channels, labels = [self.channels[i] for i in rows], [self.labels[i] for i in rows]
         return replace(
-            self, channels=channels, labels=labels, traces=self.traces[rows], spans=self.spans[rows]
+            self,
+            channels=channels,
+            labels=labels,
+            traces=self.traces[rows],
+            spans=self.spans[rows],
+            noise=self.noise[rows],
         )
 
     def rejections(self, left_out: np.ndarray, reason: str) -> list[Rejection]:

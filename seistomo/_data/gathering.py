@@ -7,15 +7,18 @@ from math import floor, inf
 from pathlib import Path
 
 import numpy as np
+from scipy import signal
 
 from seistomo._base.errors import listed
 from seistomo._base.signals import Times
 from seistomo._base.survey import Channel, Source
 from seistomo._data import screening
-from seistomo._data.gather import Gather
+from seistomo._data.gather import NOISE_BINS, Gather
 from seistomo._data.matching import Matched
 from seistomo._data.processing import resampling
 from seistomo._data.recording import Rejection
+
+_FEWEST_NOISE_SAMPLES = 32
 
 
 @dataclass(frozen=True)
@@ -116,12 +119,28 @@ def _clash(repeats: Sequence[Matched], selection: Selection) -> str:
 
 def _in_use(each: Matched, duration: float) -> tuple[Times, np.ndarray]:
     """The samples from the source's beginning to `duration`."""
-    start = -each.source.rise.half_duration if each.source.rise else 0
-    interval, samples = each.recording.interval, each.recording.samples
+    start, interval, samples = _onset(each.source), each.recording.interval, each.recording.samples
     first = max(0, -floor((each.delay - start) / interval + 1e-3))
     last = floor(min((duration - each.delay) / interval + 1e-3, len(samples) - 1))
     kept = samples[first : max(last + 1, 0)]
     return Times(each.delay + first * interval, interval, len(kept)), kept
+
+
+def _onset(source: Source) -> float:
+    function = source.time_function
+    return min(function.centre - function.half_duration, 0) if function else 0
+
+
+def _noise(each: Matched) -> np.ndarray:
+    """From what was recorded before the source began."""
+    interval = each.recording.interval
+    before = each.recording.samples[: max(floor((_onset(each.source) - each.delay) / interval), 0)]
+    if len(before) < _FEWEST_NOISE_SAMPLES or not np.isfinite(before).all():
+        return np.zeros(len(NOISE_BINS) - 1)
+    frequencies, density = signal.periodogram(
+        before, 1 / interval, "hann", 4 * len(before), "linear"
+    )
+    return np.histogram(frequencies, NOISE_BINS, weights=density * frequencies[1])[0]
 
 
 def _on_one_axis(
@@ -156,5 +175,6 @@ def _on_one_axis(
             (max(used[each].start for each in repeats), min(used[each].end for each in repeats))
         )
     labels = [repeats[0].recording.label for repeats in channels.values()]
-    gather = Gather(source, list(channels), times, np.array(traces), np.array(spans), labels)
+    noise = np.array([sum(map(_noise, each)) / len(each) ** 2 for each in channels.values()])
+    gather = Gather(source, list(channels), times, np.array(traces), np.array(spans), labels, noise)
     return replace(gather, traces=gather.traces * gather.recorded())

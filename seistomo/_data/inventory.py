@@ -1,4 +1,4 @@
-"""Stations and their sensors, from StationXML or SPECFEM's STATIONS."""
+"""Stations and their sensors, from StationXML, ASDF or SPECFEM's STATIONS."""
 
 import logging
 from collections import defaultdict
@@ -12,9 +12,11 @@ from typing import Any
 
 import obspy
 
-from seistomo._base.errors import InputError
+from seistomo._base.errors import InputError, listed
+from seistomo._base.geography import Projection
 from seistomo._base.survey import Station
-from seistomo._data.geography import Projection
+from seistomo._data.cells import parse_number
+from seistomo._data.formats import asdf
 from seistomo._data.text import parsing, read_start, read_text
 
 _log = logging.getLogger(__name__)
@@ -33,11 +35,10 @@ class Inventory:
 
 
 def is_inventory(path: Path) -> bool:
-    return any(map(_is_station_xml, _files(path))) or _specfem_rows(path) is not None
+    return asdf.is_asdf(path) or _is_station_xml(path) or _specfem_rows(path) is not None
 
 
-def read_inventory(path: Path, projection: Projection) -> Inventory:
-    """From one file, or from a folder of StationXML files."""
+def read_inventory(files: Sequence[Path], projection: Projection) -> Inventory:
     stations: dict[str, Station] = {}
     sensors = defaultdict(list)
 
@@ -49,9 +50,15 @@ def read_inventory(path: Path, projection: Projection) -> Inventory:
             )
         stations[name] = Station(name, position, origin, projection.north(latitude, longitude))
 
-    for file in filter(_is_station_xml, _files(path)):
+    for file in files:
+        is_xml = _is_station_xml(file) and not asdf.is_asdf(file)
+        documents = asdf.documents(file, "StationXML") if asdf.is_asdf(file) else []
         with parsing(file, "StationXML"):
-            networks = obspy.read_inventory(BytesIO(file.read_bytes()), format="STATIONXML")
+            networks = [
+                network
+                for each in ([file.read_bytes()] if is_xml else documents)
+                for network in obspy.read_inventory(BytesIO(each), format="STATIONXML")
+            ]
         for network, station in ((net, each) for net in networks for each in net):
             depth = min((channel.depth or 0 for channel in station), default=0)
             add(station.code, station.latitude, station.longitude, depth, str(file))
@@ -59,17 +66,17 @@ def read_inventory(path: Path, projection: Projection) -> Inventory:
                 sensors[
                     f"{network.code}.{station.code}.{channel.location_code}.{channel.code}"
                 ].append(channel)
-    for name, latitude, longitude, burial in () if stations else _specfem_rows(path) or ():
-        if abs(latitude) > 90:
-            raise InputError(f"{path} has Cartesian positions. Give them in a table, with x and y.")
-        add(name, latitude, longitude, burial, str(path))
+        for name, latitude, longitude, burial in _specfem_rows(file) or ():
+            if abs(latitude) > 90:
+                raise InputError(
+                    f"{file} has Cartesian positions. Give them in a table, with x and y."
+                )
+            add(name, latitude, longitude, burial, str(file))
     if not stations:
-        raise InputError(f"{path} holds no stations. Name another file in survey.stations.")
+        raise InputError(
+            f"{listed(files)} holds no stations. Name another file in survey.stations."
+        )
     return Inventory(list(stations.values()), dict(sensors))
-
-
-def _files(path: Path) -> list[Path]:
-    return sorted(each for each in path.iterdir() if each.is_file()) if path.is_dir() else [path]
 
 
 def _is_station_xml(path: Path) -> bool:
@@ -78,11 +85,13 @@ def _is_station_xml(path: Path) -> bool:
 
 def _specfem_rows(path: Path) -> list[tuple[str, float, float, float]] | None:
     """Each line has a station, network, latitude, longitude, elevation and depth of burial."""
-    lines = [line.split() for line in read_text(path).split("\n") if line.strip()]
+    if asdf.is_asdf(path) or _is_station_xml(path):
+        return None
+    lines = (line.split("#")[0].split() for line in read_text(path).split("\n"))
     try:
         return [
-            (name, float(north), float(east), float(burial))
-            for name, _, north, east, _, burial in lines
-        ]
+            (name, parse_number(north, ""), parse_number(east, ""), parse_number(burial, ""))
+            for name, _, north, east, _, burial in filter(None, lines)
+        ] or None
     except ValueError:
         return None

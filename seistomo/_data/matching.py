@@ -37,6 +37,8 @@ class Geometry:
     outside: Collection[str] = ()
     """Names in the station file: one that `stations` lacks is outside the model."""
     station_list: str = "table"
+    lags: bool = False
+    """The traces' times are lags, on no clock."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,7 +227,8 @@ def _component(recording: Recording, geometry: Geometry) -> str:
 
 
 def _origin_time(source: Source, recordings: Sequence[Recording], geometry: Geometry) -> datetime:
-    starts = [each.start for each in recordings if each.start and each.delay is None]
+    timed = (each for each in recordings if not geometry.lags or each.lag is None)
+    starts = [each.start for each in timed if each.start and each.delay is None]
     if source.time or not starts or abs(min(starts) - EPOCH) < timedelta(days=1):
         return source.time or EPOCH
     if geometry.delay is None:
@@ -241,6 +244,8 @@ def _delay(
 ) -> float:
     if geometry.delay is not None:
         return geometry.delay
+    if geometry.lags and recording.lag is not None:
+        return recording.lag
     if recording.start and (source.time or recording.delay is None):
         return (recording.start - origin_time).total_seconds()
     return recording.delay or 0.0

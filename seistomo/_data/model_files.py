@@ -25,6 +25,8 @@ class ModelFile:
     parameters: Arrays
     """Each with an axis for each coordinate."""
     notes: Mapping[str, Any] = field(default_factory=dict)
+    is_crustal: bool = False
+    """What it lacks may be found from empirical relations."""
 
 
 def read_model_file(path: Path) -> ModelFile:

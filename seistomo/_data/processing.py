@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft, sparse
 
 from seistomo._base.signals import Times
-from seistomo._data.gather import Gather
+from seistomo._data.gather import NOISE_BINS, Gather
 
 _LOBES = 24
 _KAISER = 9.0
@@ -48,4 +48,7 @@ def point_to_line(gather: Gather, velocity: float | None) -> Gather:
         / fading
     )
     speed = velocity or distance / np.maximum(times.values, times.interval)
-    return replace(gather, traces=gather.recorded() * traces * np.sqrt(2 * distance * speed))
+    traces = gather.recorded() * traces * np.sqrt(2 * distance * speed)
+    # The direct-wave gain changes with time, and leaves the noise no single level.
+    noise = gather.noise * distance * (velocity or 0) / NOISE_BINS[1:]
+    return replace(gather, traces=traces, noise=noise)

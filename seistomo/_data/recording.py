@@ -23,6 +23,8 @@ class Recording:
     interval: float
     delay: float | None = None
     """Seconds from the shot to the first sample."""
+    lag: float | None = None
+    """Seconds from the file's own zero of time to the first sample."""
     start: datetime | None = None
     """The time of the first sample, where the format has a clock to trust."""
     source: str = ""
@@ -35,6 +37,8 @@ class Recording:
     component: str = ""
     code: str = ""
     """Network, station, location and channel."""
+    tag: str = ""
+    """ASDF's name for one version of a trace."""
     gain: float = 1.0
     """The factor that has been applied to the stored numbers."""
     from_seismograph: bool = False

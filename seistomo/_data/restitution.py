@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft, signal
 
 from seistomo._base.linear import doubled
-from seistomo._base.signals import Band, ramp
+from seistomo._base.signals import ramp
 from seistomo._base.survey import Channel, Source
 from seistomo._data import screening
 from seistomo._data.inventory import Inventory
@@ -20,9 +20,9 @@ _OUTPUTS = {"velocity": "VEL", "acceleration": "ACC"}
 
 
 def restituted(
-    matched: Sequence[Matched], inventory: Inventory, quantity: str, band: Band, duration: float
+    matched: Sequence[Matched], inventory: Inventory, quantity: str, lowest: float, duration: float
 ) -> tuple[list[Matched], list[Rejection]]:
-    """The quantity, unchanged from half the band's lower corner to twice its upper one."""
+    """The quantity, unchanged from half the lowest frequency in use to 0.3 of the sample rate."""
     pieces: dict[tuple[Source, str], list[Matched]] = defaultdict(list)
     for each in matched:
         pieces[each.source, each.recording.code].append(each)
@@ -31,7 +31,7 @@ def restituted(
     for (source, code), every in pieces.items():
         in_use = [each for each in every if each.delay < duration and each.end > 0]
         first, *others = in_use or every[:1]
-        part = _around(first, -3 / band[0], duration + 3 / band[0])
+        part = _around(first, -3 / lowest, duration + 3 / lowest)
         sensor = inventory.sensor(code, source.time or first.recording.start or EPOCH)
         cut_short = len(every) > 1 and (first.delay > 0 or first.end < duration < np.inf)
         reason = (
@@ -42,7 +42,7 @@ def restituted(
         if reason:
             rejected.append(first.rejection(reason))
         else:
-            motion = _deconvolved(part, sensor.response, _OUTPUTS[quantity], band, duration)
+            motion = _deconvolved(part, sensor.response, _OUTPUTS[quantity], lowest, duration)
             channel = Channel(
                 part.channel.station,
                 part.channel.component,
@@ -82,9 +82,9 @@ def _fault(each: Matched, sensor: Any, is_known: bool) -> str:
 
 
 def _deconvolved(
-    each: Matched, response: Any, output: str, band: Band, duration: float
+    each: Matched, response: Any, output: str, lowest: float, duration: float
 ) -> np.ndarray:
-    """Only near the band, and so with no water level, which would bend it for some sensors."""
+    """Between two ramps, and so with no water level, which would bend it for some sensors."""
     samples, interval = signal.detrend(each.recording.samples), each.recording.interval
     times = interval * np.arange(len(samples))
     lead, tail = np.clip([-each.delay / 2, each.end - duration], 0.02 * times[-1], 0.2 * times[-1])
@@ -92,8 +92,7 @@ def _deconvolved(
 
     padded = doubled(len(samples))
     frequencies = fft.rfftfreq(padded, interval)
-    stop = min(3 * band[1], 0.45 / interval)
-    gain = ramp(4 * frequencies / band[0] - 1) * ramp(3 - 3 * frequencies / stop) + 0j
+    gain = ramp(4 * frequencies / lowest - 1) * ramp(3 - frequencies * interval / 0.15) + 0j
     passed = np.flatnonzero(gain)
     gain[passed] /= response.get_evalresp_response_for_frequencies(
         frequencies[passed], output, hide_sensitivity_mismatch_warning=True

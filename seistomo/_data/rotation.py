@@ -1,6 +1,6 @@
 """From sensors' own axes, whatever their names, to the components that were asked for."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,9 +8,34 @@ import numpy as np
 
 from seistomo._base.signals import Times
 from seistomo._base.survey import Channel
+from seistomo._data import screening
+from seistomo._data.inventory import Inventory
 from seistomo._data.matching import Matched
 from seistomo._data.processing import resampling
-from seistomo._data.recording import Rejection
+from seistomo._data.recording import EPOCH, Rejection
+
+
+def oriented(
+    matched: Sequence[Matched], inventory: Inventory
+) -> tuple[list[Matched], list[Rejection]]:
+    """For recordings that are ground motion already: by their metadata, else by their names."""
+    pieces = Counter((each.source, each.recording.code) for each in matched)
+    done, rejected = [], []
+    for each in matched:
+        code, time = each.recording.code, each.source.time or each.recording.start or EPOCH
+        sensor = inventory.sensor(code, time)
+        if pieces[each.source, code] > 1:
+            rejected.append(each.rejection("it has a gap or an overlap"))
+        elif reason := screening.broken(each.recording.samples):
+            rejected.append(each.rejection(reason))
+        elif sensor and None not in (sensor.azimuth, sensor.dip):
+            axis = float(sensor.azimuth), float(sensor.dip)
+            done.append(replace(each, channel=replace(each.channel, orientation=axis)))
+        elif each.channel.component in set("ENZRT"):
+            done.append(each)
+        else:
+            rejected.append(each.rejection("its metadata give no azimuth and dip"))
+    return done, rejected
 
 
 def rotated(

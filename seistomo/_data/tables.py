@@ -147,7 +147,7 @@ def _heading(cell: str, columns: Columns) -> tuple[str, str]:
         suffix = unit_key(suffixed[2].replace("_", "/"))
         if suffix in (columns.get(_ALIASES.get(suffixed[1], suffixed[1])) or {}):
             name, unit = suffixed[1], suffix
-    return _ALIASES.get(name, name), unit
+    return name if name in columns else _ALIASES.get(name, name), unit
 
 
 def _units_row(names: list[str], cells: list[str], columns: Columns) -> dict[str, str]:

@@ -5,7 +5,7 @@ import logging
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -43,6 +43,12 @@ def read_start(path: Path, size: int) -> bytes:
     if not raw:
         raise InputError(f"{path} is empty. Replace it with a whole copy.")
     return raw
+
+
+def files_in(paths: Iterable[Path]) -> list[Path]:
+    """The files, and those in the folders."""
+    every = (sorted(path.iterdir()) if path.is_dir() else [path] for path in paths)
+    return [each for files in every for each in files if not each.is_dir()]
 
 
 @contextmanager

@@ -5,17 +5,21 @@ Both sides take one path: the record's own extent, the band-pass, the window, th
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seistomo._base.linear import repeating, scaling
 from seistomo._base.signals import Band, Times, Wavelet, band_pass, ramp
 from seistomo._base.survey import QUANTITIES
 from seistomo._base.traced import Traced, pull_back
 from seistomo._data.gather import Gather
 from seistomo._data.processing import resampling
+from seistomo._data.windows import Pick, Picks
 from seistomo._misfit.kinds import correlations, misfit_of, trace_norms, unit_traces
-from seistomo._misfit.measure import Measure
+from seistomo._misfit.measure import Measure, pick_tapers
+from seistomo._misfit.phases import delays
 from seistomo._misfit.selection import selected
 from seistomo._misfit.source_filter import (
     estimated_wavelet,
@@ -23,6 +27,7 @@ from seistomo._misfit.source_filter import (
     matching_filter,
     reference_pulse,
 )
+from seistomo._misfit.weights import density_weights, noise_weights
 from seistomo._solver.simulation import Shot
 
 _SAMPLES_PER_PERIOD = 6
@@ -38,12 +43,21 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A score with what it was taken from. The gathers are filtered and windowed."""
+    """A score with what it was taken from. The gathers are filtered and cut to `Measure.window`."""
 
     score: Score
     observed: Gather
     synthetic: np.ndarray
     wavelet: Wavelet
+    picks: Sequence[tuple[int, Pick]]
+    """Each with the row of its trace."""
+    compared: tuple[np.ndarray, np.ndarray]
+    """The synthetic and the recorded part of each window, or else of each trace."""
+
+    @property
+    def delays(self) -> np.ndarray:
+        synthetic, observed = self.compared
+        return delays(Traced(synthetic), observed, self.observed.times.interval).value.ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +69,18 @@ class Comparison:
     """What is simulated."""
     quantity: str
     estimate: bool
+    picks: Sequence[tuple[int, Pick]]
+    weights: np.ndarray
+    """Of each channel's misfit."""
 
     @classmethod
     def of(
-        cls, gather: Gather, measure: Measure, wavelet: Wavelet | None, quantity: str
+        cls,
+        gather: Gather,
+        measure: Measure,
+        wavelet: Wavelet | None,
+        quantity: str,
+        weight: float = 1.0,
     ) -> Comparison:
         """Without a wavelet, one is estimated from the gather, and the measure needs a band."""
         band, estimate = measure.band, wavelet is None
@@ -69,7 +91,15 @@ class Comparison:
         if band:
             gather = _band_passed(gather, band, onset=0.0 if estimate else wavelet.onset)
             wavelet = wavelet.limited_to(band)
-        return cls(measure, gather, wavelet, quantity, estimate)
+        weights = np.full(len(gather.channels), weight)
+        if "noise" in measure.weights:
+            weights *= noise_weights(gather, band)
+        if "density" in measure.weights:
+            weights *= density_weights([channel.station.position for channel in gather.channels])
+        picks = measure.windows.on(gather) if isinstance(measure.windows, Picks) else []
+        return cls(
+            replace(measure, windows=None), gather, wavelet, quantity, estimate, picks, weights
+        )
 
     @property
     def shot(self) -> Shot:
@@ -97,20 +127,29 @@ class Comparison:
         period = 1 / band[1] if band else 4 / self.wavelet.highest
         window = self.measure.window.weights(times, gather.offsets, default_taper=period)
         observed, wavelet = gather.traces * window, self.wavelet
-        weights = self._weights(observed)
+        scales = self._scales(observed)
 
         if self.estimate and band:
-            spectrum = self._source_filter(synthetic * window, observed, weights)
+            spectrum = self._source_filter(synthetic * window, observed, scales)
             synthetic = filtered(synthetic, spectrum)
             wavelet = estimated_wavelet(spectrum.value[0], times, band, QUANTITIES[self.quantity])
         synthetic = synthetic * window
-        misfit = misfit_of(
-            self.measure.kind, synthetic * weights, observed * weights, times.interval
-        )
-        score = Score(misfit.value.item(), float(correlations(synthetic, observed).value.mean()))
-        return misfit, Fit(score, replace(gather, traces=observed), synthetic.value, wavelet)
 
-    def _weights(self, observed: np.ndarray) -> np.ndarray:
+        ours, theirs, weights = synthetic * scales, observed * scales, self.weights
+        if self.picks:
+            rows = np.array([row for row, _ in self.picks])
+            edges = np.array([(pick.start, pick.end) for _, pick in self.picks])
+            cut = repeating(rows, len(observed)) >> scaling(pick_tapers(times, edges, period))
+            ours, theirs = ours.through(cut), cut.apply(theirs)
+            weights = weights[rows] * [pick.weight for _, pick in self.picks]
+        misfit = misfit_of(self.measure.kind, ours, theirs, times.interval, weights[:, None])
+        score = Score(misfit.value.item(), float(correlations(ours, theirs).value.mean()))
+        gather = replace(gather, traces=observed)
+        return misfit, Fit(
+            score, gather, synthetic.value, wavelet, self.picks, (ours.value, theirs)
+        )
+
+    def _scales(self, observed: np.ndarray) -> np.ndarray:
         norms = trace_norms(Traced(observed)).value * np.sqrt(self.observed.times.interval)
         if self.measure.normalise == "none":
             return np.ones(1)

@@ -1,6 +1,7 @@
 """The misfits. Each takes processed synthetics and recordings, [channel, time], and the interval.
 
-They are traced arithmetic, so each adjoint source is the exact derivative of what is written here.
+They give a value for each channel. They are traced arithmetic, so each adjoint source is the exact
+derivative of what is written here.
 """
 
 from collections.abc import Callable
@@ -17,12 +18,12 @@ _QUIET = 1e-14
 
 def waveform(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
     """Half the integral of the squared difference."""
-    return (synthetic - observed).power().sum() * (interval / 2)
+    return (synthetic - observed).power().sum(axis=1) * (interval / 2)
 
 
 def correlation(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
     """One minus each trace's normalised zero-lag correlation, which ignores amplitudes."""
-    return (1 - correlations(synthetic, observed)).sum()
+    return 1 - correlations(synthetic, observed)
 
 
 KINDS = {
@@ -39,10 +40,16 @@ UsersMisfit = Callable[[np.ndarray, np.ndarray, float], tuple[float, np.ndarray]
 
 
 def misfit_of(
-    kind: str | UsersMisfit, synthetic: Traced, observed: np.ndarray, interval: float
+    kind: str | UsersMisfit,
+    synthetic: Traced,
+    observed: np.ndarray,
+    interval: float,
+    weights: np.ndarray,
 ) -> Traced:
+    """The sum with weights [channel, 1]. A user's function gets traces times their square roots."""
     if isinstance(kind, str):
-        return KINDS[kind](synthetic, observed, interval)
+        return (KINDS[kind](synthetic, observed, interval) * weights).sum()
+    synthetic, observed = synthetic * np.sqrt(weights), observed * np.sqrt(weights)
     value, derivative = kind(synthetic.value.copy(), observed.copy(), interval)
     if np.shape(derivative) != observed.shape:
         raise InputError(

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from seistomo._base.signals import Band, Times, ramp
+from seistomo._data.windows import Picks
 from seistomo._misfit.kinds import UsersMisfit
 
 
@@ -31,6 +32,25 @@ class Window:
         return self.start + offsets / self.fastest, self.end + offsets / self.slowest
 
 
+def pick_tapers(times: Times, edges: np.ndarray, taper: float) -> np.ndarray:
+    """[window, time], from edges [window, 2]. No taper takes more than a quarter of its window."""
+    start, end = edges.T[:, :, None]
+    length = np.minimum(taper, (end - start) / 4)
+    return ramp((times.values - start) / length) * ramp((end - times.values) / length)
+
+
+@dataclass(frozen=True)
+class Picking:
+    """What an automatic window has to meet."""
+
+    snr: float = 2.5
+    correlation: float = 0.7
+    delay: float | None = None
+    """Seconds. By default, short of half the gather's mean period."""
+    amplitude_ratio: float | None = None
+    """By default 3 for a misfit that sees amplitudes, and else unlimited."""
+
+
 @dataclass(frozen=True)
 class Measure:
     kind: str | UsersMisfit = "waveform"
@@ -39,6 +59,10 @@ class Measure:
     window: Window = Window()
     normalise: str = "none"
     """Divides both sides by the size of the recorded "trace", "station" or "shot"."""
+    windows: Picks | Picking | None = None
+    """The parts of `window` in which traces are compared. Until they are picked, it is whole."""
+    weights: tuple[str, ...] = ()
+    """"noise" and "density"."""
     nearest: float = 0.0
     """Metres from the source within which no trace is used."""
 

@@ -13,8 +13,8 @@ _TINY = 1e-200
 
 
 def traveltime(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
-    """Half the sum of the squared delays."""
-    return delays(synthetic, observed, interval).power().sum() / 2
+    """Half the squared delay."""
+    return delays(synthetic, observed, interval).power() / 2
 
 
 def delays(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
@@ -42,7 +42,7 @@ def envelope(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced
     ours, theirs = _analytic(synthetic), _analytic(Traced(observed)).value
     floor = _WATER_LEVEL * _peak(theirs)
     difference = (ours.power() + floor) ** 0.5 - np.sqrt(abs(theirs) ** 2 + floor)
-    return difference.power().sum() * (interval / 2)
+    return difference.power().sum(axis=1) * (interval / 2)
 
 
 def instantaneous_phase(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
@@ -75,7 +75,7 @@ def _phase_difference(ours: Traced, theirs: np.ndarray) -> Traced:
         energy = values.power()
         return values / (energy + _WATER_LEVEL * (energy * weights).sum(over) + _TINY) ** 0.5
 
-    return ((phasor(ours) - phasor(Traced(theirs)).value).power() * weights).sum() / 2
+    return ((phasor(ours) - phasor(Traced(theirs)).value).power() * weights).sum(over) / 2
 
 
 def _analytic(traces: Traced) -> Traced:

@@ -6,6 +6,7 @@ import numpy as np
 
 from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
+from seistomo._data.windows import Picks
 from seistomo._misfit.measure import Measure
 
 
@@ -27,8 +28,12 @@ def _objections(gather: Gather, measure: Measure) -> dict[str, np.ndarray]:
     offsets = gather.offsets.round(6)
     first, last = measure.window.edges(offsets)
     overlap = np.minimum(last, gather.spans[:, 1]) - np.maximum(first, gather.spans[:, 0])
+    unpicked = np.full(len(offsets), isinstance(measure.windows, Picks))
+    if isinstance(measure.windows, Picks):
+        unpicked[[row for row, _ in measure.windows.on(gather)]] = False
     return {
         "its offset is outside the range in use": offsets != offsets.clip(*measure.offsets),
         "its time window holds none of it": overlap <= gather.times.interval,
         "it is nearer its source than the grid resolves": gather.distances < measure.nearest,
+        "no window lies on it: it is too noisy, or too unlike its synthetic": unpicked,
     }

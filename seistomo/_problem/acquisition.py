@@ -13,6 +13,7 @@ from seistomo._base.signals import Band, Times, Wavelet
 from seistomo._base.survey import Channel, Source
 from seistomo._data.matching import Matched
 from seistomo._problem.layout import Layout
+from seistomo._problem.placement import with_mechanisms
 from seistomo._problem.recordings import Recordings
 from seistomo._solver.simulation import Shot
 
@@ -47,6 +48,8 @@ class Acquisition:
             self.layout.stations,
             self.layout.components,
         )
+        if sources:
+            sources = with_mechanisms(sources)
         if stations is not None:
             every = [Channel(station, each) for station in stations for each in components]
             return dict.fromkeys(
@@ -54,7 +57,7 @@ class Acquisition:
             )
         spreads: dict[Source, dict[Channel, None]] = defaultdict(dict)
         for each in self._matched("stations"):
-            if each.channel.component in components:
+            if each.channel.component in components and not each.source.lacks_mechanism:
                 for component in self.layout.config.survey.components or each.channel.component:
                     spreads[each.source][Channel(each.channel.station, component)] = None
         return {source: list(channels) for source, channels in spreads.items()}
@@ -63,14 +66,14 @@ class Acquisition:
     def band(self) -> Band | None:
         """In which synthetics are accurate, where the sources' own spectra have no end."""
         layout, spacing = self.layout, self.layout.config.model.spacing
-        if not layout.wavelets.are_earthquakes:
+        if not layout.wavelets.are_sources_own:
             return None
         tops = [layout.band[1]] if layout.band else []
         tops += [slowest(layout.model) / (8 * spacing)] if spacing else []
         if not tops:
             raise InputError(
-                f"{layout.path}: an earthquake holds all frequencies. Say which to simulate, with "
-                "misfit.band or model.spacing."
+                f"{layout.path}: an earthquake or an impulse holds all frequencies. Say which to "
+                "simulate, with misfit.band or model.spacing."
             )
         return 0.0, max(tops)
 

@@ -5,16 +5,24 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import inf
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.gridded import UNITS
 from seistomo._base.model import LEAST_VP_OVER_VS, PARAMETERS, Model, check_physical
-from seistomo._config.schema import Config, InversionSection, MisfitSection, StageSection
+from seistomo._config.schema import (
+    Config,
+    InversionSection,
+    MisfitSection,
+    PickingSection,
+    StageSection,
+)
+from seistomo._data.windows import Picks, read_windows
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.bands import growing_bands, usable_band
-from seistomo._misfit.measure import Measure, Window
+from seistomo._misfit.measure import Measure, Picking, Window
 from seistomo._workflow.numerics import Numerics
 from seistomo._workflow.plan import Observations, Stage
 from seistomo._workflow.resources import Resources
@@ -59,13 +67,32 @@ def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
         )
     window = Window(**section.window.model_dump(exclude_none=True)) if section.window else Window()
     kind = section.kind or ("correlation" if estimate else "waveform")
-    return Measure(kind, band, section.offsets or (0.0, inf), window, section.normalise or "none")
+    windows: Picks | Picking | None = None
+    if isinstance(section.windows, Path):
+        windows = read_windows(section.windows, data.gathers)
+    elif isinstance(section.windows, PickingSection):
+        windows = Picking(**section.windows.model_dump(exclude_none=True))
+    offsets, weights = section.offsets or (0.0, inf), tuple(sorted(set(section.weights or ())))
+    return Measure(kind, band, offsets, window, section.normalise or "none", windows, weights)
+
+
+def misfit_section(config: Config, balanced: bool = False) -> MisfitSection:
+    """With the defaults that depend on the kind of data."""
+    defaults: dict[str, object] = {}
+    if config.data and config.data.ambient:  # a correlation's amplitude means little
+        defaults |= {"kind": "traveltime"}
+    if balanced:  # or the largest event and the nearest station would decide
+        defaults |= {"normalise": "station", "weights": ["noise", "density"]}
+    return config.misfit.model_copy(update=defaults | _given(config.misfit))
+
+
+def _given(section: MisfitSection) -> dict[str, Any]:
+    return {key: value for key, value in section if value is not None}
 
 
 def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
-    inversion, sections, shared = config.inversion, config.inversion.stages, config.misfit
-    if data.wavelets.are_earthquakes and not shared.normalise:  # or the largest would decide alone
-        shared = shared.model_copy(update={"normalise": "station"})
+    inversion, sections = config.inversion, config.inversion.stages
+    shared = misfit_section(config, balanced=data.wavelets.are_sources_own)
     if not sections:
         fitted = [gather for gather in data.gathers if gather.source.name not in data.holdout]
         low, high = usable_band(fitted or data.gathers)
@@ -75,7 +102,7 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
         _log.info(f"Stages chosen from the data's spectrum: up to {corners} Hz.")
 
     def stage(section: StageSection) -> Stage:
-        own = {key: value for key, value in section if value is not None}
+        own = _given(section)
         return Stage(
             measure(shared.model_copy(update=own), data, path),
             own.get("iterations", inversion.iterations),

@@ -2,16 +2,27 @@
 
 import logging
 from collections.abc import Mapping
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
+from seistomo._base.geography import Projection
 from seistomo._base.gridded import AXES, UNITS, Arrays
 from seistomo._base.model import PARAMETERS, Model, check_physical, extents
 from seistomo._base.regridding import interpolated, interpolating, merged, regular, within
-from seistomo._config.schema import Anomaly, Ground, ModelSection, TruthSection
+from seistomo._config.schema import (
+    Anomaly,
+    Change,
+    Checkerboard,
+    Ground,
+    ModelSection,
+    TruthSection,
+)
+from seistomo._data.emc import is_emc, read_emc
 from seistomo._data.model_files import ModelFile, read_array, read_model_file
+from seistomo._data.rock import completed
 
 _log = logging.getLogger(__name__)
 
@@ -20,7 +31,8 @@ _WATER_DENSITY = 1000.0
 
 def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
     """The model, and whether it came with a grid of its own. Numbers and depth tables do not."""
-    stored = read_model_file(section.file) if section.file else ModelFile({}, {})
+    axes = AXES if section.y else AXES[::2]
+    stored = _stored(section.file, section.centre, {a: getattr(section, a) for a in axes}, config)
     physics = section.physics or stored.notes.get("physics")
     if physics not in PARAMETERS:
         raise InputError(
@@ -36,6 +48,11 @@ def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
     coordinates, parameters, origins, gridded = _assemble(
         section, stored, spans, f"{config}, model"
     )
+    if stored.is_crustal:
+        parameters, methods = completed(parameters)
+        for name, method in methods.items():
+            _log.info(f"{section.file} has no {name}: it is found {method}.")
+            origins[name] = f"{section.file}, {method}"
     if physics == "acoustic" and "rho" not in parameters:
         parameters["rho"], origins["rho"] = np.array(_WATER_DENSITY), str(config)
     if missing := [name for name in PARAMETERS[physics] if name not in parameters]:
@@ -55,13 +72,14 @@ def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
 
 def build_truth(section: TruthSection, start: Model, config: Path) -> Model:
     """The starting model, with whatever the section replaces or adds."""
-    stored = read_model_file(section.file) if section.file else ModelFile({}, {})
     spans = dict(zip(start.coordinates, extents(start), strict=True))
+    stored = _stored(section.file, start.centre, spans, config)
     given, parameters, origins, _ = _assemble(section, stored, spans, f"{config}, truth")
     coordinates = merged(given, start.coordinates)
-    if section.anomalies:
-        if not (smallest := min(min(anomaly.radius) for anomaly in section.anomalies)):
-            raise InputError(f"{config}: an anomaly has no size. Give it a radius.")
+    board = section.checkerboard
+    if sizes := [anomaly.radius for anomaly in section.anomalies] + ([board.size] if board else []):
+        if not (smallest := np.min(sizes)):
+            raise InputError(f"{config}: an anomaly or a checker has no size. Give it one.")
         finest = np.ptp(spans["x"]) / (2000 if len(spans) == 2 else 150)
         coordinates = merged(coordinates, regular(start, max(smallest / 8, finest)))
     replaced = interpolated(interpolated(start, given).replace(**parameters), coordinates)
@@ -69,12 +87,39 @@ def build_truth(section: TruthSection, start: Model, config: Path) -> Model:
         **{name: replaced[name] for name in parameters}
     )
 
-    for anomaly in section.anomalies:
-        shape = _shape(anomaly, coordinates)
-        factors = {name: 1 + getattr(anomaly, name) * shape for name in truth.parameters}
+    shapes: list[tuple[Change, np.ndarray]] = [
+        (a, _shape(a, coordinates)) for a in section.anomalies
+    ]
+    for change, shape in shapes + ([(board, _checkers(board, coordinates))] if board else []):
+        factors = {name: 1 + getattr(change, name) * shape for name in truth.parameters}
         truth = truth.replace(**{name: truth[name] * factors[name] for name in factors})
     _check(truth, dict.fromkeys(UNITS, f"{config}, truth") | origins)
     return truth
+
+
+def _stored(
+    file: Path | None,
+    centre: tuple[float, float] | None,
+    spans: Mapping[str, tuple[float, float]],
+    config: Path,
+) -> ModelFile:
+    if file is None or not is_emc(file):
+        return read_model_file(file) if file else ModelFile({}, {})
+    if centre is None or not spans["x"]:
+        raise InputError(
+            f"{file} is in latitude and longitude. In {config}, say what to cut from it: "
+            "model.centre, model.x and, for 3-D, model.y."
+        )
+    return ModelFile(*read_emc(file, Projection(centre), spans), is_crustal=True)
+
+
+def _checkers(board: Checkerboard, coordinates: Arrays) -> np.ndarray:
+    """A product of sines, from the model's first corner."""
+    waves = (
+        np.sin(np.pi * (values - values[0]) / board.size[axis == "depth"])
+        for axis, values in coordinates.items()
+    )
+    return reduce(np.multiply.outer, waves)
 
 
 def _shape(anomaly: Anomaly, coordinates: Arrays) -> np.ndarray:

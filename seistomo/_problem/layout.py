@@ -9,14 +9,18 @@ from pathlib import Path
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
+from seistomo._base.geography import EARTH_RADIUS, Projection
 from seistomo._base.model import Model, extents
 from seistomo._base.signals import Band, Wavelet, Wavelets
 from seistomo._base.survey import Source, Station, recordable
+from seistomo._config.paths import matching_files
 from seistomo._config.schema import Config
+from seistomo._data.ambient import virtual_sources
 from seistomo._data.catalogue import catalogue_format, read_catalogue
-from seistomo._data.geography import EARTH_RADIUS, Projection
+from seistomo._data.formats.asdf import is_asdf
 from seistomo._data.inventory import Inventory, is_inventory, read_inventory
 from seistomo._data.survey_tables import read_sources, read_stations
+from seistomo._data.text import files_in
 from seistomo._problem.placement import check_placement, is_inside
 
 _log = logging.getLogger(__name__)
@@ -32,39 +36,44 @@ class Layout:
     def dimensions(self) -> int:
         return len(self.model.shape)
 
+    @property
+    def is_ambient(self) -> bool:
+        return bool(self.config.data and self.config.data.ambient)
+
     @cached_property
     def sources(self) -> Sequence[Source] | None:
         file, force = self.config.survey.sources, self.config.survey.force
-        if file is None:
+        if catalogues := [each for each in self._files(file) if catalogue_format(each)]:
+            sources = read_catalogue(catalogues, self._projection(catalogues[0]))
+        elif file:
+            sources = read_sources(file, self.dimensions)
+            sources = [s if s.force or s.moment else replace(s, force=force) for s in sources]
+        elif self.is_ambient and self.stations:
+            along_the_sensor = (0.0, 1.0, 0.0) if self.model.physics == "sh" else (0.0, 0.0, 1.0)
+            sources = virtual_sources(self.stations, force or along_the_sensor)
+        else:
             return None
-        sources = (
-            read_catalogue(file, self._projection(file))
-            if catalogue_format(file)
-            else read_sources(file, self.dimensions)
-        )
-        sources = [
-            each if each.force or each.moment else replace(each, force=force) for each in sources
-        ]
         check_placement(self.model, sources, ())
         return sources
 
     @cached_property
     def inventory(self) -> Inventory | None:
-        file = self.config.survey.stations
-        return read_inventory(file, self._projection(file)) if file and is_inventory(file) else None
+        files = list(filter(is_inventory, self._files(self.config.survey.stations)))
+        return read_inventory(files, self._projection(files[0])) if files else None
 
     @cached_property
     def stations(self) -> Sequence[Station] | None:
         """A data centre sends more stations than a model holds, so those are only warned of."""
-        if (file := self.config.survey.stations) is None:
+        if self.inventory:
+            stations = self.inventory.stations
+        elif file := self.config.survey.stations:
+            stations = read_stations(file, self.dimensions)
+        else:
             return None
-        stations = (
-            self.inventory.stations if self.inventory else read_stations(file, self.dimensions)
-        )
         inside = [each for each in stations if is_inside(self.model, each)]
         if self.inventory and 0 < len(inside) < len(stations):
             _log.warning(
-                f"{file}: outside the model, and not used: "
+                "Stations outside the model, which are not used: "
                 f"{listed(each.name for each in stations if each not in inside)}."
             )
             stations = inside
@@ -75,10 +84,11 @@ class Layout:
     def wavelets(self) -> Wavelets:
         section = self.config.survey.wavelet
         if section is None or section.frequency is None or section.kind == "estimate":
-            are_earthquakes = section is None and self.sources and self.sources[0].rise
-            return Wavelets(estimate=not are_earthquakes)
+            are_sources_own = section is None and self.sources and self.sources[0].time_function
+            return Wavelets(estimate=not are_sources_own)
         delay = 1.5 / section.frequency if section.delay is None else section.delay
-        return Wavelets(Wavelet.ricker(section.frequency, delay))
+        shape = Wavelet.ricker if section.kind == "ricker" else Wavelet.gaussian
+        return Wavelets(shape(section.frequency, delay))
 
     @cached_property
     def quantity(self) -> str:
@@ -96,7 +106,8 @@ class Layout:
     def components(self) -> list[str]:
         usual = recordable(self.model.physics, self.dimensions)
         possible = usual + "RT" if usual == "ENZ" else usual
-        components = list(dict.fromkeys(self.config.survey.components or usual))
+        default = usual[-1] if self.is_ambient else usual
+        components = list(dict.fromkeys(self.config.survey.components or default))
         if odd := [each for each in components if each not in possible]:
             raise InputError(
                 f"{self.path}: the {self.model.physics} physics has no component {listed(odd)} in "
@@ -111,12 +122,26 @@ class Layout:
         bands = [section.band for section in sections if section.band]
         return (min(low for low, _ in bands), max(high for _, high in bands)) if bands else None
 
+    def _files(self, named: Path | None) -> list[Path]:
+        """The file or the folder's, or else the data files that carry their own metadata."""
+        if named or not self.config.data:
+            return files_in([named] if named else [])
+        try:
+            return list(filter(is_asdf, matching_files(self.config.data.files)))
+        except InputError:  # `forward` can run before there are any
+            return []
+
     def _projection(self, file: Path) -> Projection:
         if self.model.centre is None or self.dimensions == 2:
             raise InputError(
                 f"{file} gives latitudes and longitudes, which need a 3-D model with a centre. "
                 f"In {self.path}, set model.y and model.centre = [latitude, longitude]."
             )
+        return self._flat_earth
+
+    @cached_property
+    def _flat_earth(self) -> Projection:
+        assert self.model.centre
         reach = float(np.hypot(*np.abs(extents(self.model)[:2]).max(axis=1)))
         if (drop := reach**2 / (2 * EARTH_RADIUS)) > 2000:
             _log.warning(

@@ -1,11 +1,14 @@
 """Whether sources and stations stand where the model can simulate them."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Sequence
 
-from seistomo._base.errors import InputError
+from seistomo._base.errors import InputError, listed
 from seistomo._base.model import Model, extents
 from seistomo._base.survey import Source, Station
 from seistomo._solver.points import source_terms
+
+_log = logging.getLogger(__name__)
 
 
 def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[Station]) -> None:
@@ -32,6 +35,20 @@ def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[
             )
         if isinstance(point, Source):
             source_terms(model.physics, point)
+
+
+def with_mechanisms(sources: Sequence[Source]) -> list[Source]:
+    """Those that can be simulated."""
+    if lacking := [each for each in sources if each.lacks_mechanism]:
+        message = (
+            f"{lacking[0].origin} has no moment tensor or mechanism, so its waves cannot be "
+            f"simulated. That holds for {len(lacking)} of the {len(sources)} events "
+            f"({listed(each.name for each in lacking)}). Add one to each."
+        )
+        if len(lacking) == len(sources):
+            raise InputError(message)
+        _log.warning(message)
+    return [each for each in sources if not each.lacks_mechanism]
 
 
 def is_inside(model: Model, point: Source | Station) -> bool:

@@ -99,6 +99,9 @@ class Problem:
         self._note_rejections(outcome.measures)
         if folder:
             outcome.model.save(folder.path / "model.h5")
+            if len(outcome.model.shape) == 3:
+                for suffix in (".vtk", ".nc") if outcome.model.centre else (".vtk",):
+                    outcome.model.export(folder.path / f"model{suffix}")
             write_report(
                 folder.path, self._setup.path.name, outcome, self._rejected, self._setup.truth
             )

@@ -5,19 +5,22 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
+from pathlib import Path
 
 from seistomo._base.errors import InputError, listed
 from seistomo._base.model import slowest
 from seistomo._config.paths import matching_files
 from seistomo._config.schema import DataSection
-from seistomo._data.formats import read_recordings
+from seistomo._data.ambient import greens_function
+from seistomo._data.formats import asdf, read_recordings
 from seistomo._data.gather import Gather
 from seistomo._data.gathering import Selection, exclusion_keys, gather_all, stack_sources
 from seistomo._data.matching import Geometry, Matched, match
 from seistomo._data.processing import point_to_line
 from seistomo._data.recording import Rejection
 from seistomo._data.restitution import restituted
-from seistomo._data.rotation import rotated
+from seistomo._data.rotation import oriented, rotated
+from seistomo._data.text import files_in
 from seistomo._problem.layout import Layout
 from seistomo._problem.placement import check_placement
 
@@ -43,8 +46,23 @@ class Recordings:
         """Whether responses have to be removed. Synthetics, in network SY, have none."""
         if not (self.layout.inventory and self.layout.inventory.sensors):
             return False
+        if self.section.response is not None:
+            return self.section.response
+        for recording in (each.recording for each in self.matched):
+            if recording.tag not in ("", asdf.RAW):
+                raise InputError(
+                    f"{recording.path}: the tag {recording.tag} does not say whether the traces "
+                    "are counts. Set data.response = true if so, or false for ground motion."
+                )
         synthetic = all(each.recording.code.startswith("SY.") for each in self.matched)
-        return not synthetic if self.section.response is None else self.section.response
+        return not synthetic and not self.section.ambient
+
+    @property
+    def files(self) -> list[Path]:
+        """All that the recordings and their metadata are read from."""
+        survey = self.layout.config.survey
+        metadata = files_in(filter(None, (survey.sources, survey.stations)))
+        return [*matching_files(self.section.files), *metadata]
 
     def gathers(
         self, reversed_channels: Collection[str] = ()
@@ -58,7 +76,7 @@ class Recordings:
         ]
         usable = [each for each in usable if each.recording.label not in reversed_channels]
         unturned: list[Rejection] = []
-        if self.are_counts:
+        if self._have_axes:
             usable, unturned = rotated(usable, self.layout.components)
         gathers, unfit = self._gathered(usable, self.layout.components)
         self._require_some(gathers, rejected + unturned + unfit)
@@ -78,8 +96,11 @@ class Recordings:
     @cached_property
     def _matching(self) -> tuple[list[Matched], list[Rejection]]:
         layout, survey = self.layout, self.layout.config.survey
+        if layout.is_ambient and not layout.stations:
+            raise InputError(f"{layout.path}: data.ambient needs survey.stations. Add it.")
         files = [
-            read_recordings(path, layout.dimensions) for path in matching_files(self.section.files)
+            asdf.with_one_tag(read_recordings(path, layout.dimensions), self.section.tag)
+            for path in matching_files(self.section.files)
         ]
         several = len(layout.components) > 1
         if (
@@ -89,12 +110,17 @@ class Recordings:
         ):
             _log.info("Traces that name no component are taken as Z; see survey.components.")
         direction, blow = _BLOWS.get(layout.model.physics, ("", None))
-        if blow and not survey.force and not survey.sources:
+        if blow and not survey.force and not layout.sources:
             _log.info(f"Each source is taken as a {direction} blow; see survey.force.")
 
         component = "" if several and survey.components else layout.components[-1]
         geometry = Geometry(
-            layout.sources, layout.stations, component, survey.force or blow, self.section.delay
+            layout.sources,
+            layout.stations,
+            component,
+            survey.force or blow,
+            self.section.delay,
+            lags=layout.is_ambient,
         )
         if layout.inventory:
             known = {station.name for station in layout.inventory.stations}
@@ -103,6 +129,8 @@ class Recordings:
             )
         matched, rejected = match(files, geometry)
         self._require_some(matched, rejected)
+        if self.section.ambient == "correlations":
+            matched = list(map(greens_function, matched))
         sources = dict.fromkeys(each.source for each in matched)
         check_placement(layout.model, sources, (each.channel.station for each in matched))
         if silent := [source.name for source in layout.sources or () if source not in sources]:
@@ -125,16 +153,29 @@ class Recordings:
                 each.rejection("data.exclude names it") for each in usable if keys[each] & excluded
             ]
             usable = [each for each in usable if not keys[each] & excluded]
-        if not (self.are_counts and layout.inventory):
+        if not (self._have_axes and layout.inventory):
             return usable, rejected
+        if not self.are_counts:
+            usable, faulty = oriented(usable, layout.inventory)
+            return usable, rejected + faulty
         if layout.band is None or not layout.band[0]:
             raise InputError(
                 f"{layout.path}: removing responses needs a lowest frequency. Give every band a "
                 "lower corner above 0, in misfit.band or the stages."
             )
         quantity = "acceleration" if layout.quantity == "acceleration" else "velocity"
-        usable, faulty = restituted(usable, layout.inventory, quantity, layout.band, self._duration)
+        usable, faulty = restituted(
+            usable, layout.inventory, quantity, layout.band[0], self._duration
+        )
         return usable, rejected + faulty
+
+    @property
+    def _have_axes(self) -> bool:
+        """Whether the channels are turned to the components in use."""
+        is_solid = self.layout.model.physics == "elastic"
+        return self.are_counts or bool(
+            self.layout.inventory and is_solid and not self.section.ambient
+        )
 
     @property
     def _duration(self) -> float:
@@ -150,7 +191,13 @@ class Recordings:
         )
         is_rate = self.are_counts and self.layout.quantity == "displacement"
         scaled = (
-            replace(each, traces=section.scale * each.traces, is_rate=is_rate) for each in gathers
+            replace(
+                each,
+                traces=section.scale * each.traces,
+                noise=section.scale**2 * each.noise,
+                is_rate=is_rate,
+            )
+            for each in gathers
         )
         return list(map(self._as_from_a_line, scaled)), rejected
 
@@ -161,7 +208,11 @@ class Recordings:
                 raise InputError(f"{layout.path}: data.point_to_line is for 2-D models. Remove it.")
             velocity = self.section.velocity or slowest(layout.model)
             return point_to_line(gather, None if kind == "direct-wave" else velocity)
-        from_the_field = layout.wavelets.estimate or self.matched[0].recording.from_seismograph
+        from_the_field = (
+            layout.wavelets.estimate
+            or layout.is_ambient
+            or self.matched[0].recording.from_seismograph
+        )
         if kind is None and layout.dimensions == 2 and from_the_field:
             _log.warning(
                 "Field data come from point sources, and a 2-D model has line sources. Set "

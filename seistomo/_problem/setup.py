@@ -5,20 +5,25 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from dask.tokenize import tokenize
 
 from seistomo._base.errors import InputError
 from seistomo._base.model import Model, check_physical
 from seistomo._base.regridding import averaged, regular
+from seistomo._base.signals import Band
 from seistomo._config.schema import Config
+from seistomo._data import cache
+from seistomo._data.ambient import separate_pairs
 from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
-from seistomo._misfit.measure import Measure
+from seistomo._misfit.measure import Measure, Picking
+from seistomo._misfit.picking import pick_windows
 from seistomo._misfit.polarity import reversed_channels
 from seistomo._problem import choices
 from seistomo._problem.acquisition import Acquisition
 from seistomo._problem.ground import build_model, build_truth
 from seistomo._problem.layout import Layout
-from seistomo._problem.placement import check_placement
+from seistomo._problem.placement import check_placement, with_mechanisms
 from seistomo._problem.recordings import Recordings
 from seistomo._workflow.numerics import SUFFICIENT
 from seistomo._workflow.plan import Observations, Plan, Stage
@@ -26,10 +31,10 @@ from seistomo._workflow.runner import Runner
 
 
 class Setup:
-    def __init__(self, config: Config, path: Path):
+    def __init__(self, config: Config, path: Path, cache_folder: Path | None = None):
         if config.data and config.truth:
             raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
-        self.config, self.path = config, path
+        self.config, self.path, self._cache = config, path, config.run.cache or cache_folder
         self.described, self._has_grid = build_model(config.model, path)
         numerics = choices.numerics(config, self.described)
         self.runner = Runner(numerics, choices.resources(config, path))
@@ -60,9 +65,18 @@ class Setup:
 
     @cached_property
     def recorded(self) -> tuple[list[Gather], list[Rejection]]:
-        if self.recordings:
-            return self.recordings.gathers(self._reversed_channels(self.recordings))
-        return self._made_up_gathers(), []
+        if not self.recordings:
+            return self._made_up_gathers(), []
+        gathers, rejected = self._processed(self.recordings)
+        usable = with_mechanisms([gather.source for gather in gathers])
+        for gather in (each for each in gathers if each.source not in usable):
+            every = np.ones(len(gather.channels), bool)
+            rejected += gather.rejections(every, "its event has no moment tensor or mechanism")
+        gathers = [each for each in gathers if each.source in usable]
+        if self.layout.is_ambient:
+            gathers, unpaired = separate_pairs(gathers, self.config.inversion.holdout)
+            rejected += unpaired
+        return gathers, rejected
 
     @cached_property
     def observations(self) -> Observations:
@@ -71,10 +85,16 @@ class Setup:
 
     @cached_property
     def measure(self) -> Measure:
-        section = self.config.misfit
+        """Its windows are picked in the config's model, whichever model is then measured."""
+        section = choices.misfit_section(self.config)
         if self.layout.wavelets.given is None:  # such wavelets need a band: take the stages'
             section = section.model_copy(update={"band": section.band or self.layout.band})
-        return choices.measure(section, self.observations, self.path)
+        measure = choices.measure(section, self.observations, self.path)
+        if not isinstance(measure.windows, Picking):
+            return measure
+        every = replace(self.observations, holdout=()).comparisons(measure)
+        fits = self.runner.fits(self.described, every)
+        return replace(measure, windows=pick_windows(fits, measure, measure.windows))
 
     @cached_property
     def stages(self) -> list[Stage]:
@@ -100,15 +120,35 @@ class Setup:
         check_placement(model, self.survey.spreads, stations)
         return model
 
+    def _processed(self, recordings: Recordings) -> cache.Processed:
+        """Removing responses and checking polarities take long enough to be worth keeping."""
+        if not (self._cache and recordings.are_counts):
+            return recordings.gathers(self._reversed_channels(recordings))
+        config, model = self.config, self.described
+        arrays = [*model.coordinates.values(), *model.parameters.values()]
+        band = self._lowest_octave, self.runner.numerics.order
+        settings = tokenize(repr((config.model, config.survey, config.data, band)), arrays)
+        file = cache.cache_file(self._cache, settings, recordings.files)
+        if (processed := cache.fetch(file, recordings.matched)) is None:
+            processed = recordings.gathers(self._reversed_channels(recordings))
+            cache.store(file, processed)
+        return processed
+
+    @property
+    def _lowest_octave(self) -> Band | None:
+        band = self.layout.band
+        return band and (band[0], min(band[1], 2 * band[0]))
+
     def _reversed_channels(self, recordings: Recordings) -> set[str]:
         """By one simulation of the config's model, over the lowest octave, on a coarse grid."""
-        band = self.layout.band
+        band = self._lowest_octave
         if not recordings.are_counts or recordings.section.screen is False or band is None:
             return set()
-        if not (gathers := recordings.sensor_gathers()):
+        gathers = [each for each in recordings.sensor_gathers() if not each.source.lacks_mechanism]
+        if not gathers:
             return set()
         sensors = Observations(gathers, self.layout.wavelets, self.layout.quantity)
-        comparisons = sensors.comparisons(Measure(band=(band[0], min(band[1], 2 * band[0]))))
+        comparisons = sensors.comparisons(Measure(band=band))
         automatic = replace(self.runner.numerics, spacing=None, time_step=None)
         coarse = Runner(automatic, self.runner.resources, tolerance=3 * SUFFICIENT)
         fits = coarse.fits(self.described, comparisons)

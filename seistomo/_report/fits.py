@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 from scipy.interpolate import CubicSpline
 
 from seistomo._base.sections import length_unit
-from seistomo._base.traced import Traced
 from seistomo._misfit.comparison import Fit
-from seistomo._misfit.phases import delays
 from seistomo._report.models import WIDTH
 from seistomo._workflow.state import Iteration
 
@@ -71,31 +69,53 @@ def gathers(before: Fit, after: Fit) -> Figure:
     return figure
 
 
-def delay_histograms(before: Sequence[Fit], after: Sequence[Fit]) -> Figure:
+def record_section(before: Fit, after: Fit) -> Figure:
+    """Stations by distance, each at one scale, with the windows shaded."""
+    gather = after.observed
+    components = sorted({channel.component for channel in gather.channels})
+    offsets = dict(
+        zip((each.station.name for each in gather.channels), gather.offsets, strict=True)
+    )
+    names = sorted(offsets, key=offsets.__getitem__)[:: -(-len(offsets) // _MOST_WIGGLES)]
+    figure = Figure((WIDTH, 1.2 + 0.3 * len(names)), layout="constrained")
+    (row_of_axes,) = figure.subplots(1, len(components), sharex=True, sharey=True, squeeze=False)
+    columns = dict(zip(components, row_of_axes, strict=True))
+    times = np.linspace(gather.times.start, gather.times.end, 3 * gather.times.count)
+    sides = (before.synthetic, "0.7"), (gather.traces, "black"), (after.synthetic, _SYNTHETIC)
+    for level, name in enumerate(names):
+        rows = [n for n, channel in enumerate(gather.channels) if channel.station.name == name]
+        for traces, colour in sides:
+            smooth = CubicSpline(gather.times.values, traces[rows], axis=1)(times)
+            for row, trace in zip(rows, smooth / (abs(smooth).max() or 1), strict=True):
+                columns[gather.channels[row].component].plot(
+                    times, level + 0.6 * trace, color=colour, lw=0.7
+                )
+        for pick in (pick for row, pick in after.picks if row in rows):
+            box = [(pick.start, pick.end - pick.start)], (level - 0.42, 0.84)
+            columns[pick.component].broken_barh(*box, color=_FITTED, alpha=0.13, lw=0)
+    for component, axes in columns.items():
+        axes.set(title=component, xlabel="time (s)", xlim=(0, times[-1]), ylim=(-1, len(names)))
+    unit, metres = length_unit(max(offsets.values()))
+    labels = [f"{name}  {offsets[name] / metres:.3g} {unit}" for name in names]
+    row_of_axes[0].set_yticks(range(len(names)), labels, parse_math=False, size=8)
+    return figure
+
+
+def delay_histograms(groups: Mapping[str, Sequence[tuple[Fit, Fit]]]) -> Figure:
+    """A panel for each group of sources, whose fits are paired before and after."""
     figure = Figure((WIDTH, 2.8), layout="constrained")
-    axes, found = figure.subplots(), {}
-    for label, fits in (("start", before), ("final", after)):
-        found[label] = np.concatenate(
-            [
-                delays(
-                    Traced(fit.synthetic), fit.observed.traces, fit.observed.times.interval
-                ).value.ravel()
-                for fit in fits
-            ]
-        )
-    limit = 1.5 * np.quantile(abs(found["start"]), 0.9) or 1
-    for (label, values), colour in zip(found.items(), ("0.5", _FITTED), strict=True):
-        label += f" model: half are within {np.median(abs(values)):.2g} s"
-        axes.hist(
-            values.clip(-limit, limit),
-            41,
-            range=(-limit, limit),
-            color=colour,
-            alpha=0.6,
-            label=label,
-        )
-    axes.set(xlabel="delay (s); the end bins hold all beyond them", ylabel="traces")
-    axes.legend()
+    (row,) = figure.subplots(1, len(groups), squeeze=False)
+    for axes, (title, pairs) in zip(row, groups.items(), strict=True):
+        start, final = (np.concatenate([pair[n].delays for pair in pairs]) for n in (0, 1))
+        limit = 1.5 * np.quantile(abs(start), 0.9) or 1
+        for name, values, colour in (("start", start, "0.5"), ("final", final, _FITTED)):
+            label = f"{name}: half within {np.median(abs(values)):.2g} s"
+            bins = np.linspace(-limit, limit, 42).tolist()
+            axes.hist(values.clip(-limit, limit), bins, color=colour, alpha=0.6, label=label)
+        axes.set(title=title, xlabel="delay (s); the end bins hold all beyond them")
+        axes.margins(y=0.3)
+        axes.legend(fontsize=9, loc="upper right")
+    row[0].set_ylabel("measurements")
     return figure
 
 

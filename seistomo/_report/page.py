@@ -18,6 +18,7 @@ from seistomo._base.regridding import averaged
 from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
 from seistomo._report import fits as figures
+from seistomo._report.maps import survey_map
 from seistomo._report.models import kernel_figure, parameter_figure
 from seistomo._workflow.inversion import Outcome
 
@@ -48,6 +49,13 @@ def write_report(
         else {name: fits[name][1] for name in _spread(list(fits), _MOST_WAVELETS)}
     )
 
+    groups = {
+        "Fitted sources": [pair for name, pair in fits.items() if name not in held_out],
+        "Held-out sources": [fits[name] for name in held_out],
+    }
+    is_3d = len(start.shape) == 3
+    are_sections = is_3d or data.wavelets.are_sources_own or bool(outcome.after[0].picks)
+    draw = figures.record_section if are_sections else figures.gathers
     errors = {name: _errors(name, start, outcome.model, truth) for name in names if truth}
     stage_names = [stage.measure.band_name for stage in plan.stages]
     left_out = defaultdict(list)
@@ -69,10 +77,14 @@ def write_report(
         sections=sections,
         errors=errors,
         history=_png(figures.history(outcome.history, stage_names)),
-        delays=_png(figures.delay_histograms(outcome.before, outcome.after)),
+        delays=_png(
+            figures.delay_histograms({title: each for title, each in groups.items() if each})
+        ),
+        map=_png(survey_map(start, data.gathers, data.holdout)) if is_3d else None,
+        are_sections=are_sections,
         fits=fits,
         held_out=held_out,
-        gathers={name: _png(figures.gathers(*fits[name])) for name in shown},
+        gathers={name: _png(draw(*fits[name])) for name in shown},
         wavelets=_png(figures.wavelets(wavelets)),
         left_out=left_out,
     )

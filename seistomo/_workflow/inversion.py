@@ -2,20 +2,22 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from seistomo._base.model import Model
 from seistomo._base.progress import progress_bar
+from seistomo._data.windows import read_windows, write_windows
 from seistomo._inverse.lbfgs import Lbfgs
 from seistomo._misfit.comparison import Fit
-from seistomo._misfit.measure import Measure
+from seistomo._misfit.measure import Measure, Picking
+from seistomo._misfit.picking import pick_windows
 from seistomo._workflow.conditioning import conditioning
 from seistomo._workflow.fingerprint import fingerprint
 from seistomo._workflow.folder import Folder
-from seistomo._workflow.objective import Found, Objective, mean_correlation, resolved, total_misfit
+from seistomo._workflow.objective import Found, Objective, mean_correlation, total_misfit
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.resources import Resources
 from seistomo._workflow.simulator import Simulator, open_simulator
@@ -32,16 +34,9 @@ class Outcome:
     before: Sequence[Fit]
     after: Sequence[Fit]
     """Of the start and the final model, both by the last stage's measure."""
+    measures: Sequence[Measure]
+    """As each stage applied its own."""
     solves: int
-
-    @property
-    def measures(self) -> list[Measure]:
-        """As each stage applied its own."""
-        spacings = {line.stage: line.spacing for line in self.history}
-        return [
-            resolved(stage.measure, self.model, spacings[n])
-            for n, stage in enumerate(self.plan.stages, 1)
-        ]
 
 
 def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
@@ -57,29 +52,50 @@ def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
         open_simulator(resources, len(plan.observations.gathers), total - done) as simulator,
         progress_bar("Inverting", total, done) as advance,
     ):
-        for number in range(max(len(state.stages), 1), len(plan.stages) + 1):
-            for line in _run_stage(plan, number, state, simulator):
+        measures = []
+        for number in range(1, len(plan.stages) + 1):
+            objective = _objective(plan, number, state, simulator, folder)
+            measures.append(objective.measure)
+            for line in _run_stage(objective, number, state, simulator):
                 state.history.append(line)
                 if folder:
                     folder.keep(state, unknowns.model(state.x))
                 _log.info(_describe(line))
                 advance(work[number - 1])
         model = unknowns.model(state.x)
-        last = Objective.of(plan, plan.stages[-1].measure, model, state.history[-1].spacing)
-        before, after = last.fits(simulator, start), last.fits(simulator, model)
-        return Outcome(plan, model, state.history, before, after, simulator.solves)
+        before, after = objective.fits(simulator, start), objective.fits(simulator, model)
+        return Outcome(plan, model, state.history, before, after, measures, simulator.solves)
 
 
-def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> Iterator[Iteration]:
+def _objective(
+    plan: Plan, number: int, state: State, simulator: Simulator, folder: Folder | None
+) -> Objective:
+    """A stage keeps the grid and the windows that suited the model with which it began."""
+    model, measure = plan.unknowns.model(state.x), plan.stages[number - 1].measure
+    spacing = next((line.spacing for line in state.history if line.stage == number), None)
+    objective = Objective.of(plan, measure, model, spacing)
+    if not isinstance(measure.windows, Picking):
+        return objective
+    file = folder.windows_file(number) if folder else None
+    if file and file.exists():
+        picks = read_windows(file, plan.observations.gathers)
+    else:
+        picks = pick_windows(objective.fits(simulator, model), measure, measure.windows)
+        if file:
+            write_windows(file, picks)
+    state.windows[str(number)] = picks.digest
+    return Objective.of(plan, replace(measure, windows=picks), model, objective.grid.spacing)
+
+
+def _run_stage(
+    objective: Objective, number: int, state: State, simulator: Simulator
+) -> Iterator[Iteration]:
     """Bring the state through a stage, and yield whenever it has changed."""
-    stage, unknowns, begun = plan.stages[number - 1], plan.unknowns, number == len(state.stages)
+    plan, begun = objective.plan, number <= len(state.stages)
+    stage, unknowns = plan.stages[number - 1], plan.unknowns
     remaining = range(state.iterations_done(number) + 1, stage.iterations + 1)
     if begun and (not remaining or number in state.stalled):
         return
-    model = unknowns.model(state.x)
-    objective = Objective.of(
-        plan, stage.measure, model, state.history[-1].spacing if begun else None
-    )
     _log.info(
         f"Stage {number} of {len(plan.stages)}: {stage.measure.band_name}, on a grid of "
         f"{objective.grid.spacing:.4g} m."
@@ -101,7 +117,7 @@ def _run_stage(plan: Plan, number: int, state: State, simulator: Simulator) -> I
     if not begun:
         state.stages.append(stage.identity)
         state.pairs, state.illumination = [], here.detail.illumination
-        state.wavelength = objective.wavelength(model)
+        state.wavelength = objective.wavelength(unknowns.model(state.x))
         yield line(0, here)
 
     precondition = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing)

@@ -26,6 +26,8 @@ class Objective:
     fitted: Sequence[Comparison]
     held_out: Sequence[Comparison]
     grid: Grid
+    measure: Measure
+    """As it is applied."""
 
     @classmethod
     def of(
@@ -39,7 +41,7 @@ class Objective:
             )
         measure = resolved(measure, model, spacing)
         fitted, held_out = (plan.observations.comparisons(measure, held) for held in (False, True))
-        return cls(plan, fitted, held_out, plan.numerics.grid(model, spacing))
+        return cls(plan, fitted, held_out, plan.numerics.grid(model, spacing), measure)
 
     def evaluate(self, simulator: Simulator, x: np.ndarray) -> Found:
         unknowns = self.plan.unknowns

@@ -3,15 +3,18 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from dask.tokenize import tokenize
 
 from seistomo._base.errors import InputError
 from seistomo._base.signals import Wavelets
 from seistomo._data.gather import Gather
+from seistomo._data.windows import Picks
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.comparison import Comparison
 from seistomo._misfit.measure import Measure
 from seistomo._misfit.selection import selected
+from seistomo._misfit.weights import density_weights
 from seistomo._workflow.numerics import SUFFICIENT, Numerics
 
 
@@ -42,9 +45,12 @@ class Observations:
                 "No recording is left to fit. Widen the offsets or the window, or hold fewer "
                 "sources out."
             )
+        weights = np.ones(len(gathers))
+        if "density" in measure.weights and gathers:
+            weights = density_weights([gather.source.position for gather in gathers])
         return [
-            Comparison.of(gather, measure, self.wavelets.of(gather.source), self.quantity)
-            for gather in gathers
+            Comparison.of(gather, measure, self.wavelets.of(gather.source), self.quantity, weight)
+            for gather, weight in zip(gathers, weights, strict=True)
         ]
 
 
@@ -61,7 +67,19 @@ class Stage:
         measure, window = self.measure, self.measure.window
         edges = window.start, window.end, window.fastest, window.slowest, window.taper
         kind = measure.kind if isinstance(measure.kind, str) else tokenize(measure.kind)
-        return repr((kind, measure.band, measure.offsets, edges, measure.normalise, self.smoothing))
+        windows = measure.windows.digest if isinstance(measure.windows, Picks) else measure.windows
+        optional = filter(None, (windows, measure.weights))
+        return repr(
+            (
+                kind,
+                measure.band,
+                measure.offsets,
+                edges,
+                measure.normalise,
+                self.smoothing,
+                *optional,
+            )
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,6 +40,8 @@ class State:
     history: list[Iteration] = field(default_factory=list)
     stalled: list[int] = field(default_factory=list)
     """The stages that ended early because nothing lowered their misfit."""
+    windows: dict[str, str] = field(default_factory=dict)
+    """By the number of each stage that picked windows, a hash of them."""
     wavelength: float = 0.0
     illumination: np.ndarray = field(default_factory=lambda: np.zeros(0))
     pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
@@ -52,6 +54,7 @@ class State:
             "stages": self.stages,
             "history": list(map(asdict, self.history)),
             "stalled": self.stalled,
+            "windows": self.windows,
             "wavelength": self.wavelength,
         }
         with replacing(path) as draft, h5py.File(draft, "w", locking=False) as file:
@@ -77,6 +80,7 @@ class State:
                     progress["stages"],
                     [Iteration(**line) for line in progress["history"]],
                     progress["stalled"],
+                    progress.get("windows", {}),
                     progress["wavelength"],
                     file["illumination"][()],
                     [(s, y) for s, y in file["pairs"][()]],

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from seistomo._base.errors import InputError
-from seistomo._data.formats import mseed, sac, seg2, segy
+from seistomo._data.formats import asdf, mseed, sac, seg2, segy
 from seistomo._data.formats.positions import on_a_line
 from seistomo._data.recording import Recording
 from seistomo._data.text import parsing, read_start
@@ -14,6 +14,7 @@ _FORMATS: dict[str, tuple[Callable[[bytes, int], object], Callable[[Path], list[
     "SEG-2": (seg2.recognise, seg2.read),
     "miniSEED": (mseed.recognise, mseed.read),
     "SAC": (sac.recognise, sac.read),
+    "ASDF": (asdf.recognise, asdf.read),
     "SU": (segy.su_byte_order, segy.read_su),
     "SEG-Y": (segy.segy_byte_order, segy.read_segy),
 }

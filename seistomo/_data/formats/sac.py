@@ -33,6 +33,7 @@ def read(path: Path) -> list[Recording]:
             from_trace(path, 1, trace),
             interval=float(str(header.delta)),  # the shortest decimal that the float32 stands for
             delay=float(header.b) - float(header.o) if "o" in header else None,
+            lag=float(header.b) - float(header.get("o", 0)),
             source=header.get("kevnm", "").strip(),
         )
     ]

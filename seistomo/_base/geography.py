@@ -20,6 +20,16 @@ class Projection:
         x, y = self._proj(longitude, latitude)
         return float(x), float(y)
 
+    def places(
+        self, latitudes: np.ndarray, longitudes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._proj(longitudes, latitudes)
+
+    def geographic(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Latitudes, and longitudes within half a turn of the centre's."""
+        longitudes, latitudes = self._proj(x, y, inverse=True)
+        return latitudes, (longitudes - self.centre[1] + 180) % 360 - 180 + self.centre[1]
+
     def north(self, latitude: float, longitude: float) -> float:
         """The direction of true north there, in degrees clockwise from y."""
         return -float(self._proj.get_factors(longitude, latitude).meridian_convergence)

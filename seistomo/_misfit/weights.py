@@ -1,0 +1,39 @@
+"""How much say each trace and each source has."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.spatial import distance
+
+from seistomo._base.signals import Band
+from seistomo._base.survey import Position
+from seistomo._data.gather import Gather
+
+_MODELLING_ERROR = 0.1
+"""What no model is expected to explain, as a share of a station's RMS."""
+
+
+def noise_weights(filtered: Gather, band: Band | None) -> np.ndarray:
+    """One over each trace's variance, of noise and modelling together. 1 without noise."""
+    station = np.unique([each.station.name for each in filtered.channels], return_inverse=True)[1]
+    square = np.bincount(station, (filtered.traces**2).mean(axis=1)) / np.bincount(station)
+    floor = _MODELLING_ERROR**2 * square[station] + np.finfo(float).tiny
+    return floor / (floor + filtered.noise_level(band) ** 2)
+
+
+def density_weights(positions: Sequence[Position]) -> np.ndarray:
+    """One over the number of places nearby, with a mean of 1 (Ruan and others, 2019).
+
+    "Nearby" is the distance at which the weights first spread over a third of their widest range.
+    """
+    places, which = np.unique(positions, axis=0, return_inverse=True)
+    apart = distance.pdist(places)
+    if len(places) < 3:
+        return np.ones(len(positions))
+    trials = [
+        1 / (1 + distance.squareform(np.exp(-((apart / reach) ** 2))).sum(axis=1))
+        for reach in np.geomspace(apart.min() / 2, apart.max(), 32)
+    ]
+    spread = np.array([each.max() / each.min() - 1 for each in trials])
+    weights = trials[np.argmax(spread >= spread.max() / 3)][which.ravel()]
+    return weights / weights.mean()
