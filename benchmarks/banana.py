@@ -11,7 +11,7 @@ import numpy as np
 from common import problem_from
 from matplotlib import pyplot
 
-SPEED, DISTANCE, FREQUENCY = 6000.0, 72e3, 0.5
+SPEED, DISTANCE, FREQUENCY = 6000.0, 72e3, 0.4
 FILES = {
     "sources.csv": "name,x,y,depth\nS,0,0,0\n",
     "stations.csv": f"name,x,y,depth\nR,{DISTANCE},0,0\n",
@@ -29,9 +29,9 @@ free_surface = false
 [survey]
 sources = "sources.csv"
 stations = "stations.csv"
-wavelet = {{ kind = "ricker", frequency = {FREQUENCY}, delay = 2.5 }}
+wavelet = {{ kind = "ricker", frequency = {FREQUENCY}, delay = 3 }}
 components = ["E"]
-duration = 18
+duration = 19
 [misfit]
 kind = "traveltime"
 [run]

@@ -26,4 +26,4 @@ def remaining_misfit(out: Path) -> float:
 if __name__ == "__main__":
     out = Path(sys.argv[1])
     seconds = timed_inversion(CONFIG, out, *sys.argv[2:])
-    print(f"held-out misfit falls by {1 - remaining_misfit(out):.0%}, in {seconds / 60:.1f} min")
+    print(f"held-out misfit falls by {1 - remaining_misfit(out):.1%}, in {seconds / 60:.1f} min")

@@ -1,6 +1,5 @@
 """From a data centre's files to ground motion in the model's frame."""
 
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -219,17 +218,17 @@ def test_source_time_functions_rise_to_one_around_the_centroid_time(shape, expec
     np.testing.assert_allclose(spectrum, [1, expected], atol=1e-3)
 
 
-def test_the_byron_recordings_match_their_authors_processing(shared, line):
+def test_the_byron_recordings_match_their_authors_processing(shared, line, measured):
     """MTtime's traces: centimetres, 0.02 to 0.05 Hz, three corners, zero phase.
 
-    The long half duration makes the gather keep the minute before the origin. Radials are held to
-    less: at three stations they are weak, and the two chains pass different long-period noise.
+    The long half duration makes the gather keep the minute before the origin. The responses of
+    five of the stations have notches.
     """
     folder = shared / "data/quake_byron_2019"
     cmt = CMT.format(latitude=37.8187, longitude=-121.7568).replace(
         "2024  3  1 11 59 58.50", "2019  7 16 20 10 59.97"
     )
-    (line.folder / "CMTSOLUTION").write_text(cmt.replace("duration:   1.0", "duration:  55.0"))
+    (line.folder / "CMTSOLUTION").write_text(cmt.replace("duration:   1.0", "duration:  60.0"))
     (line.folder / "line.toml").write_text(CONFIG)
     box = {
         "model.centre": [37.8187, -121.7568],
@@ -239,7 +238,7 @@ def test_the_byron_recordings_match_their_authors_processing(shared, line):
     }
     survey = {
         "survey.stations": folder / "stations",
-        "survey.duration": 290,
+        "survey.duration": 299,
         "survey.components": ["Z", "R", "T"],
     }
     (gather,), rejected = line.load(
@@ -250,24 +249,20 @@ def test_the_byron_recordings_match_their_authors_processing(shared, line):
     band_pass = signal.butter(
         3, (0.02, 0.05), "bandpass", fs=1 / gather.times.interval, output="sos"
     )
-    found = defaultdict(list)
+    found = []
     for channel, velocity in zip(gather.channels, gather.traces, strict=True):
         (theirs,) = obspy.read(
             folder / f"processed/BK.{channel.station.name}.00.{channel.component}.dat"
         )
         t = theirs.times(reftime=obspy.UTCDateTime(gather.source.time))
-        filtered = signal.sosfiltfilt(
-            band_pass, velocity * signal.windows.tukey(len(velocity), 0.1), padtype=None
-        )
-        ours = 100 * np.interp(
-            t,
-            gather.times.values,
-            integrate.cumulative_trapezoid(filtered, gather.times.values, initial=0),
-        )
+        moved = integrate.cumulative_trapezoid(velocity - velocity.mean(), gather.times.values, initial=0)
+        backward = signal.sosfilt(band_pass, signal.detrend(moved))[::-1]
+        ours = 100 * np.interp(t, gather.times.values, signal.sosfilt(band_pass, backward)[::-1])
         a, b = (each[(t > 0) & (t < 150)] for each in (ours, theirs.data))
-        found[channel.component].append((1 - np.corrcoef(a, b)[0, 1], abs(a.std() / b.std() - 1)))
-    assert (np.max(found["Z"] + found["T"], axis=0) < [0.01, 0.03]).all()
-    assert (np.max(found["R"], axis=0) < [0.03, 0.1]).all()
+        found.append((np.corrcoef(a, b)[0, 1], abs(a.std() / b.std() - 1)))
+    correlations, differences = np.transpose(found)
+    assert measured(correlations.min()) > 0.99
+    assert measured(differences.max()) < 0.03
 
 
 def test_every_fault_in_the_made_up_network_is_named(shared):

@@ -17,6 +17,11 @@ from seistomo._data.matching import Matched
 from seistomo._data.recording import EPOCH, Rejection
 
 _OUTPUTS = {"velocity": "VEL", "acceleration": "ACC"}
+_DEAF = 0.1
+"""Where a channel's gain falls below this share of that at a lower frequency, it is let go.
+
+Published responses have notches, and the skirts of anti-alias filters begin anywhere.
+"""
 
 
 def restituted(
@@ -84,17 +89,22 @@ def _fault(each: Matched, sensor: Any, is_known: bool) -> str:
 def _deconvolved(
     each: Matched, response: Any, output: str, lowest: float, duration: float
 ) -> np.ndarray:
-    """Between two ramps, and so with no water level, which would bend it for some sensors."""
+    """Between two ramps. A water level in the output's unit would bend it for some sensors."""
     samples, interval = signal.detrend(each.recording.samples), each.recording.interval
     times = interval * np.arange(len(samples))
-    lead, tail = np.clip([-each.delay / 2, each.end - duration], 0.02 * times[-1], 0.2 * times[-1])
+    lead, tail = np.clip([-each.delay / 6, each.end - duration], 0.02 * times[-1], 0.2 * times[-1])
     samples *= ramp(times / lead) * ramp(times[::-1] / tail)
 
     padded = doubled(len(samples))
     frequencies = fft.rfftfreq(padded, interval)
     gain = ramp(4 * frequencies / lowest - 1) * ramp(3 - frequencies * interval / 0.15) + 0j
     passed = np.flatnonzero(gain)
-    gain[passed] /= response.get_evalresp_response_for_frequencies(
-        frequencies[passed], output, hide_sensitivity_mismatch_warning=True
+    own, wanted = (
+        response.get_evalresp_response_for_frequencies(
+            frequencies[passed], unit, hide_sensitivity_mismatch_warning=True
+        )
+        for unit in ("DEF", output)
     )
+    heard = np.minimum(abs(own) / (_DEAF * np.maximum.accumulate(abs(own))), 1)
+    gain[passed] *= np.divide(heard**2, wanted, out=np.zeros_like(wanted), where=heard > 0)
     return fft.irfft(fft.rfft(samples, padded) * gain, padded)[: len(samples)]
