@@ -13,7 +13,8 @@ from seistomo._base.survey import Channel, Source, Station, recordable
 from seistomo._cli.main import main
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation
-from seistomo._solver.simulation import Engine, Shot, simulate
+from seistomo._solver.shot import Engine, Shot
+from seistomo._solver.simulation import simulate
 
 CONFIG = """\
 [model]

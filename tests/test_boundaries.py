@@ -5,7 +5,8 @@ import pytest
 
 import seistomo
 from seistomo._base.signals import Times, Wavelet
-from seistomo._solver.simulation import Engine, simulate
+from seistomo._solver.shot import Engine
+from seistomo._solver.simulation import simulate
 from surveys import discretised, error, seismograms, shot, uniform
 
 MECHANISMS = {"acoustic": {}, "sh": {"force": (0, 1, 0)}, "elastic": {"force": (1, 0, 1)}}

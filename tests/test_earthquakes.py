@@ -255,7 +255,9 @@ def test_the_byron_recordings_match_their_authors_processing(shared, line, measu
             folder / f"processed/BK.{channel.station.name}.00.{channel.component}.dat"
         )
         t = theirs.times(reftime=obspy.UTCDateTime(gather.source.time))
-        moved = integrate.cumulative_trapezoid(velocity - velocity.mean(), gather.times.values, initial=0)
+        moved = integrate.cumulative_trapezoid(
+            velocity - velocity.mean(), gather.times.values, initial=0
+        )
         backward = signal.sosfilt(band_pass, signal.detrend(moved))[::-1]
         ours = 100 * np.interp(t, gather.times.values, signal.sosfilt(band_pass, backward)[::-1])
         a, b = (each[(t > 0) & (t < 150)] for each in (ours, theirs.data))

@@ -7,8 +7,8 @@ import pytest
 import seistomo
 from seistomo._base.model import PARAMETERS
 from seistomo._misfit.kinds import KINDS
-from seistomo._solver.checkpoints import Storage
-from seistomo._solver.simulation import Engine, differentiate, snapshot_plan
+from seistomo._solver.shot import Engine
+from seistomo._solver.simulation import Wanted, differentiate
 from surveys import discretised, error, rough, rough_shot, seismograms
 
 CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", False)]
@@ -22,16 +22,13 @@ def directions(shape, source, random):
     return {name: mask * random.standard_normal(shape) for name, mask in masks.items()}
 
 
-def gradient(model, order=8, precision="float64", **storage):
+def gradient(model, order=8, precision="float64"):
     """Of half the seismograms' energy."""
     on = discretised(model, 5.0, order, precision)
     _, sensitivity = differentiate(
-        on.medium,
-        rough_shot(model.physics),
-        Engine(storage=Storage(**storage)),
-        lambda s: (None, s),
+        on.medium, rough_shot(model.physics), Engine(), lambda s: (None, s)
     )
-    return on.gradient(sensitivity.image)
+    return on.gradient(sensitivity)
 
 
 def energy(model, order):
@@ -76,18 +73,17 @@ def test_float32_agrees_with_float64(physics, constant_density, random, measured
     assert measured(found) < 1e-3
 
 
-@pytest.mark.parametrize("precision", ["float32", "float64"])
-@pytest.mark.parametrize("storage", [{"checkpoints": "hdf5"}, {"memory": 4_000_000}])
-def test_checkpoints_give_the_same_gradient_and_leave_no_file(storage, precision, random, tmp_path):
-    model = rough("elastic", random)
-    medium = discretised(model, 5.0, 8, precision).medium
-    assert (
-        len(snapshot_plan(medium, rough_shot("elastic"), Engine(storage=Storage(**storage)))[2]) > 1
+@pytest.mark.parametrize(
+    ("physics", "speed"), [("acoustic", "vp"), ("sh", "vs"), ("elastic", "vs")]
+)
+def test_a_speed_alone_needs_fewer_images_and_has_the_same_gradient(physics, speed, random):
+    on = discretised(rough(physics, random), 5.0)
+    every, one = (
+        differentiate(on.medium, rough_shot(physics), Engine(), lambda s: (None, s), wanted)[1]
+        for wanted in (None, Wanted([speed]))
     )
-    in_memory = gradient(model, 8, precision, checkpoints="memory")
-    for name, values in gradient(model, 8, precision, scratch=tmp_path, **storage).items():
-        np.testing.assert_array_equal(values, in_memory[name])
-    assert not list(tmp_path.iterdir())
+    assert len(one.image()) < len(every.image())
+    np.testing.assert_array_equal(on.gradient(one)[speed], on.gradient(every)[speed])
 
 
 @pytest.mark.parametrize("physics", PARAMETERS)

@@ -1,6 +1,7 @@
 """Whole inversions of a small line."""
 
 import html
+import os
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ from distributed import LocalCluster
 import seistomo
 from seistomo._base.errors import BlowUpError
 from seistomo._cli.main import main
+from seistomo._workflow import resources
 from seistomo._workflow.objective import Objective
 from seistomo._workflow.state import State
 from surveys import error, samples
@@ -70,11 +72,11 @@ def test_data_far_beyond_the_bounds_leave_a_sound_model(line):
 def test_a_trial_that_blows_up_does_not_end_the_run(line, monkeypatch):
     evaluate, calls = Objective.evaluate, []
 
-    def sometimes(self, simulator, x):
+    def sometimes(self, simulator, x, **options):
         calls.append(x)
         if len(calls) in (2, 3):
             raise BlowUpError
-        return evaluate(self, simulator, x)
+        return evaluate(self, simulator, x, **options)
 
     monkeypatch.setattr(Objective, "evaluate", sometimes)
     result = line.observe().load(SHORT).invert()
@@ -90,6 +92,18 @@ def test_trials_too_fast_for_a_fixed_time_step_are_shortened(line):
     line.observe(*(f"{key}={str(value).lower()}" for key, value in settings.items()))
     result = line.load(SHORT | settings | {"run.time_step": step}).invert()
     assert 202 < result.model["vs"].max() < 207
+
+
+def test_batches_take_the_sources_in_turn_and_resume(line):
+    def problem(iterations):
+        stages = [{"band": [0, 15], "iterations": iterations, "batch": 1}]
+        return line.load({"inversion.stages": stages, "misfit.band": [0, 15]})
+
+    line.observe()
+    whole = problem(6).invert()
+    assert problem(6).misfit(whole.model) < 0.05 * problem(6).misfit()
+    problem(2).invert("out")
+    np.testing.assert_array_equal(problem(6).invert("out").model["vs"], whole.model["vs"])
 
 
 def test_an_interrupted_run_resumes_to_the_same_model(line):
@@ -170,6 +184,42 @@ def test_workers_give_the_serial_gradient_from_an_unguarded_script(line):
     np.testing.assert_array_equal(
         np.load("vs.npy"), line.load({"run.workers": 1}).gradient()[1]["vs"]
     )
+
+
+def test_four_workers_fill_an_empty_kernel_cache_together(line, tmp_path):
+    script = (
+        "import numpy, seistomo\n"
+        "from distributed import get_worker\n"
+        "from seistomo._workflow.pool import open_pool\n"
+        "def task(_, n):\n"
+        "    assert get_worker().state.nthreads == 1\n"
+        "    return seistomo.load('line.toml', {'run.workers': 1}).gradient()[1]['vs']\n"
+        "with open_pool(4, None) as pool:\n"
+        "    numpy.save('vs.npy', list(pool.map(task, None, range(4))))"
+    )
+    expected = line.observe().load().gradient()[1]["vs"]
+    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    subprocess.run([sys.executable, "-c", script], env=empty, check=True)
+    np.testing.assert_array_equal(np.load("vs.npy"), [expected] * 4)
+    assert len(list(tmp_path.glob("kernels/*/*.nbc"))) == 1
+
+
+@pytest.mark.parametrize(
+    ("workers", "threads", "sources", "expected"),
+    [
+        (None, None, 50, (8, 1)),
+        (None, None, 2, (2, 4)),
+        (None, 3, 50, (2, 3)),
+        (4, 8, 50, (4, 2)),
+        (20, None, 50, (8, 1)),
+    ],
+)
+def test_workers_times_threads_stay_within_eight_cores(
+    workers, threads, sources, expected, monkeypatch
+):
+    monkeypatch.setattr(resources, "machine_cores", lambda: 8)
+    found, engine = resources.Resources(workers, threads).shared_out(sources, work=1e12)
+    assert (found, engine.threads) == expected
 
 
 def test_an_existing_scheduler_does_the_work(line):

@@ -9,7 +9,9 @@ from _seistomo_kernels.cpu.schedule import Tiling
 from _seistomo_kernels.differences import differences
 from seistomo._base.signals import Times, Wavelet, band_pass
 from seistomo._solver import averaging
-from seistomo._solver.simulation import Engine, differentiate
+from seistomo._solver.sensitivity import Sensitivity
+from seistomo._solver.shot import Engine
+from seistomo._solver.simulation import differentiate
 from surveys import discretised, error, rough, rough_shot, shot
 
 CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", False)]
@@ -17,7 +19,7 @@ CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", Fal
 
 def both_ways(medium, physics, engine):
     traces, sensitivity = differentiate(medium, rough_shot(physics, 0.1), engine, lambda s: (s, s))
-    return traces, sensitivity.image, sensitivity.illumination
+    return traces, sensitivity.image(), sensitivity.illumination
 
 
 @pytest.mark.parametrize("free_surface", [True, False])
@@ -65,7 +67,7 @@ def test_skipping_quiet_cells_changes_only_round_off(physics, dimensions, random
         for skip in (True, False)
     )
     assert (skipping.illumination < 0.5 * plain.illumination).mean() > 0.02
-    assert measured(max(error(traces, all_traces), error(skipping.image, plain.image))) < 1e-4
+    assert measured(max(error(traces, all_traces), error(skipping.image(), plain.image()))) < 1e-4
 
 
 def test_averaging_in_pieces_changes_nothing(random, monkeypatch):
@@ -73,8 +75,9 @@ def test_averaging_in_pieces_changes_nothing(random, monkeypatch):
 
     def there_and_back():
         on = discretised(model, 3.0, 4, "float64")
-        image = on.medium.body.medium[:, *on.medium.grid.core]
-        return on.medium.body.medium, on.gradient(image)["vs"]
+        medium = np.array([on.medium.body[slot] for slot in range(6)])
+        found = Sensitivity(["vs", "rho"], 1.0, medium[:, *on.medium.grid.core], np.zeros(0))
+        return medium, on.gradient(found)["vs"]
 
     whole = there_and_back()
     monkeypatch.setattr(averaging, "_POINTS_AT_ONCE", 1)

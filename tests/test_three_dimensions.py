@@ -7,8 +7,9 @@ import seistomo
 from _seistomo_kernels.cpu import wave
 from _seistomo_kernels.cpu.schedule import Tiling
 from seistomo._base.signals import Times, Wavelet
-from seistomo._solver.checkpoints import Storage
-from seistomo._solver.simulation import Engine, differentiate, simulate
+from seistomo._solver.budget import Storage
+from seistomo._solver.shot import Engine
+from seistomo._solver.simulation import differentiate, simulate
 from surveys import discretised, error, seismograms, shot
 from theory import ricker, stokes
 
@@ -110,7 +111,7 @@ def test_the_gradient_against_central_differences(physics, random, measured):
         return on.gradient(
             differentiate(on.medium, one, Engine(storage=Storage(**storage)), lambda s: (None, s))[
                 1
-            ].image
+            ]
         )
 
     double, single = gradient("float64", checkpoints="hdf5"), gradient("float32")
@@ -138,7 +139,7 @@ def test_the_compiled_kernel_equals_numpy(physics, random):
         for engine in (Engine(threads=2), Engine("reference"))
     )
     assert error(compiled[0], plain[0]) < 1e-11
-    assert error(compiled[1].image, plain[1].image) < 1e-11
+    assert error(compiled[1].image(), plain[1].image()) < 1e-11
 
 
 @pytest.mark.parametrize("physics", ["acoustic", "elastic"])
@@ -148,7 +149,7 @@ def test_tiles_and_threads_change_nothing(physics, random, monkeypatch):
         monkeypatch.setattr(wave, "tiling", lambda *_, tiles=tiles: tiles)
         engine = Engine(threads=threads)
         images.append(differentiate(medium, short_shot(physics, 0.1), engine, lambda s: (s, s))[1])
-    assert error(images[0].image, images[1].image) < 1e-14
+    assert error(images[0].image(), images[1].image()) < 1e-14
 
 
 def test_a_traveltime_kernel_is_hollow_and_predicts_the_delay(line, measured):

@@ -13,7 +13,8 @@ from seistomo._solver.averaging import averagings
 from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.grid import Grid
 from seistomo._solver.points import source_terms
-from seistomo._solver.simulation import Engine, _Forward
+from seistomo._solver.propagation import Forward
+from seistomo._solver.shot import Engine
 from surveys import discretised, rough, rough_shot
 
 
@@ -83,7 +84,7 @@ def test_propagation_from_one_source_to_seven_stations(physics, mechanism, order
     )
     shot = replace(shot, source=replace(shot.source, **{"force": None, "moment": None} | mechanism))
     assert len(shot.channels) == 7 * len(recordable(physics, 2))
-    forward = _Forward(medium, shot, Engine())
+    forward = Forward(medium, shot, Engine())
     every_step = range(forward.clock.steps.count)
     per_unit = forward.clock.forcing(shot.wavelet).max() / forward.forcing.max()
 

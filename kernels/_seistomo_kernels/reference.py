@@ -7,6 +7,7 @@ from typing import get_args
 import numpy as np
 
 from _seistomo_kernels.axis import Zone
+from _seistomo_kernels.body import Body
 from _seistomo_kernels.differences import CLOSURE_REACH
 from _seistomo_kernels.expression import (
     Constant,
@@ -18,7 +19,6 @@ from _seistomo_kernels.expression import (
     Store,
 )
 from _seistomo_kernels.run import Activity, Points, Steps, Task
-from _seistomo_kernels.scheme import Body
 from _seistomo_kernels.stencils import Stencils
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
@@ -43,8 +43,8 @@ class PlainWave:
             store: np.zeros((len(scheme.slots(store)), *padded), scheme.precision)
             for store in get_args(Store)
         }
-        self.image("medium")[...] = 1
-        self.image("medium")[: len(body.medium)] = body.medium
+        self._view("medium")[...] = 1
+        self._view("medium")[: len(body)] = [body[slot] for slot in range(len(body))]
 
     @property
     def state(self) -> list[np.ndarray]:
@@ -58,7 +58,7 @@ class PlainWave:
         stress, update = self._stencils.stress(), self._stencils.update()
         tasks = [getattr(self._stencils, str(task.name).lower())() for task in Task(steps.tasks)]
         for forcing, trace, slot in zip(steps.forcing, steps.traces, steps.slots, strict=True):
-            recorded = (self.image("now")[receivers.cells] * receivers.weights).sum(axis=1)
+            recorded = (self._view("now")[receivers.cells] * receivers.weights).sum(axis=1)
             np.add.at(trace, receivers.channel, recorded)
             injected = forcing[sources.channel, None] * sources.weights
             self._execute(stress)
@@ -67,14 +67,17 @@ class PlainWave:
                 for stage in tasks:
                     self._execute(stage)
                 if steps.tasks & Task.IMAGE_MASSES:
-                    forward = self.image("snapshot")[sources.cells]
-                    np.add.at(self.image("masses"), sources.cells, injected * forward)
+                    forward = self._view("snapshot")[sources.cells]
+                    np.add.at(self._view("masses"), sources.cells, injected * forward)
             self._execute(update)
-            np.add.at(self.image("old"), sources.cells, injected)
+            np.add.at(self._view("old"), sources.cells, injected)
             stores["now"], stores["old"] = stores["old"], stores["now"]
 
-    def image(self, store: Store, axis: str = "x", shift: int = 0) -> np.ndarray:
-        """A view of any store, moved `shift` cells along `axis`."""
+    def image(self, store: Store, slot: int) -> np.ndarray:
+        return self._view(store)[slot]
+
+    def _view(self, store: Store, axis: str = "x", shift: int = 0) -> np.ndarray:
+        """Of any store, moved `shift` cells along `axis`."""
         view = [slice(None)]
         for name, size in zip(self._domain.scheme.axes, self._domain.shape, strict=True):
             first = CLOSURE_REACH + shift * (name == axis)
@@ -90,7 +93,7 @@ class PlainWave:
         axes, precision = self._domain.axes, self._domain.scheme.precision
         match expression:
             case Field(store, slot, axis, shift):
-                return self.image(store, axis, shift)[slot]
+                return self._view(store, axis, shift)[slot]
             case Diagonal(axis, name, shift):
                 shape = [-1 if other == axis else 1 for other in axes]
                 return axes[axis].diagonal(name, shift).astype(precision).reshape(shape)

@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from _seistomo_kernels.body import Body
 from _seistomo_kernels.expression import Store
-from _seistomo_kernels.scheme import Body
 
 SEGMENT = 8
 BLOCK = 8
@@ -86,12 +86,12 @@ class Wave(Protocol):
 
     @property
     def state(self) -> Sequence[np.ndarray]:
-        """All that decides its future, to be copied out or written over."""
+        """All that decides its future, to be copied or written over. Each is like a snapshot."""
 
     def snapshots(self, count: int) -> np.ndarray:
         """Room for `Steps.snapshots`, which lasts as long as this wave."""
 
     def advance(self, steps: Steps) -> None: ...
 
-    def image(self, store: Store) -> np.ndarray:
-        """What the tasks have summed, as [slot, z, (y), x]."""
+    def image(self, store: Store, slot: int) -> np.ndarray:
+        """What a task has summed, as [z, (y), x]."""

@@ -1,8 +1,6 @@
-"""What selects a kernel, and the grid and material that it runs on."""
+"""What selects a kernel, and the grid that it runs on."""
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from _seistomo_kernels import equations
 from _seistomo_kernels.axis import Axis, grid_axes
@@ -49,12 +47,3 @@ class Domain:
     @property
     def axes(self) -> dict[str, Axis]:
         return grid_axes(self.scheme.order, self.scheme.axes, self.shape, self.top)
-
-
-@dataclass(frozen=True, eq=False)
-class Body:
-    """A domain filled with material."""
-
-    domain: Domain
-    medium: np.ndarray
-    """[slot, z, (y), x]."""

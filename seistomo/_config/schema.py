@@ -183,6 +183,7 @@ class MisfitSection(Section):
 
 class StageSection(MisfitSection):
     iterations: Count | None = None
+    batch: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
 
 
@@ -205,6 +206,7 @@ class InversionSection(Section):
     holdout: Annotated[list[Name], OneOrMore] = []
     stages: list[StageSection] = []
     iterations: Count = 10
+    batch: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
 
 

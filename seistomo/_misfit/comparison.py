@@ -28,7 +28,7 @@ from seistomo._misfit.source_filter import (
     reference_pulse,
 )
 from seistomo._misfit.weights import density_weights, noise_weights
-from seistomo._solver.simulation import Shot
+from seistomo._solver.shot import Shot
 
 _SAMPLES_PER_PERIOD = 6
 """At the band's upper corner. The filter then leaves under 1e-3 at the Nyquist frequency."""

@@ -15,7 +15,7 @@ from seistomo._data.matching import Matched
 from seistomo._problem.layout import Layout
 from seistomo._problem.placement import with_mechanisms
 from seistomo._problem.recordings import Recordings
-from seistomo._solver.simulation import Shot
+from seistomo._solver.shot import Shot
 
 _log = logging.getLogger(__name__)
 

@@ -107,6 +107,7 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
             measure(shared.model_copy(update=own), data, path),
             own.get("iterations", inversion.iterations),
             own.get("smoothing", inversion.smoothing),
+            own.get("batch", inversion.batch),
         )
 
     return list(map(stage, sections))

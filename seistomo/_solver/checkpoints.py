@@ -1,84 +1,59 @@
-"""Giving the adjoint run the forward field, last part first, within a memory budget.
-
-Snapshots stay in memory when they fit. Otherwise the run is cut into segments whose snapshots
-do fit, the state at the start of each goes to HDF5, and each is simulated a second time.
-"""
+"""Restart states: in the snapshots' spare room, or in an HDF5 file that is gone afterwards."""
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from math import ceil
 from pathlib import Path
-from typing import Literal
 
 import h5py
+import numpy as np
 
-from _seistomo_kernels.cpu.layout import Layout
 from _seistomo_kernels.run import Wave
-from seistomo._base.errors import InputError, RunError
+from seistomo._base.errors import RunError
+from seistomo._solver.reversal import STATE, Reversal
 
 
-@dataclass(frozen=True)
-class Storage:
-    memory: int = 2**31
-    """Bytes for one source's fields, traces and snapshots."""
-    checkpoints: Literal["auto", "memory", "hdf5"] = "auto"
-    scratch: Path | None = None
-    """Where restart files go; the system's temporary folder by default."""
-
-
-def segments(
-    layout: Layout, steps: int, stride: int, channels: int, storage: Storage
-) -> list[range]:
-    """Consecutive ranges of steps, each with no more snapshots than the budget holds."""
-    working = (
-        9 * layout.bytes("now")
-        + 2 * layout.bytes("medium")
-        + 2 * layout.bytes("moduli")
-        + 80 * channels * steps
-    )
-    snapshot, wanted = layout.bytes("snapshot"), ceil(steps / stride)
-    room = (storage.memory - working) // snapshot
-    least = wanted if storage.checkpoints == "memory" else 1
-    if room < least:
-        remedy = ' or set run.checkpoints = "auto"' if storage.checkpoints == "memory" else ""
-        raise InputError(
-            f"run.memory allows {storage.memory / 1e6:.4g} MB, and the gradient of one source "
-            f"needs {(working + least * snapshot) / 1e6:.4g} MB. Raise it{remedy}."
-        )
-    if storage.checkpoints == "hdf5":
-        room = min(room, ceil(wanted / 4))
-    # Counted from the end: the last segment is the one that is not simulated twice.
-    starts = [max(first, 0) * stride for first in range(wanted - room, -room, -room)][::-1]
-    return [range(a, b) for a, b in zip(starts, [*starts[1:], steps], strict=True)]
-
-
+@dataclass(frozen=True, eq=False)
 class Restarts:
-    """Wavefields by step, in an HDF5 file that is created on first use."""
+    wave: Wave
+    reversal: Reversal
+    snapshots: np.ndarray
+    file: h5py.File | None
 
-    def __init__(self, folder: Path):
-        self._path = folder / "restarts.h5"
+    def save(self, place: int) -> None:
+        for number, array in enumerate(self.wave.state):
+            if self.file and place <= self.reversal.filed:
+                name = f"{place}/{number}"
+                self.file.require_dataset(name, array.shape, array.dtype).write_direct(array)
+            else:
+                self._in_memory(place)[number] = array
 
-    def save(self, step: int, wave: Wave) -> None:
-        with h5py.File(self._path, "a", locking=False) as file:
-            for number, array in enumerate(wave.state):
-                file[f"{step}/{number}"] = array
+    def restore(self, place: int) -> None:
+        for number, array in enumerate(self.wave.state):
+            if self.file and 0 < place <= self.reversal.filed:
+                self.file[f"{place}/{number}"].read_direct(array)
+            else:
+                array[...] = self._in_memory(place)[number] if place else 0
 
-    def load(self, step: int, into: Wave) -> None:
-        with h5py.File(self._path, "r", locking=False) as file:
-            for number, array in enumerate(into.state):
-                file[f"{step}/{number}"].read_direct(array)
+    def _in_memory(self, place: int) -> np.ndarray:
+        return self.snapshots[self.reversal.room_with(place) :][:STATE]
 
 
 @contextmanager
-def restarts(storage: Storage) -> Iterator[Restarts]:
+def restarts(
+    wave: Wave, reversal: Reversal, snapshots: np.ndarray, scratch: Path
+) -> Iterator[Restarts]:
     try:
-        with tempfile.TemporaryDirectory(prefix="seistomo-", dir=storage.scratch) as folder:
-            yield Restarts(Path(folder))
+        with ExitStack() as stack:
+            file = None
+            if reversal.filed:
+                # It has no name in the folder, so not even a killed process leaves it behind.
+                nameless = stack.enter_context(tempfile.TemporaryFile(dir=scratch))
+                file = stack.enter_context(h5py.File(nameless, "w"))
+            yield Restarts(wave, reversal, snapshots, file)
     except OSError as error:
-        folder = str(storage.scratch or tempfile.gettempdir())
         raise RunError(
-            f"Checkpoints cannot be kept in {folder} ({error}). Point run.scratch at a folder "
+            f"Checkpoints cannot be kept in {scratch} ({error}). Point run.scratch at a folder "
             "with room, or raise run.memory."
         ) from error

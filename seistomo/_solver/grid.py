@@ -67,9 +67,13 @@ class Grid:
         return along.weights[place] / along.stretch[place]
 
     @property
-    def padding(self) -> list[tuple[int, int]]:
-        """The cells before and after the core."""
-        return [(part.start, n - part.stop) for part, n in zip(self.core, self.shape, strict=True)]
+    def core_shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.core)
+
+    def extended(self, values: np.ndarray) -> np.ndarray:
+        """From the core, or what broadcasts to it, to every cell."""
+        around = [(p.start, n - p.stop) for p, n in zip(self.core, self.shape, strict=True)]
+        return np.pad(np.broadcast_to(values, self.core_shape), around, "edge")
 
     def integrated(self, values: np.ndarray, staggering: str) -> np.ndarray:
         """Times each cell's volume, with those beyond the core added to the cell they repeat."""

@@ -3,15 +3,15 @@
 The adjoint field matters in the very same places at the very same times.
 """
 
-from functools import lru_cache
 from itertools import product
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse import csgraph
 
+from _seistomo_kernels.body import Body
 from _seistomo_kernels.run import BLOCK, Activity, Points
-from _seistomo_kernels.scheme import Body
 
 _DETOUR = {2: 1.083, 3: 1.129}
 """The most by which a path between neighbouring blocks is longer than a straight line."""
@@ -19,10 +19,15 @@ _DETOUR = {2: 1.083, 3: 1.129}
 _MARGIN = 2
 """Blocks that cover the forerunner which a grid gives every wavefront."""
 
+_Graph = tuple[sparse.csr_array, tuple[int, ...]]
+_graphs: WeakKeyDictionary[Body, _Graph] = WeakKeyDictionary()
+
 
 def activity(body: Body, sources: Points, receivers: Points, steps: int) -> Activity:
     """From lower bounds on the traveltimes."""
-    graph, shape = _crossing_times(body)
+    if body not in _graphs:
+        _graphs[body] = _crossing_times(body)
+    graph, shape = _graphs[body]
 
     def steps_from(points: Points) -> np.ndarray:
         near = np.zeros(shape, bool)
@@ -35,12 +40,12 @@ def activity(body: Body, sources: Points, receivers: Points, steps: int) -> Acti
     return Activity(steps_from(sources), steps - steps_from(receivers))
 
 
-@lru_cache(maxsize=1)
-def _crossing_times(body: Body) -> tuple[sparse.csr_array, tuple[int, ...]]:
+def _crossing_times(body: Body) -> _Graph:
     """The steps that the fastest wave takes from each block to its neighbours."""
     fields = len(body.domain.scheme.equation.fields)
-    gain = _block_maxima(body.medium[:fields].max(axis=0))
-    modulus = _block_maxima(body.medium[fields:].max(axis=0)) if len(body.medium) > fields else 1
+    largest = np.array([_block_maxima(body[slot]) for slot in range(len(body))])
+    gain = largest[:fields].max(axis=0)
+    modulus = largest[fields:].max(axis=0) if len(body) > fields else 1
     speed = np.sqrt(gain * modulus, dtype=float)
     numbers = np.arange(speed.size).reshape(speed.shape)
     links = []
@@ -57,5 +62,8 @@ def _crossing_times(body: Body) -> tuple[sparse.csr_array, tuple[int, ...]]:
 
 def _block_maxima(values: np.ndarray) -> np.ndarray:
     for axis, size in enumerate(values.shape):
-        values = np.maximum.reduceat(values, range(0, size, BLOCK), axis)
+        blocks = values.take(np.arange(size + -size % BLOCK), axis, mode="clip")
+        values = blocks.reshape(*values.shape[:axis], -1, BLOCK, *values.shape[axis + 1 :]).max(
+            axis + 1
+        )
     return values

@@ -1,12 +1,15 @@
 """A model as the kernels see it, and the way back from their images to the model."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from math import floor, log2, prod, sqrt
 
 import numpy as np
 
+from _seistomo_kernels.body import Body
 from _seistomo_kernels.cpu.stability import stable_gain
-from _seistomo_kernels.scheme import Body, Domain, Scheme
+from _seistomo_kernels.expression import Store
+from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.errors import InputError, StepTooLongError
 from seistomo._base.model import PARAMETERS, Model
 from seistomo._base.regridding import interpolating
@@ -14,6 +17,7 @@ from seistomo._base.traced import Traced, pull_back
 from seistomo._solver.averaging import Averaging, averagings
 from seistomo._solver.grid import Grid
 from seistomo._solver.materials import cell_coefficients
+from seistomo._solver.sensitivity import Sensitivity
 
 _SAFETY = 0.99
 
@@ -33,6 +37,17 @@ class Medium:
     @property
     def scheme(self) -> Scheme:
         return self.body.domain.scheme
+
+    def imaged(self, parameters: Collection[str]) -> dict[Store, Mapping[str, str]]:
+        """The coefficients that depend on those parameters, each with its staggering."""
+        equation, is_fluid = self.scheme.equation, self.physics == "acoustic"
+        both: dict[Store, Mapping[str, str]] = {
+            "masses": equation.fields,
+            "moduli": equation.moduli,
+        }
+        if "rho" not in parameters:
+            del both["moduli" if is_fluid else "masses"]
+        return both
 
 
 class Discretisation:
@@ -59,11 +74,8 @@ class Discretisation:
 
         guess = grid.spacing / float(model[PARAMETERS[model.physics][0]].max())
         cells[:fields] *= stiffest * (guess / grid.spacing) ** 2
-        cells = np.broadcast_to(
-            cells, (len(cells), *(part.stop - part.start for part in grid.core))
-        )
-        filled = np.pad(cells, [(0, 0), *grid.padding], "edge")
-        self.stability_limit = guess * sqrt(stable_gain(Body(domain, filled)))
+        body = Body(domain, map(grid.extended, cells))
+        self.stability_limit = guess * sqrt(stable_gain(body))
         limit = min(self.stability_limit, longest_step)
         if time_step and time_step > limit:
             raise StepTooLongError(
@@ -71,38 +83,34 @@ class Discretisation:
                 f"this grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
             )
         time_step = time_step or round_down(_SAFETY * limit)
-        filled[:fields] *= (time_step / guess) ** 2
+        body.scale_gains((time_step / guess) ** 2)
         self._stiffest, self._gain = stiffest, stiffest * (time_step / grid.spacing) ** 2
         unit = grid.spacing ** (2 - len(grid.shape)) / stiffest
-        self.medium = Medium(model.physics, grid, Body(domain, filled), time_step, unit)
+        self.medium = Medium(model.physics, grid, body, time_step, unit)
 
-    def gradient(self, image: np.ndarray) -> dict[str, np.ndarray]:
-        """The misfit's derivative by each parameter, from the sum of `differentiate`'s images.
-
-        The images of the moduli, which follow those of the masses, may be left out.
-        """
+    def gradient(self, found: Sensitivity) -> dict[str, np.ndarray]:
+        """The misfit's derivative by each parameter that was asked for."""
         equation, top = self.medium.scheme.equation, self._grid.core[0].start
-        gradient = {name: np.zeros(self._model.shape) for name in PARAMETERS[self._model.physics]}
+        names = [name for each in self.medium.imaged(found.parameters).values() for name in each]
+        gradient = {name: np.zeros(self._model.shape) for name in found.parameters}
         for mean in averagings(self._model, self._grid):
             inputs, cells = self._coefficients(mean)
-            slabs, derivatives = (
-                image[:, mean.cells["z"].start - top : mean.cells["z"].stop - top],
-                [],
-            )
-            for name, correlation in zip([*equation.fields, *equation.moduli], slabs, strict=False):
+            slabs, derivatives = slice(mean.cells["z"].start - top, mean.cells["z"].stop - top), []
+            for name, correlation in zip(names, found.image(slabs), strict=True):
                 if name in equation.moduli:
                     derivatives.append((cells[name], -correlation / self._stiffest))
                 else:
                     mass = _reciprocal(cells[name].value)
                     derivatives.append((cells[name], correlation * mass**2 / self._gain))
-            for total, part in zip(gradient.values(), pull_back(derivatives, inputs), strict=True):
+            parts = pull_back(derivatives, [inputs[name] for name in gradient])
+            for total, part in zip(gradient.values(), parts, strict=True):
                 total[..., mean.depths] += part
         return gradient
 
     def illumination(self, squares: np.ndarray) -> np.ndarray:
         """The energy density at each sample of the model, from a squared field on the core."""
         grid, coordinates = self._grid, self._model.coordinates
-        mass = _reciprocal(self.medium.body.medium[0][grid.core])
+        mass = _reciprocal(self.medium.body[0][grid.core])
         nodes = [
             first + grid.spacing * np.arange(part.start, part.stop)
             for first, part in zip(grid.origin, grid.core, strict=True)
@@ -124,10 +132,10 @@ class Discretisation:
             pieces.append(np.array([cells[name].value for name in names], scheme.precision))
         return np.concatenate(pieces, axis=1)
 
-    def _coefficients(self, mean: Averaging) -> tuple[list[Traced], dict[str, Traced]]:
+    def _coefficients(self, mean: Averaging) -> tuple[dict[str, Traced], dict[str, Traced]]:
         physics = self._model.physics
         inputs = {name: Traced(self._model[name][..., mean.depths]) for name in PARAMETERS[physics]}
-        return list(inputs.values()), cell_coefficients(physics, inputs, mean)
+        return inputs, cell_coefficients(physics, inputs, mean)
 
 
 def round_down(value: float) -> float:

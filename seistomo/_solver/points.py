@@ -98,7 +98,7 @@ def reading(medium: Medium, terms: Sequence[Term]) -> Points:
 def injecting(medium: Medium, terms: Sequence[Term]) -> Points:
     """The transpose of `reading`, divided by each cell's mass."""
     points = _points(medium, terms, per_volume=True)
-    return points._replace(weights=points.weights * medium.body.medium[points.cells])
+    return points._replace(weights=points.weights * medium.body.at(*points.cells))
 
 
 def _points(medium: Medium, terms: Sequence[Term], per_volume: bool) -> Points:

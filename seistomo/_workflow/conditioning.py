@@ -32,4 +32,8 @@ def conditioning(
         Smoothing(2 * finest, 2 * wavelength),
         Smoothing(4 * finest),
     ]
+    if (
+        len(model.shape) == 3 and not lengths
+    ):  # paths cross under a network, and resolve distance too
+        scales.append(Smoothing(np.full(3, 0.25 * wavelength)))
     return preconditioner(unknowns, illumination, 0.3, scales)

@@ -113,7 +113,7 @@ def _run_stage(
             objective.grid.spacing,
         )
 
-    here = objective.evaluate(simulator, state.x)
+    here = objective.evaluate(simulator, state.x, illumination=not begun)
     if not begun:
         state.stages.append(stage.identity)
         state.pairs, state.illumination = [], here.detail.illumination
@@ -121,8 +121,11 @@ def _run_stage(
         yield line(0, here)
 
     precondition = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing)
-    optimiser = Lbfgs(partial(objective.attempt, simulator), precondition, state.pairs)
     for iteration in remaining:
+        part = objective.batch(stage.batch, iteration) if stage.batch else objective
+        if part.share < 1:  # a curvature is only true between two gradients of the same sources
+            here = replace(part, held_out=()).evaluate(simulator, state.x)
+        optimiser = Lbfgs(partial(part.attempt, simulator), precondition, state.pairs)
         if (there := optimiser.step(here)) is None:
             _log.info(f"No step lowers the misfit any further: stage {number} ends here.")
             state.stalled.append(number)

@@ -11,7 +11,7 @@ from seistomo._base.signals import Band
 from seistomo._base.survey import QUANTITIES
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation, check_size
-from seistomo._solver.simulation import Shot
+from seistomo._solver.shot import Shot
 from seistomo._solver.spacing import Spectrum, coarsest_spacing, dispersion_error
 from seistomo._workflow.resources import machine_memory
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from seistomo._misfit.comparison import Comparison, Fit, Score
 from seistomo._misfit.measure import Measure
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation
+from seistomo._solver.simulation import Wanted
 from seistomo._solver.spacing import Spectrum
 from seistomo._workflow.numerics import cell_updates
 from seistomo._workflow.plan import Plan
@@ -28,6 +30,8 @@ class Objective:
     grid: Grid
     measure: Measure
     """As it is applied."""
+    share: float = 1.0
+    """Of the stage's sources, for all of which these stand."""
 
     @classmethod
     def of(
@@ -43,11 +47,18 @@ class Objective:
         fitted, held_out = (plan.observations.comparisons(measure, held) for held in (False, True))
         return cls(plan, fitted, held_out, plan.numerics.grid(model, spacing), measure)
 
-    def evaluate(self, simulator: Simulator, x: np.ndarray) -> Found:
+    def evaluate(self, simulator: Simulator, x: np.ndarray, illumination: bool = False) -> Found:
         unknowns = self.plan.unknowns
-        on = self._discretise(unknowns.model(x))
-        found = simulator.gradient(on, self.fitted, unknowns.names, self.held_out)
-        return Point(x, total_misfit(found.scores), unknowns.gradient(x, found.gradient), found)
+        on, wanted = self._discretise(unknowns.model(x)), Wanted(unknowns.names, illumination)
+        found = simulator.gradient(on, self.fitted, wanted, self.held_out)
+        value, gradient = total_misfit(found.scores), unknowns.gradient(x, found.gradient)
+        return Point(x, value / self.share, gradient / self.share, found)
+
+    def batch(self, size: int, iteration: int) -> "Objective":
+        """With every so many of the sources, and the next of them at each iteration."""
+        batches = ceil(len(self.fitted) / size)
+        some = self.fitted[(iteration - 1) % batches :: batches]
+        return replace(self, fitted=some, share=len(some) / len(self.fitted))
 
     def attempt(self, simulator: Simulator, x: np.ndarray) -> Found | None:
         """As `evaluate`, for a trial that may fail."""

@@ -60,6 +60,8 @@ class Stage:
     iterations: int
     smoothing: tuple[float, ...] | None = None
     """Metres along each axis, or None to follow the wavelength."""
+    batch: int | None = None
+    """The most sources in one iteration."""
 
     @property
     def identity(self) -> str:
@@ -68,7 +70,7 @@ class Stage:
         edges = window.start, window.end, window.fastest, window.slowest, window.taper
         kind = measure.kind if isinstance(measure.kind, str) else tokenize(measure.kind)
         windows = measure.windows.digest if isinstance(measure.windows, Picks) else measure.windows
-        optional = filter(None, (windows, measure.weights))
+        optional = filter(None, (windows, measure.weights, self.batch))
         return repr(
             (
                 kind,

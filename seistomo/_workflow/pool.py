@@ -11,7 +11,7 @@ from uuid import uuid4
 import dask.config
 from distributed import Client, KilledWorker, LocalCluster
 
-from _seistomo_kernels.cpu.wave import release
+from _seistomo_kernels.cpu.stock import release
 from seistomo._base.errors import InputError, RunError
 
 _Shared = TypeVar("_Shared")

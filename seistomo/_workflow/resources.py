@@ -1,11 +1,14 @@
 """How the machine's cores and memory are shared among the sources."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from seistomo._solver.checkpoints import Storage
-from seistomo._solver.simulation import Engine
+from seistomo._solver.budget import Storage
+from seistomo._solver.shot import Engine
+
+_log = logging.getLogger(__name__)
 
 _WORTH_A_CLUSTER = 2e9
 """Cell updates. Less than this is done before the workers would have started."""
@@ -29,11 +32,20 @@ class Resources:
         cores = machine_cores()
         wanted = max(1, cores // (self.threads or 1)) if work > _WORTH_A_CLUSTER else 1
         workers = min(self.workers or wanted, sources)
-        spare = 1 if self.scheduler or work < _WORTH_THREADS else max(1, cores // workers)
+        threads = self.threads or (cores if work > _WORTH_THREADS and not self.scheduler else 1)
+        if not self.scheduler:  # whose workers are on other machines
+            asked = min(self.workers or 1, sources) * (self.threads or 1)
+            workers = min(workers, cores)
+            threads = min(threads, cores // workers)
+            if asked > cores:
+                _log.warning(f"There are {cores} cores, so {workers} workers get {threads} each.")
         storage = Storage(
-            self.memory or machine_memory() // (2 * workers), self.checkpoints, self.scratch
+            self.memory or machine_memory() // (2 * workers),
+            self.checkpoints,
+            self.scratch,
+            workers,
         )
-        return workers, Engine(threads=min(self.threads or spare, cores), storage=storage)
+        return workers, Engine(threads=threads, storage=storage)
 
 
 def machine_cores() -> int:

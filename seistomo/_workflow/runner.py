@@ -12,7 +12,8 @@ from seistomo._base.progress import progress_bar
 from seistomo._base.signals import Band
 from seistomo._misfit.comparison import Comparison, Fit, Score
 from seistomo._solver.medium import Discretisation
-from seistomo._solver.simulation import Shot
+from seistomo._solver.shot import Shot
+from seistomo._solver.simulation import Wanted
 from seistomo._workflow.numerics import EXACTING, Numerics, cell_updates
 from seistomo._workflow.resources import Resources
 from seistomo._workflow.simulator import Evaluation, Simulator, open_simulator
@@ -46,7 +47,7 @@ class Runner:
     def gradient(self, model: Model, comparisons: Sequence[Comparison]) -> Evaluation:
         shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
         with self._simulating(model, shots, band) as (simulator, on):
-            return simulator.gradient(on, comparisons, PARAMETERS[model.physics])
+            return simulator.gradient(on, comparisons, Wanted(PARAMETERS[model.physics]))
 
     @contextmanager
     def _simulating(

@@ -6,7 +6,9 @@ import numpy as np
 
 from seistomo._misfit.comparison import Comparison, Fit, Score
 from seistomo._solver.medium import Medium
-from seistomo._solver.simulation import Engine, Sensitivity, Shot, differentiate, simulate
+from seistomo._solver.sensitivity import Sensitivity
+from seistomo._solver.shot import Engine, Shot
+from seistomo._solver.simulation import Wanted, differentiate, simulate
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +17,7 @@ class Job:
 
     medium: Medium
     engine: Engine
-    moduli: bool = True
+    wanted: Wanted | None = None
 
 
 def seismograms(job: Job, shot: Shot) -> np.ndarray:
@@ -36,5 +38,5 @@ def sensitivity(job: Job, item: tuple[Comparison, bool]) -> tuple[Score, Sensiti
     if not is_fitted:
         return score(job, comparison), None
     return differentiate(
-        job.medium, comparison.shot, job.engine, comparison.adjoint_source, job.moduli
+        job.medium, comparison.shot, job.engine, comparison.adjoint_source, job.wanted
     )

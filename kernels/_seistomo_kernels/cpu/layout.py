@@ -40,9 +40,9 @@ class Layout:
 
     @cached_property
     def padded(self) -> tuple[int, int, int]:
-        # Odd counts of rows and of vectors keep neighbours out of each other's cache sets.
+        # Rows that are no multiple of eight vectors keep out of each other's cache sets.
         slabs, rows, vectors = self.shape
-        return slabs + 2 * self.halo[0], rows + self.halo[1] | 1, vectors + 1 | 1
+        return slabs + 2 * self.halo[0], rows + self.halo[1] | 1, vectors + 1 + (vectors % 8 == 7)
 
     @cached_property
     def strides(self) -> tuple[int, int, int]:
@@ -67,17 +67,20 @@ class Layout:
         start = -raw.ctypes.data % VECTOR_BYTES
         return raw[start : start + size].view(self.domain.scheme.precision).reshape(shape)
 
-    def packed(self, values: np.ndarray) -> np.ndarray:
-        """A store with the values [slot, z, (y), x]."""
-        stored = self.zeros(self.array_shape("now")[0], len(values), self.lanes)
-        self._nodes(stored)[...] = values.reshape(-1, *self.shape, self.lanes)
-        return stored
+    def place(self, *nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The vector and the lane of the nodes at z, (y), x."""
+        vector, lane = np.divmod(nodes[-1], self.lanes)
+        above = sum(n * stride for n, stride in zip(nodes[:-1], self.strides, strict=False))
+        return self.origin + above + vector, lane
 
-    def unpacked(self, stored: np.ndarray) -> np.ndarray:
-        return np.array(self._nodes(stored), order="C").reshape(-1, *self.domain.shape)
+    def pack(self, values: np.ndarray, into: np.ndarray) -> None:
+        """From [z, (y), x] to one slot of a store, [vector, lane]."""
+        self._nodes(into)[...] = values.reshape(*self.shape, self.lanes)
 
-    def _nodes(self, stored: np.ndarray) -> np.ndarray:
-        """A view [slot, z, y, vector, lane]."""
-        slabs = stored[self.origin : self.origin + self.shape[0] * self.strides[0]]
-        whole = slabs.reshape(-1, *self.padded[1:], *stored.shape[1:])
-        return np.moveaxis(whole[tuple(map(slice, self.shape))], 3, 0)
+    def unpacked(self, slot: np.ndarray) -> np.ndarray:
+        return np.array(self._nodes(slot), order="C").reshape(self.domain.shape)
+
+    def _nodes(self, slot: np.ndarray) -> np.ndarray:
+        """A view [z, y, vector, lane]."""
+        slabs = slot[self.origin : self.origin + self.shape[0] * self.strides[0]]
+        return slabs.reshape(-1, *self.padded[1:], self.lanes)[tuple(map(slice, self.shape))]

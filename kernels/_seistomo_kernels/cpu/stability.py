@@ -4,10 +4,10 @@ from functools import reduce
 
 import numpy as np
 
+from _seistomo_kernels.body import Body
 from _seistomo_kernels.cpu.variants import variants
 from _seistomo_kernels.cpu.wave import CompiledWave
 from _seistomo_kernels.run import SEGMENT, Points, Steps
-from _seistomo_kernels.scheme import Body
 
 _REFINEMENTS = 8
 _PIECE = 1 << 16
@@ -30,7 +30,8 @@ def stable_gain(body: Body) -> float:
     signs = reduce(
         np.multiply.outer, [np.resize(np.array([1, -1], np.int8), n) for n in body.domain.shape]
     )
-    wave.state[0][...] = wave.layout.packed(signs[None])
+    for field in wave.state[0].swapaxes(0, 1):
+        wave.layout.pack(signs, field)
     best = 0.0
     for _ in range(_REFINEMENTS):
         wave.advance(one_step)
@@ -54,7 +55,11 @@ def _alternating(body: Body) -> tuple[CompiledWave, Steps]:
     """A wave whose edge weights alternate as the interior's do, and a step with nothing else."""
     scheme, none = body.domain.scheme, np.zeros(0, int)
     points = Points(none, none, np.zeros((len(scheme.axes), 0), int), np.zeros((0, SEGMENT)))
-    positive = Body(body.domain, abs(body.medium)) if body.medium.min() < 0 else body
+    positive = (
+        Body(body.domain, (abs(body[n]) for n in range(len(body))))
+        if body.packed.min() < 0
+        else body
+    )
     wave = CompiledWave(positive, points, points, None, 1)
     negative = "slope_half", scheme.curvature  # on the main diagonal
     signs = [(-1) ** (d.shift + (d.operator in negative)) for d in variants(scheme).diagonals]

@@ -2,20 +2,25 @@
 
 import weakref
 from collections import defaultdict
-from functools import lru_cache
 
 import numpy as np
 
 from _seistomo_kernels.cpu.layout import Layout
 from _seistomo_kernels.expression import Store
 
+_WRITTEN_BEFORE_USE = ("snapshot", "stress")
+_shelves: dict[Layout, dict[object, list[np.ndarray]]] = {}
+"""Those of the latest layout only."""
+
 
 def borrow(owner: object, layout: Layout, store: Store, *shape: int) -> np.ndarray:
-    """Zeros, until the owner is gone. Snapshots are not cleared: they are written before use."""
-    shelf = _shelves(layout)[store, shape[1:]]
+    """An array that is zero wherever it is read before it is written, until the owner is gone."""
+    if layout not in _shelves:
+        release()
+    shelf = _shelves.setdefault(layout, defaultdict(list))[store, shape[1:]]
     if shelf and len(shelf[-1]) >= shape[0]:
         array = shelf.pop()
-        if store != "snapshot":
+        if store not in _WRITTEN_BEFORE_USE:
             array.fill(0)
     else:
         shelf.clear()
@@ -24,10 +29,14 @@ def borrow(owner: object, layout: Layout, store: Store, *shape: int) -> np.ndarr
     return array[: shape[0]]
 
 
+def idle_bytes() -> int:
+    shelves = [shelf for by_store in _shelves.values() for shelf in by_store.values()]
+    return sum(array.nbytes for shelf in shelves for array in shelf)
+
+
 def release() -> None:
-    _shelves.cache_clear()
-
-
-@lru_cache(maxsize=1)
-def _shelves(layout: Layout) -> dict[object, list[np.ndarray]]:
-    return defaultdict(list)
+    """Give back what is idle now, and what is in use as soon as its owners are gone."""
+    for by_store in _shelves.values():
+        for shelf in by_store.values():
+            shelf.clear()
+    _shelves.clear()

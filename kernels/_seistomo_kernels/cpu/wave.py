@@ -1,13 +1,14 @@
 """A wavefield in the compiled driver's care."""
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from math import prod
 
 import numpy as np
 
+from _seistomo_kernels.body import Body
 from _seistomo_kernels.cpu import stock
 from _seistomo_kernels.cpu.chart import chart
-from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.cpu.layout import VECTOR_BYTES, Layout
 from _seistomo_kernels.cpu.loop import compiled
 from _seistomo_kernels.cpu.schedule import schedule
 from _seistomo_kernels.cpu.taps import taps
@@ -15,7 +16,6 @@ from _seistomo_kernels.cpu.tuning import tiling
 from _seistomo_kernels.cpu.windows import windows
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.run import IMAGES, Activity, Points, Steps, Task
-from _seistomo_kernels.scheme import Body
 
 
 class CompiledWave:
@@ -32,9 +32,7 @@ class CompiledWave:
         self._schedule = plan = schedule(layout, tiling(layout, threads))
         self._windows = windows(layout, activity)
         self._taps = taps(sources, layout, plan), taps(receivers, layout, plan)
-        self._stores: dict[Store, np.ndarray] = {"medium": _packed(body)}
-        ring = layout.array_shape("stress", plan.ring_slabs)
-        self._stresses = stock.borrow(self, layout, "stress", threads, plan.skew, *ring)
+        self._stores: dict[Store, np.ndarray] = {"medium": body.packed}
 
     @property
     def state(self) -> list[np.ndarray]:
@@ -52,9 +50,13 @@ class CompiledWave:
         shared = self.chart, self._schedule, self._windows, steps, *self._taps, arrays
         # A cache line for each pass.
         progress = np.zeros((len(steps.times) // self._schedule.skew + 1, 8), np.int64)
+        # Stress lasts no longer than this call, so all waves use the same rings.
+        stresses = stock.borrow(
+            progress, self.layout, "stress", *_stress_shape(self.layout, self._threads)
+        )
 
         def work(thread: int) -> None:
-            loop(*shared, self._stresses[thread], progress, thread, self._threads)
+            loop(*shared, stresses[thread], progress, thread, self._threads)
 
         if self._threads == 1:
             work(0)
@@ -64,8 +66,8 @@ class CompiledWave:
         if len(steps.times) % 2:
             self._stores["now"], self._stores["old"] = old, now
 
-    def image(self, store: Store) -> np.ndarray:
-        return self.layout.unpacked(self._store(store))
+    def image(self, store: Store, slot: int) -> np.ndarray:
+        return self.layout.unpacked(self._store(store)[:, slot])
 
     def _store(self, store: Store) -> np.ndarray:
         if store not in self._stores:
@@ -74,12 +76,11 @@ class CompiledWave:
         return self._stores[store]
 
 
-def release() -> None:
-    """Give back the memory that was kept for the next wave."""
-    _packed.cache_clear()
-    stock.release()
+def stress_bytes(layout: Layout, threads: int) -> int:
+    return prod(_stress_shape(layout, threads)[:-1]) * VECTOR_BYTES
 
 
-@lru_cache(maxsize=1)
-def _packed(body: Body) -> np.ndarray:
-    return Layout(body.domain).packed(body.medium)
+def _stress_shape(layout: Layout, threads: int) -> tuple[int, ...]:
+    """A ring for each step of each thread's pass."""
+    plan = schedule(layout, tiling(layout, threads))
+    return threads, plan.skew, *layout.array_shape("stress", plan.ring_slabs)

@@ -1,0 +1,41 @@
+"""A domain filled with material."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.scheme import Domain
+
+
+class Body:
+    """Its one copy of the medium is in the compiled driver's order: a second would be a fifth more
+    memory for a run.
+    """
+
+    def __init__(self, domain: Domain, medium: Iterable[np.ndarray]):
+        """`medium` gives an array [z, (y), x] for each slot."""
+        self.domain, self._layout = domain, Layout(domain)
+        self.packed = self._layout.zeros(*self._layout.array_shape("medium"))
+        for slot, values in enumerate(medium):
+            self._layout.pack(values, self.packed[:, slot])
+
+    def __len__(self) -> int:
+        return self.packed.shape[1]
+
+    def __getitem__(self, slot: int) -> np.ndarray:
+        return self._layout.unpacked(self.packed[:, slot])
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An array that has travelled to a worker need not start on a cache line."""
+        vars(self).update(state)
+        self.packed = self._layout.zeros(*self.packed.shape)
+        self.packed[...] = state["packed"]
+
+    def at(self, slot: np.ndarray, *nodes: np.ndarray) -> np.ndarray:
+        vector, lane = self._layout.place(*nodes)
+        return self.packed[vector, slot, lane]
+
+    def scale_gains(self, factor: float) -> None:
+        self.packed[:, : len(self.domain.scheme.equation.fields)] *= factor

@@ -1,0 +1,101 @@
+"""What the gradient of one source takes in memory, and how to make it fit."""
+
+import shutil
+import tempfile
+from collections.abc import Collection
+from dataclasses import dataclass
+from math import ceil, prod
+from pathlib import Path
+from typing import Literal
+
+import psutil
+
+from _seistomo_kernels.cpu import stock
+from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.cpu.wave import stress_bytes
+from _seistomo_kernels.expression import Store
+from seistomo._base.errors import InputError
+from seistomo._solver.medium import Medium
+from seistomo._solver.reversal import STATE, Reversal
+
+_PYTHON = 250_000_000
+"""Bytes for the interpreter and its libraries."""
+
+_PER_SAMPLE = 80
+_PER_CHANNEL = {2: 4_000, 3: 40_000}
+"""Bytes for a trace on its way to an adjoint source, and for a station's weights."""
+
+
+@dataclass(frozen=True)
+class Storage:
+    memory: int = 2**31
+    """Bytes for one worker."""
+    checkpoints: Literal["auto", "memory", "hdf5"] = "auto"
+    scratch: Path | None = None
+    """Where restart files go; the system's temporary folder by default."""
+    workers: int = 1
+    """That share the folder."""
+
+    @property
+    def folder(self) -> Path:
+        return self.scratch or Path(tempfile.gettempdir())
+
+
+@dataclass(frozen=True)
+class Budget:
+    reversal: Reversal
+    peak: int
+    """The forecast for the whole process, in bytes."""
+    is_tight: bool
+    """The fields have to make way before the images are unpacked."""
+
+
+def budget(
+    medium: Medium,
+    images: Collection[Store],
+    blocks: int,
+    traces: tuple[int, int],
+    threads: int,
+    storage: Storage,
+) -> Budget:
+    """`traces` are the numbers of channels and of steps.
+
+    The rest of the process counts too, but for no more than a third: a budget of a few megabytes
+    is meant for the arrays.
+    """
+    layout, (channels, steps) = Layout(medium.body.domain), traces
+    snapshot = layout.bytes("snapshot")
+    fixed = (
+        2 * STATE * snapshot
+        + sum(map(layout.bytes, ["medium", *images]))
+        + stress_bytes(layout, threads)
+        + channels * (_PER_SAMPLE * steps + _PER_CHANNEL[len(medium.grid.shape)])
+    )
+    least = fixed + snapshot + min(_PYTHON, (fixed + snapshot) // 2)
+    if storage.memory < least:
+        raise InputError(
+            f"run.memory allows {storage.memory / 1e6:.4g} MB, and the gradient of one source "
+            f"needs {ceil(1.001 * least / 1e6)} MB. Raise it, or use a coarser grid."
+        )
+    resident = psutil.Process().memory_info().rss
+    rest = max(resident - stock.idle_bytes() - layout.bytes("medium"), _PYTHON)
+    spare = storage.memory - fixed - min(rest, storage.memory // 3)
+
+    core = prod(medium.grid.core_shape) / prod(layout.padded) / layout.lanes
+    unpacked = round(2 * core * sum(map(layout.bytes, images)))  # this source's, and the sum
+    is_tight = spare < blocks * snapshot + unpacked
+    room = min(max(spare // snapshot - 1, 1), blocks) if is_tight else blocks
+    reversal = _reversal(blocks, room, STATE * snapshot, storage)
+    peak = rest + fixed + reversal.room * snapshot + (0 if is_tight else unpacked)
+    return Budget(reversal, peak, is_tight)
+
+
+def _reversal(blocks: int, room: int, state_bytes: int, storage: Storage) -> Reversal:
+    """A file is used if memory alone would mean simulating a block more than twice."""
+    in_memory = Reversal(blocks, room)
+    if storage.checkpoints == "hdf5":
+        room = min(room, ceil(blocks / 4))
+    elif storage.checkpoints == "memory" or in_memory.repeats <= 2:
+        return in_memory
+    free = shutil.disk_usage(storage.folder).free if storage.folder.is_dir() else 0
+    return Reversal(blocks, room, min(blocks // room, free // (2 * storage.workers * state_bytes)))

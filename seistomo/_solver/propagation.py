@@ -1,0 +1,107 @@
+"""A wavefield in a driver's care, between its sources and receivers in SI units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from _seistomo_kernels.cpu.wave import CompiledWave
+from _seistomo_kernels.reference import PlainWave
+from _seistomo_kernels.run import Activity, Points, Steps, Task, Wave
+from seistomo._base.errors import BlowUpError
+from seistomo._base.survey import QUANTITIES
+from seistomo._solver.clock import Clock, sampling
+from seistomo._solver.horizon import activity
+from seistomo._solver.medium import Medium
+from seistomo._solver.points import Term, injecting, reading, receiver_terms, source_terms
+from seistomo._solver.shot import Engine, Shot
+
+_DRIVERS: dict[str, type[Wave]] = {"cpu": CompiledWave, "reference": PlainWave}
+
+
+class Propagation:
+    """A wavefield from rest, driven by `forcing` [step, channel].
+
+    It is driven at unit strength and `scale` says by how much that falls short, so that float32
+    holds a moment of 1e20 N m as well as a residual of 1e-12 m.
+    """
+
+    def __init__(
+        self,
+        medium: Medium,
+        engine: Engine,
+        sources: Points,
+        forcing: np.ndarray,
+        receivers: Points,
+        activity: Activity | None,
+    ):
+        self.medium, self.engine, self.activity = medium, engine, activity
+        strength, weight = (float(abs(each).max()) or 1.0 for each in (forcing, sources.weights))
+        self.scale = strength * weight
+        self.times = np.arange(len(forcing))
+        self.forcing = np.ascontiguousarray(forcing / strength, medium.scheme.precision)
+        self.traces = np.zeros((len(forcing), receivers.channel.max(initial=-1) + 1))
+        sources = sources._replace(weights=sources.weights / weight)
+        self.wave = _DRIVERS[engine.driver](
+            medium.body, sources, receivers, activity, engine.threads
+        )
+
+    def advance(
+        self,
+        steps: range,
+        tasks: Task = Task.NONE,
+        slots: np.ndarray | None = None,
+        snapshots: np.ndarray | None = None,
+    ) -> None:
+        part = slice(steps.start, steps.stop)
+        self.traces[part] = 0
+        if slots is None or snapshots is None:
+            slots, snapshots = np.full(len(steps), -1), self.wave.state[0][None]
+        self.wave.advance(
+            Steps(
+                self.times[part],
+                self.forcing[part],
+                self.traces[part],
+                int(tasks),
+                slots,
+                snapshots,
+            )
+        )
+
+    def brightness(self) -> np.ndarray:
+        """Over the core, the root of the summed squares."""
+        return np.sqrt(self.wave.image("energy", 0)[self.medium.grid.core])
+
+
+class Forward(Propagation):
+    def __init__(self, medium: Medium, shot: Shot, engine: Engine):
+        self.name = shot.source.name
+        self.clock = Clock.covering(shot.wavelet, shot.times, medium.time_step)
+        self.stride = snapshot_stride(medium, self.clock)
+        self.sampling = sampling(self.clock, QUANTITIES[shot.quantity])
+        self.stations = receiver_terms(medium.physics, shot.channels, shot.source)
+        terms = source_terms(medium.physics, shot.source)
+        size = max(abs(term.weight) for term in terms)
+        sources = injecting(medium, [term._replace(weight=term.weight / size) for term in terms])
+        forcing = size * self.clock.forcing(shot.wavelet)[:, None]
+        receivers = reading(medium, self.stations)
+        may_skip = engine.skip_quiet and medium.scheme.precision == "float32"
+        needed = activity(medium.body, sources, receivers, len(forcing)) if may_skip else None
+        super().__init__(medium, engine, sources, forcing, receivers, needed)
+
+    def seismograms(self) -> np.ndarray:
+        if not np.isfinite(self.traces).all():
+            raise BlowUpError(f"The simulation of source {self.name} did not stay finite.")
+        return self.sampling.apply(self.traces.T) * (self.scale * self.medium.unit)
+
+    def transposed(self, derivative: np.ndarray, recording: Sequence[Term] = ()) -> Propagation:
+        """The adjoint run: the same scheme, driven at the stations in reversed time."""
+        medium, forcing = self.medium, self.sampling.transpose(derivative).T[::-1]
+        sources, receivers = injecting(medium, self.stations), reading(medium, recording)
+        adjoint = Propagation(medium, self.engine, sources, forcing, receivers, self.activity)
+        adjoint.times = self.times[::-1].copy()
+        return adjoint
+
+
+def snapshot_stride(medium: Medium, clock: Clock) -> int:
+    """In float64 every step is kept, which makes the gradient exact."""
+    return 1 if medium.scheme.precision == "float64" else clock.snapshot_stride

@@ -1,0 +1,36 @@
+"""What adjoint runs leave: the misfit's dependence on each cell's coefficients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(eq=False)
+class Sensitivity:
+    """Kept in the kernel's precision, with the factor that float32 might not hold."""
+
+    parameters: Sequence[str]
+    scale: float
+    _images: np.ndarray
+    _illumination: np.ndarray
+
+    def image(self, slabs: slice = slice(None)) -> np.ndarray:
+        """[coefficient, z, (y), x] over the grid's core, in the order of `Medium.imaged`."""
+        return np.float64(self.scale) * self._images[:, slabs]
+
+    @property
+    def illumination(self) -> np.ndarray:
+        """The geometric mean of the two fields' squares. Empty unless it was asked for."""
+        return np.float64(self.scale) * self._illumination
+
+    def plus(self, other: Sensitivity) -> Sensitivity:
+        """The sum, which takes the place of one of the two."""
+        larger, smaller = (self, other) if self.scale >= other.scale else (other, self)
+        ratio = float(smaller.scale / larger.scale)
+        totals, parts = ([*each._images, each._illumination] for each in (larger, smaller))
+        for total, part in zip(totals, parts, strict=True):
+            total += ratio * part
+        return larger
