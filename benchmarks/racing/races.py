@@ -1,0 +1,91 @@
+"""One source in seistomo and in the other solvers."""
+
+from bisect import bisect_right
+from functools import partial
+
+import numpy as np
+from racing import limits, with_deepwave
+from racing.cases import Case
+from racing.timing import in_turns, spread
+from racing.with_devito import Devito
+from racing.with_seistomo import Seistomo
+
+from seistomo import InputError
+from seistomo._solver.budget import Storage
+from seistomo._solver.shot import Engine
+
+
+def forward() -> None:
+    bandwidth, flops = limits.machine()
+    print(f"one core: {bandwidth / 1e9:.1f} GB/s, {flops / 1e9:.0f} GFLOP/s")
+    for case in _cases(1024, 200, 128):
+        ours, theirs = Seistomo(case), Devito(case)
+        for threads in (1, 2):
+            theirs.tune(threads)
+            runs = {
+                "ours": partial(ours.forward, threads),
+                "Devito": partial(theirs.forward, threads),
+                "raw": partial(ours.forward, threads, skip_quiet=False),
+            }
+            seconds, results = in_turns(runs)
+            rate = ours.updates / np.median(seconds["raw"])
+            their_rate = theirs.updates / np.median(seconds["Devito"])
+            print(
+                f"{case}, {threads} thread(s): {spread(seconds['Devito'] / seconds['ours'])} times "
+                f"Devito, of which skipping {spread(seconds['raw'] / seconds['ours'])}; "
+                f"{rate / 1e6:.0f} against {their_rate / 1e6:.0f}"
+                f" million updates a second; errors {case.error(*results['ours']):.2%} against "
+                f"{case.error(*results['Devito']):.1%}"
+            )
+            if threads == 1:
+                size, operations, accesses = limits.per_update(ours.medium.body.domain)
+                print(
+                    f"    {size} bytes, {operations:.0f} operations and {accesses:.0f} accesses an "
+                    f"update: {rate * size / bandwidth:.0%} of the bandwidth, "
+                    f"{rate * operations / flops:.0%} of the FLOP limit, "
+                    f"{4 * rate * accesses / 1e9:.0f} GB/s from the caches"
+                )
+
+
+def gradient() -> None:
+    for case in _cases(512, 96, 64):
+        ours = Seistomo(case)
+        ample = Engine(storage=Storage(2**33))
+        ours.gradient(ample)
+        runs = {
+            "forward": ours.forward,
+            "ample": partial(ours.gradient, ample),
+            "tenth": partial(ours.gradient, _with_a_tenth(ours, ample)),
+            "Deepwave": partial(with_deepwave.gradient, case, ours.snapshot_interval),
+        }
+        seconds, results = in_turns(runs)
+        print(
+            f"{case}: {spread(seconds['Deepwave'] / seconds['ample'])} times Deepwave; "
+            f"{spread(seconds['ample'] / seconds['forward'])} forward runs, and "
+            f"{spread(seconds['tenth'] / seconds['forward'])} with a tenth of the room; errors "
+            f"{case.error(*results['forward']):.2%} against {case.error(*results['Deepwave']):.1%}"
+        )
+
+
+def _cases(square: int, fluid_cube: int, solid_cube: int) -> list[Case]:
+    return [
+        Case("acoustic", square, 2),
+        Case("acoustic", fluid_cube, 3),
+        Case("elastic", square, 2),
+        Case("elastic", solid_cube, 3),
+    ]
+
+
+def _with_a_tenth(ours: Seistomo, ample: Engine) -> Engine:
+    """The largest budget that holds no more than a tenth of the snapshots."""
+    budgets = range(0, ample.storage.memory, 100_000)
+
+    def room(memory: int) -> int:
+        try:
+            return ours.plan(Engine(storage=Storage(memory))).reversal.room
+        except InputError:
+            return 0
+
+    return Engine(
+        storage=Storage(budgets[bisect_right(budgets, room(budgets[-1]) // 10, key=room) - 1])
+    )

@@ -1,0 +1,30 @@
+"""Speed and memory, against Devito, Deepwave and the machine's limits.
+
+Usage: python benchmarks/speed.py [PART ...]
+
+The parts are forward, gradient, marmousi, workers, scaling, start, memory and large. All but the
+last, which needs 20 GB, run by default. The first three need the other solvers:
+
+    pip install --upgrade pip && pip install --group benchmarks/pyproject.toml:peers
+"""
+
+import sys
+from importlib import import_module
+
+PARTS = {
+    "forward": "races",
+    "gradient": "races",
+    "marmousi": "surveys",
+    "workers": "surveys",
+    "scaling": "commands",
+    "start": "commands",
+    "memory": "commands",
+    "large": "commands",
+}
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(PARTS):
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or list(PARTS)[:-1]:
+        print(f"\n== {part}", flush=True)
+        getattr(import_module(f"racing.{PARTS[part]}"), part)()
