@@ -315,9 +315,9 @@ def test_asdf_files_bring_their_own_events_and_stations(shared, line, caplog):
     "start",
     ["PDEW2024 03 01 11 59 58.5 46 7 9 4 4", "PDE 2024 3 1 11 59 58.50", "2024 3 1 11 59 58.5"],
 )
-def test_a_cmtsolution_may_begin_in_any_columns(tmp_path, start):
+def test_a_cmtsolution_may_begin_in_any_columns_and_end_lines_with_returns(tmp_path, start):
     _, rest = CMT.format(latitude=46.2, longitude=7.6).split("\n", 1)
-    (tmp_path / "cmt").write_text(f"{start}\n{rest}")
+    (tmp_path / "cmt").write_text(f"{start}\n{rest}", newline="\r")
     assert read_catalogue([tmp_path / "cmt"], Projection((46.2, 7.6)))[0].time == ORIGIN
 
 

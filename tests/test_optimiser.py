@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+import seistomo
 from seistomo._base.model import check_physical
 from seistomo._inverse.lbfgs import Lbfgs, Point
 from seistomo._inverse.line_search import Trial, wolfe_search
@@ -109,9 +110,23 @@ def test_the_gradient_passes_through_the_bounds(random):
 @pytest.mark.parametrize("physics", ["acoustic", "sh"])
 def test_the_preconditioner_is_symmetric_and_positive(physics, random):
     free = Unknowns(rough(physics, random), ["rho"])
-    apply = conditioning(free, random.random(free.start.shape), 30.0, None)
+    apply = conditioning(free, random.random(free.start.shape), 30.0, None)(free.free)
     matrix = np.array(
         [apply(unit.reshape(free.free.shape)).ravel() for unit in np.eye(free.free.size)]
     )
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-14)
     assert np.linalg.eigvalsh(matrix).min() > -1e-14
+
+
+def test_in_3d_the_scale_that_the_gradient_shows_gets_the_most_say():
+    axes = {"x": np.arange(40.0), "y": np.arange(40.0), "depth": np.arange(20.0)}
+    free = Unknowns(seistomo.Model("elastic", axes, {"vp": 2, "vs": 1, "rho": 1}), ["vs"])
+    x, y, depth = np.meshgrid(*axes.values(), indexing="ij")
+    layers, bodies = np.sin(depth / 2)[None], (np.sin(x / 2) * np.sin(y / 2))[None]
+    suited_to = conditioning(free, np.ones(x.shape), 8.0, None)
+
+    def favour(gradient):
+        apply = suited_to(gradient)
+        return np.vdot(layers, apply(layers)) / np.vdot(bodies, apply(bodies))
+
+    assert favour(layers) > 10 * favour(bodies)

@@ -39,7 +39,7 @@ _CMT_KEYS = (
 )
 _SIGNS = {
     "QUAKEML": rb"<[^>]*quakeml",
-    "CMTSOLUTION": rb"(?m)^\s*mrr:",
+    "CMTSOLUTION": rb"\smrr:",
     "FORCESOLUTION": rb"factor\s+force\s+source",
 }
 

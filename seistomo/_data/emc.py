@@ -10,9 +10,8 @@ from typing import Any
 
 import h5py
 import numpy as np
+import scipy
 from scipy import ndimage
-from scipy.interpolate import RegularGridInterpolator
-from scipy.io import netcdf_file
 
 from seistomo._base.errors import InputError, listed
 from seistomo._base.geography import EARTH_RADIUS, Projection
@@ -90,14 +89,14 @@ def read_emc(
     parameters = {}
     for name, values in _parameters(path, variables).items():
         filled = _filled(path, name, values[np.ix_(*orders)])
-        columns = RegularGridInterpolator((longitude, latitude), filled)(places)
+        columns = scipy.interpolate.RegularGridInterpolator((longitude, latitude), filled)(places)
         parameters[name] = columns if "y" in spans else columns[:, 0]
     return coordinates | {"depth": depth}, parameters
 
 
 def _variables(path: Path) -> dict[str, _Variable]:
     if not h5py.is_hdf5(path):
-        with netcdf_file(path, mmap=False) as file:
+        with scipy.io.netcdf_file(path, mmap=False) as file:
             return {
                 _name(name): _Variable(list(map(_name, v.dimensions)), v.data, v._attributes)
                 for name, v in file.variables.items()

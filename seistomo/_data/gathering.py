@@ -7,7 +7,7 @@ from math import floor, inf
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from seistomo._base.errors import listed
 from seistomo._base.signals import Times
@@ -137,7 +137,7 @@ def _noise(each: Matched) -> np.ndarray:
     before = each.recording.samples[: max(floor((_onset(each.source) - each.delay) / interval), 0)]
     if len(before) < _FEWEST_NOISE_SAMPLES or not np.isfinite(before).all():
         return np.zeros(len(NOISE_BINS) - 1)
-    frequencies, density = signal.periodogram(
+    frequencies, density = scipy.signal.periodogram(
         before, 1 / interval, "hann", 4 * len(before), "linear"
     )
     return np.histogram(frequencies, NOISE_BINS, weights=density * frequencies[1])[0]

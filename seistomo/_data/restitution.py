@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from seistomo._base.linear import doubled
 from seistomo._base.signals import ramp
@@ -90,7 +91,7 @@ def _deconvolved(
     each: Matched, response: Any, output: str, lowest: float, duration: float
 ) -> np.ndarray:
     """Between two ramps. A water level in the output's unit would bend it for some sensors."""
-    samples, interval = signal.detrend(each.recording.samples), each.recording.interval
+    samples, interval = scipy.signal.detrend(each.recording.samples), each.recording.interval
     times = interval * np.arange(len(samples))
     lead, tail = np.clip([-each.delay / 6, each.end - duration], 0.02 * times[-1], 0.2 * times[-1])
     samples *= ramp(times / lead) * ramp(times[::-1] / tail)

@@ -1,7 +1,8 @@
 """Telling the traces that do not record the ground's motion."""
 
 import numpy as np
-from scipy import ndimage, stats
+import scipy
+from scipy import ndimage
 
 from seistomo._data.gather import Gather
 
@@ -51,7 +52,7 @@ def weak(gather: Gather) -> np.ndarray:
         distance = np.log(gather.distances[rows] + near_field)
         if len(np.unique(distance)) >= 6:
             level = np.log(gather.traces[rows].std(axis=1) + np.finfo(float).tiny)
-            slope, intercept = stats.siegelslopes(level, distance)
+            slope, intercept = scipy.stats.siegelslopes(level, distance)
             flagged[rows] = level < intercept + slope * distance - np.log(_WEAK)
     return flagged
 

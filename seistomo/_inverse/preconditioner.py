@@ -1,13 +1,12 @@
 """A first guess at the inverse Hessian: divide by the illumination, and smooth."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from math import inf
+from math import inf, prod
 
 import numpy as np
 from scipy import ndimage
 
-from seistomo._inverse.lbfgs import Map
 from seistomo._inverse.unknowns import Unknowns
 
 
@@ -19,26 +18,58 @@ class Smoothing:
     """The depth over which the update fades out."""
 
 
-def preconditioner(
-    unknowns: Unknowns, illumination: np.ndarray, darkest: float, scales: Sequence[Smoothing]
-) -> Map:
+class Preconditioner:
     """A sum over scales, finest first. Places darker than `darkest` times the mean get no boost."""
-    coordinates, shape = unknowns.start.coordinates, unknowns.start.shape
-    intervals = [np.ptp(values) / (len(values) - 1) for values in coordinates.values()]
-    depth = coordinates["depth"] - coordinates["depth"][0]
 
-    def smooth(values: np.ndarray, scale: Smoothing) -> np.ndarray:
-        """In two equal passes, which makes it positive even though the Gaussian is cut short."""
-        widths = np.minimum(np.divide(scale.lengths, intervals), shape) / np.sqrt(2)
-        for _ in range(2):
-            values = ndimage.gaussian_filter(
-                values, widths, mode="reflect", axes=range(-len(shape), 0)
+    def __init__(
+        self,
+        unknowns: Unknowns,
+        illumination: np.ndarray,
+        darkest: float,
+        scales: Sequence[Smoothing],
+    ):
+        coordinates, self._shape = unknowns.start.coordinates, unknowns.start.shape
+        intervals = [np.ptp(values) / (len(values) - 1) for values in coordinates.values()]
+        depth = coordinates["depth"] - coordinates["depth"][0]
+        self._widths = [
+            np.minimum(np.divide(each.lengths, intervals), self._shape) for each in scales
+        ]
+        lit = _smoothed(illumination, self._widths[0])
+        boost = unknowns.free / np.sqrt(
+            lit / (lit[unknowns.free.any(axis=0)].mean() or 1) + darkest
+        )
+        self._weights = [boost * np.exp(-((depth / each.reach) ** 2) / 2) for each in scales]
+
+    def __call__(self, gradient: np.ndarray, shares: Sequence[float] | None = None) -> np.ndarray:
+        shares = shares or [1.0] * len(self._widths)
+        return np.sum(
+            [s * part for s, part in zip(shares, self._parts(gradient), strict=True)], axis=0
+        )
+
+    def shares(self, gradient: np.ndarray) -> list[float]:
+        """For each scale, the gradient's power in it, against what white noise would put there."""
+        powers = [
+            np.vdot(gradient, part) / prod(map(_kept, self._shape, widths)) / (weight**2).sum()
+            for part, widths, weight in zip(
+                self._parts(gradient), self._widths, self._weights, strict=True
             )
-        return values
+        ]
+        return [float(power / (max(powers) or 1)) for power in powers]
 
-    lit = smooth(illumination, scales[0])
-    boost = unknowns.free / np.sqrt(lit / (lit[unknowns.free.any(axis=0)].mean() or 1) + darkest)
-    weights = [boost * np.exp(-((depth / scale.reach) ** 2) / 2) for scale in scales]
-    return lambda gradient: np.sum(
-        [w * smooth(w * gradient, scale) for w, scale in zip(weights, scales, strict=True)], axis=0
-    )
+    def _parts(self, gradient: np.ndarray) -> Iterator[np.ndarray]:
+        for weight, widths in zip(self._weights, self._widths, strict=True):
+            yield weight * _smoothed(weight * gradient, widths)
+
+
+def _smoothed(values: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """In two equal passes, which makes it positive even though the Gaussian is cut short."""
+    for _ in range(2):
+        values = ndimage.gaussian_filter(
+            values, widths / np.sqrt(2), mode="reflect", axes=range(-len(widths), 0)
+        )
+    return values
+
+
+def _kept(size: int, width: float) -> float:
+    """The share of white noise's power along an axis that smoothing keeps."""
+    return float(np.exp(-((np.pi * width * np.arange(size) / size) ** 2) / 2).mean())

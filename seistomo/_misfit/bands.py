@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from math import ceil, log
 
 import numpy as np
-from scipy import fft, signal
+import scipy
+from scipy import fft
 
 from seistomo._base.signals import Band
 from seistomo._data.gather import Gather
@@ -21,7 +22,7 @@ def mean_spectrum(gathers: Sequence[Gather]) -> tuple[np.ndarray, np.ndarray]:
     total = np.zeros_like(frequencies)
     for gather in gathers:
         count = gather.times.count
-        fading = np.r_[np.ones(count // 2), signal.windows.tukey(count, 0.2)[count // 2 :]]
+        fading = np.r_[np.ones(count // 2), scipy.signal.windows.tukey(count, 0.2)[count // 2 :]]
         power = abs(fft.rfft(gather.traces * fading, 4 * count)) ** 2
         shares = power / (power.sum(axis=1, keepdims=True) + np.finfo(float).tiny)
         typical = np.median(shares, axis=0)  # hum on a few channels does not count

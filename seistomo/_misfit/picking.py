@@ -11,7 +11,8 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft, ndimage, signal
+import scipy
+from scipy import fft, ndimage
 
 from seistomo._base.errors import InputError
 from seistomo._base.linear import doubled
@@ -116,7 +117,7 @@ class _Pair:
         loud = ndimage.maximum_filter1d(ours > _LOUD, 2 * round(samples / 2) + 1)
         both, pieces = ours + theirs, []
         for (stretch,) in ndimage.find_objects(ndimage.label(loud)[0]):
-            dips = stretch.start + signal.find_peaks(-both[stretch])[0]
+            dips = stretch.start + scipy.signal.find_peaks(-both[stretch])[0]
             cuts = [stretch.start, stretch.stop - 1]
             for dip in sorted(dips, key=lambda n: both[n]):  # the deepest first
                 if min(abs(dip - cut) for cut in cuts) >= _SHORTEST * samples:
@@ -128,6 +129,6 @@ class _Pair:
     def _envelopes(self) -> np.ndarray:
         """Of the synthetic and the recording, each with a peak of 1."""
         count = self.times.count
-        analytic = signal.hilbert([self.synthetic, self.observed], doubled(count))[:, :count]
+        analytic = scipy.signal.hilbert([self.synthetic, self.observed], doubled(count))[:, :count]
         smooth = ndimage.gaussian_filter1d(abs(analytic), self.period / self.times.interval / 8)
         return smooth / (smooth.max(axis=1, keepdims=True) + 1e-200)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import distance
+import scipy
 
 from seistomo._base.signals import Band
 from seistomo._base.survey import Position
@@ -27,6 +27,7 @@ def density_weights(positions: Sequence[Position]) -> np.ndarray:
     "Nearby" is the distance at which the weights first spread over a third of their widest range.
     """
     places, which = np.unique(positions, axis=0, return_inverse=True)
+    distance = scipy.spatial.distance
     apart = distance.pdist(places)
     if len(places) < 3:
         return np.ones(len(positions))

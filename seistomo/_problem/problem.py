@@ -79,7 +79,8 @@ class Problem:
         gridded, model = model or self.model, self._setup.checked(model)
         grid = gridded.coordinates
         # A depth table is simulated as it stands, and differentiated by smooth changes to it.
-        model = interpolated(model, merged(model.coordinates, grid))
+        if model is not gridded:
+            model = interpolated(model, merged(model.coordinates, grid))
         found = self._runner.gradient(model, self._comparisons())
         to_grid = interpolating(grid, model.coordinates).transpose
         gradient = {name: to_grid(values) for name, values in found.gradient.items()}

@@ -1,8 +1,11 @@
 """What the gradient of one source takes in memory, and how to make it fit."""
 
+import ctypes
 import shutil
+import sys
 import tempfile
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil, prod
 from pathlib import Path
@@ -77,17 +80,26 @@ def budget(
             f"run.memory allows {storage.memory / 1e6:.4g} MB, and the gradient of one source "
             f"needs {ceil(1.001 * least / 1e6)} MB. Raise it, or use a coarser grid."
         )
-    resident = psutil.Process().memory_info().rss
-    rest = max(resident - stock.idle_bytes() - layout.bytes("medium"), _PYTHON)
-    spare = storage.memory - fixed - min(rest, storage.memory // 3)
 
     core = prod(medium.grid.core_shape) / prod(layout.padded) / layout.lanes
     unpacked = round(2 * core * sum(map(layout.bytes, images)))  # this source's, and the sum
-    is_tight = spare < blocks * snapshot + unpacked
+    ample = fixed + blocks * snapshot + unpacked
+    is_tight = ample + min(_rest(layout), storage.memory // 3) > storage.memory
+    if is_tight and sys.platform == "linux":  # what compiling and averaging have freed
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)
+    rest = _rest(layout)
+    spare = storage.memory - fixed - min(rest, storage.memory // 3)
     room = min(max(spare // snapshot - 1, 1), blocks) if is_tight else blocks
     reversal = _reversal(blocks, room, STATE * snapshot, storage)
     peak = rest + fixed + reversal.room * snapshot + (0 if is_tight else unpacked)
     return Budget(reversal, peak, is_tight)
+
+
+def _rest(layout: Layout) -> int:
+    """The bytes that this process holds, apart from the kernel's arrays."""
+    resident = psutil.Process().memory_info().rss
+    return max(resident - stock.idle_bytes() - layout.bytes("medium"), _PYTHON)
 
 
 def _reversal(blocks: int, room: int, state_bytes: int, storage: Storage) -> Reversal:

@@ -1,30 +1,32 @@
 """How an update is smoothed and balanced, by the kind of wave that carries the information."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from seistomo._inverse.lbfgs import Map
-from seistomo._inverse.preconditioner import Smoothing, preconditioner
+from seistomo._inverse.preconditioner import Preconditioner, Smoothing
 from seistomo._inverse.unknowns import Unknowns
 
 
 def conditioning(
     unknowns: Unknowns, illumination: np.ndarray, wavelength: float, lengths: Sequence[float] | None
-) -> Map:
-    """`wavelength` is the stage's shortest, and `lengths` are the user's: sideways, down."""
+) -> Callable[[np.ndarray], Map]:
+    """From an iteration's gradient to its preconditioner.
+
+    `wavelength` is the stage's shortest, and `lengths` are the user's: sideways, down.
+    """
     model = unknowns.start
     repeats = [len(model.shape) - 1, 1]
     has_surface_waves = (
         model.free_surface and model.physics != "acoustic" and model["vs"][..., 0].all()
     )
     if not has_surface_waves:
-        return preconditioner(
-            unknowns,
-            illumination,
-            0.003,
-            [Smoothing(np.repeat(lengths or [0.2 * wavelength, 0.1 * wavelength], repeats))],
-        )
+        finest = np.repeat(lengths or [0.2 * wavelength, 0.1 * wavelength], repeats)
+        fixed = Preconditioner(unknowns, illumination, 0.003, [Smoothing(finest)])
+        return lambda _: fixed
+
     # Surface waves resolve depth far better than distance, and both less the deeper they reach.
     finest = np.repeat(lengths or [wavelength, 0.12 * wavelength], repeats)
     scales = [
@@ -32,8 +34,13 @@ def conditioning(
         Smoothing(2 * finest, 2 * wavelength),
         Smoothing(4 * finest),
     ]
-    if (
-        len(model.shape) == 3 and not lengths
-    ):  # paths cross under a network, and resolve distance too
-        scales.append(Smoothing(np.full(3, 0.25 * wavelength)))
-    return preconditioner(unknowns, illumination, 0.3, scales)
+    if len(model.shape) == 2 or lengths:
+        fixed = Preconditioner(unknowns, illumination, 0.3, scales)
+        return lambda _: fixed
+
+    # Under a network, few paths have to tell level layers from small bodies. Each gets the say
+    # that the gradient gives evidence for.
+    scales += [Smoothing(finest * [8, 8, 1]), Smoothing(np.full(3, 0.25 * wavelength))]
+    mixed = Preconditioner(unknowns, illumination, 0.3, scales)
+
+    return lambda gradient: partial(mixed, shares=mixed.shares(gradient))

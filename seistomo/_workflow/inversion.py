@@ -120,12 +120,12 @@ def _run_stage(
         state.wavelength = objective.wavelength(unknowns.model(state.x))
         yield line(0, here)
 
-    precondition = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing)
+    suited_to = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing)
     for iteration in remaining:
         part = objective.batch(stage.batch, iteration) if stage.batch else objective
         if part.share < 1:  # a curvature is only true between two gradients of the same sources
             here = replace(part, held_out=()).evaluate(simulator, state.x)
-        optimiser = Lbfgs(partial(part.attempt, simulator), precondition, state.pairs)
+        optimiser = Lbfgs(partial(part.attempt, simulator), suited_to(here.gradient), state.pairs)
         if (there := optimiser.step(here)) is None:
             _log.info(f"No step lowers the misfit any further: stage {number} ends here.")
             state.stalled.append(number)

@@ -1,29 +1,14 @@
 """Running one task for each source, in this process or on dask workers."""
 
-import logging
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
-from uuid import uuid4
-
-import dask.config
-from distributed import Client, KilledWorker, LocalCluster
+from contextlib import contextmanager
+from typing import Protocol, TypeVar
 
 from _seistomo_kernels.cpu.stock import release
-from seistomo._base.errors import InputError, RunError
 
 _Shared = TypeVar("_Shared")
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_LOOPBACK = "127.0.0.1"
-_SETTINGS = {
-    "distributed.worker.multiprocessing-method": "spawn",
-    "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.worker-ttl": None,  # compiling holds the interpreter for seconds
-    "distributed.admin.large-graph-warning-threshold": "1TB",
-}
 
 
 class Pool(Protocol):
@@ -40,84 +25,15 @@ class _InProcess:
         return (task(shared, item) for item in items)
 
 
-@dataclass(frozen=True)
-class _Cluster:
-    client: Client
-
-    def map(
-        self, task: Callable[[_Shared, _Item], _Result], shared: _Shared, items: Sequence[_Item]
-    ) -> Iterator[_Result]:
-        # As a task it reaches each worker once and, unlike scattered data, survives their loss.
-        once = self.client.submit(_same, shared, key=f"shared-{uuid4()}")
-        futures = [
-            self.client.submit(task, once, item, pure=False, priority=-i)
-            for i, item in enumerate(items)
-        ]
-        try:
-            while futures:
-                yield futures[0].result()
-                del futures[0]
-        except KilledWorker:
-            raise RunError(
-                "Workers keep dying, most often for lack of memory. Lower run.workers or "
-                "run.memory."
-            ) from None
-        finally:
-            self.client.cancel(futures)
-
-
 @contextmanager
 def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool]:
-    with ExitStack() as stack:
-        stack.callback(release)
+    try:
         if workers == 1 and not scheduler:
             yield _InProcess()
-            return
-        stack.enter_context(dask.config.set(_SETTINGS))
-        address = scheduler or stack.enter_context(_local_cluster(workers))
-        try:
-            client = stack.enter_context(Client(address, set_as_default=False, timeout=15))
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"run.scheduler: no dask scheduler answers at {address} ({error}). Start one, or "
-                "remove the key."
-            ) from None
-        yield _Cluster(client)
+        else:
+            from seistomo._workflow.cluster import open_cluster  # dask is slow to import
 
-
-@contextmanager
-def _local_cluster(workers: int) -> Iterator[LocalCluster]:
-    """It listens on loopback only: a scheduler runs code for whoever reaches it."""
-    with (
-        _main_hidden(),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            host=_LOOPBACK,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
-            worker_dashboard_address=f"{_LOOPBACK}:0",
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster
-
-
-@contextmanager
-def _main_hidden() -> Iterator[None]:
-    """A spawned worker would run the user's script again, unless the script guarded against it."""
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {
-        name: main.pop(name) for name in ("__file__", "__spec__") if name in main
-    }
-    main["__spec__"] = None
-    try:
-        yield
+            with open_cluster(workers, scheduler) as cluster:
+                yield cluster
     finally:
-        main.update(hidden)
-
-
-def _same(value: Any) -> Any:
-    return value
+        release()
