@@ -11,8 +11,8 @@ from seistomo._base.signals import Times, Wavelet, band_pass
 from seistomo._solver import averaging
 from seistomo._solver.sensitivity import Sensitivity
 from seistomo._solver.shot import Engine
-from seistomo._solver.simulation import differentiate
-from surveys import discretised, error, rough, rough_shot, shot
+from seistomo._solver.simulation import differentiate, simulate
+from surveys import discretised, error, rough, rough_shot, shot, uniform
 
 CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", False)]
 
@@ -68,6 +68,15 @@ def test_skipping_quiet_cells_changes_only_round_off(physics, dimensions, random
     )
     assert (skipping.illumination < 0.5 * plain.illumination).mean() > 0.02
     assert measured(max(error(traces, all_traces), error(skipping.image(), plain.image()))) < 1e-4
+
+
+def test_skipping_allows_for_high_frequencies_that_run_ahead_at_the_longest_step(measured):
+    """Over 80 wavelengths, along the direction in which the bound on traveltime has no slack."""
+    model = uniform("acoustic", [0, 9000], [0, 3800], False, vp=3000, rho=1000)
+    one = shot("acoustic", (0, 0), [(9000, 3730)], Wavelet.ricker(25, 0.05), Times(0, 0.004, 840))
+    medium = discretised(model, 10.0).medium
+    found, expected = (simulate(medium, one, Engine(skip_quiet=skip)) for skip in (True, False))
+    assert measured(error(found, expected)) < 1e-4
 
 
 def test_averaging_in_pieces_changes_nothing(random, monkeypatch):

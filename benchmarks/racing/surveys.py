@@ -54,17 +54,21 @@ def marmousi() -> None:
 
 def workers() -> None:
     """One evaluation of the last stage, with the workers already started."""
-    plan = seistomo.load(CASE / "case.toml")._setup.plan()
-    objective = Objective.of(plan, plan.stages[-1].measure, plan.unknowns.start)
-    x, sources = np.zeros(plan.unknowns.free.shape), len(objective.fitted)
-    with (
-        open_simulator(Resources(workers=1, threads=1), sources, 0) as one,
-        open_simulator(Resources(workers=2, threads=1), sources, 0) as two,
-    ):
-        runs = {
-            "one": partial(objective.evaluate, one, x),
-            "two": partial(objective.evaluate, two, x),
-        }
-        in_turns(runs, rounds=1)
-        seconds, _ = in_turns(runs, rounds=7)
-    print(f"two workers are {spread(seconds['one'] / seconds['two'])} times as fast as one")
+    for settings in ({}, {"model.spacing": 20}):
+        plan = seistomo.load(CASE / "case.toml", settings)._setup.plan()
+        objective = Objective.of(plan, plan.stages[-1].measure, plan.unknowns.start)
+        x, sources = np.zeros(plan.unknowns.free.shape), len(objective.fitted)
+        with (
+            open_simulator(Resources(workers=1, threads=1), sources, 0) as one,
+            open_simulator(Resources(workers=2, threads=1), sources, 0) as two,
+        ):
+            runs = {
+                "one": partial(objective.evaluate, one, x),
+                "two": partial(objective.evaluate, two, x),
+            }
+            in_turns(runs, rounds=1)
+            seconds, _ = in_turns(runs, rounds=3 if settings else 7)
+        print(
+            f"at {np.median(seconds['one']) / sources:.2f} s a source, two workers are "
+            f"{spread(seconds['one'] / seconds['two'])} times as fast as one"
+        )

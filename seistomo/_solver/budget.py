@@ -1,6 +1,7 @@
 """What the gradient of one source takes in memory, and how to make it fit."""
 
 import ctypes
+import gc
 import shutil
 import sys
 import tempfile
@@ -85,9 +86,8 @@ def budget(
     unpacked = round(2 * core * sum(map(layout.bytes, images)))  # this source's, and the sum
     ample = fixed + blocks * snapshot + unpacked
     is_tight = ample + min(_rest(layout), storage.memory // 3) > storage.memory
-    if is_tight and sys.platform == "linux":  # what compiling and averaging have freed
-        with suppress(AttributeError):  # only glibc has it
-            ctypes.CDLL(None).malloc_trim(0)
+    if is_tight:
+        _tidy()
     rest = _rest(layout)
     spare = storage.memory - fixed - min(rest, storage.memory // 3)
     room = min(max(spare // snapshot - 1, 1), blocks) if is_tight else blocks
@@ -100,6 +100,14 @@ def _rest(layout: Layout) -> int:
     """The bytes that this process holds, apart from the kernel's arrays."""
     resident = psutil.Process().memory_info().rss
     return max(resident - stock.idle_bytes() - layout.bytes("medium"), _PYTHON)
+
+
+def _tidy() -> None:
+    """Give the system what compiling and averaging have left behind."""
+    gc.collect()
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # only glibc has it
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _reversal(blocks: int, room: int, state_bytes: int, storage: Storage) -> Reversal:

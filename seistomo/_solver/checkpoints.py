@@ -1,5 +1,6 @@
 """Restart states: in the snapshots' spare room, or in an HDF5 file that is gone afterwards."""
 
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -48,9 +49,14 @@ def restarts(
         with ExitStack() as stack:
             file = None
             if reversal.filed:
-                # It has no name in the folder, so not even a killed process leaves it behind.
-                nameless = stack.enter_context(tempfile.TemporaryFile(dir=scratch))
-                file = stack.enter_context(h5py.File(nameless, "w"))
+                folder = stack.enter_context(
+                    tempfile.TemporaryDirectory(None, "seistomo-", scratch)
+                )
+                file = stack.enter_context(
+                    h5py.File(Path(folder, "restarts.h5"), "w", locking=False)
+                )
+                # The open file lives on without a name, so not even a killed process leaves it.
+                shutil.rmtree(folder, ignore_errors=True)
             yield Restarts(wave, reversal, snapshots, file)
     except OSError as error:
         raise RunError(

@@ -38,6 +38,11 @@ class Clock:
         """Steps between samples that still integrate a product of two wavefields over time."""
         return max(1, int(1 / (2.2 * self.highest * self.steps.interval)))
 
+    @property
+    def haste(self) -> float:
+        """How many times faster than true the steps carry the highest frequency's energy."""
+        return float(1 / np.sqrt(1 - min(np.pi * self.highest * self.steps.interval, 0.9) ** 2))
+
     def forcing(self, wavelet: Wavelet) -> np.ndarray:
         """The wavelet at each step, warped."""
         dt, start = self.steps.interval, self.steps.start

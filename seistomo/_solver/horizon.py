@@ -12,30 +12,28 @@ from scipy.sparse import csgraph
 
 from _seistomo_kernels.body import Body
 from _seistomo_kernels.run import BLOCK, Activity, Points
+from seistomo._solver.clock import Clock
 
 _DETOUR = {2: 1.083, 3: 1.129}
 """The most by which a path between neighbouring blocks is longer than a straight line."""
-
-_MARGIN = 2
-"""Blocks that cover the forerunner which a grid gives every wavefront."""
 
 _Graph = tuple[sparse.csr_array, tuple[int, ...]]
 _graphs: WeakKeyDictionary[Body, _Graph] = WeakKeyDictionary()
 
 
-def activity(body: Body, sources: Points, receivers: Points, steps: int) -> Activity:
-    """From lower bounds on the traveltimes."""
+def activity(body: Body, sources: Points, receivers: Points, clock: Clock) -> Activity:
+    """From lower bounds on the traveltimes to within a block of each point."""
     if body not in _graphs:
         _graphs[body] = _crossing_times(body)
-    graph, shape = _graphs[body]
+    (graph, shape), steps = _graphs[body], clock.steps.count
 
     def steps_from(points: Points) -> np.ndarray:
         near = np.zeros(shape, bool)
         near[tuple(each // BLOCK for each in points.cells[1:])] = True
         starts = np.flatnonzero(ndimage.maximum_filter(near, 3))
         times = csgraph.dijkstra(graph, directed=False, indices=starts, min_only=True)
-        earliest = ndimage.minimum_filter(times.reshape(shape), 2 * _MARGIN - 1)
-        return np.minimum(earliest / _DETOUR[len(shape)], steps).astype(int)
+        earliest = times.reshape(shape) / (_DETOUR[len(shape)] * clock.haste)
+        return np.minimum(earliest, steps).astype(int)
 
     return Activity(steps_from(sources), steps - steps_from(receivers))
 

@@ -85,7 +85,7 @@ class Forward(Propagation):
         forcing = size * self.clock.forcing(shot.wavelet)[:, None]
         receivers = reading(medium, self.stations)
         may_skip = engine.skip_quiet and medium.scheme.precision == "float32"
-        needed = activity(medium.body, sources, receivers, len(forcing)) if may_skip else None
+        needed = activity(medium.body, sources, receivers, self.clock) if may_skip else None
         super().__init__(medium, engine, sources, forcing, receivers, needed)
 
     def seismograms(self) -> np.ndarray:

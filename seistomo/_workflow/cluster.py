@@ -21,6 +21,7 @@ _SETTINGS = {
     "distributed.worker.multiprocessing-method": "spawn",
     "distributed.worker.profile.enabled": False,
     "distributed.scheduler.worker-ttl": None,  # compiling holds the interpreter for seconds
+    "distributed.admin.tick.interval": "1s",
     "distributed.admin.large-graph-warning-threshold": "1TB",
     # With dask's own value, every array of NumPy's is fetched from the system and touched afresh.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,

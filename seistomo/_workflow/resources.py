@@ -1,9 +1,12 @@
 """How the machine's cores and memory are shared among the sources."""
 
 import logging
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
+
+import psutil
 
 from seistomo._solver.budget import Storage
 from seistomo._solver.shot import Engine
@@ -14,6 +17,9 @@ _WORTH_A_CLUSTER = 2e9
 """Cell updates. Less than this is done before the workers would have started."""
 
 _WORTH_THREADS = 2e8
+
+_CGROUP_LIMITS = {"": "memory.max", "memory": "memory.limit_in_bytes"}
+"""By controller: the second version's, and the first's."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,15 @@ def machine_cores() -> int:
 
 
 def machine_memory() -> int:
-    from distributed.system import memory_limit
-
-    return memory_limit()
+    """In bytes, within a container's or a job's limit."""
+    limits = [psutil.virtual_memory().total]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if name := _CGROUP_LIMITS.get(controllers):
+                own = Path("/sys/fs/cgroup", controllers, group.lstrip("/"))
+                files = (file for folder in (own, *own.parents) if (file := folder / name).exists())
+                limits += [
+                    int(text) for file in files if (text := file.read_text().strip()).isdigit()
+                ]
+    return min(limits)

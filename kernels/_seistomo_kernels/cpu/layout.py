@@ -42,7 +42,12 @@ class Layout:
     def padded(self) -> tuple[int, int, int]:
         # Rows that are no multiple of eight vectors keep out of each other's cache sets.
         slabs, rows, vectors = self.shape
-        return slabs + 2 * self.halo[0], rows + self.halo[1] | 1, vectors + 1 + (vectors % 8 == 7)
+        below = variants(self.domain.scheme).reach["down"]
+        return (
+            self.halo[0] + slabs + below,
+            rows + self.halo[1] | 1,
+            vectors + 1 + (vectors % 8 == 7),
+        )
 
     @cached_property
     def strides(self) -> tuple[int, int, int]:
@@ -54,7 +59,7 @@ class Layout:
         return int(np.dot(self.halo, self.strides))
 
     def array_shape(self, store: Store, slabs: int | None = None) -> tuple[int, int, int]:
-        vectors = ((slabs or self.padded[0]) + 1) * self.strides[0]
+        vectors = (slabs or self.padded[0]) * self.strides[0] + self.origin % self.strides[0]
         return vectors, len(self.domain.scheme.slots(store)), self.lanes
 
     def bytes(self, store: Store) -> int:

@@ -25,6 +25,7 @@ def tiling(layout: Layout, threads: int) -> Tiling:
         side = min(rows_in_cache // 4, slabs // threads // 2)
     else:
         side = min(isqrt(rows_in_cache), rows // threads)
+        most = max(most // threads, 2)  # a thread finds in cache what the one ahead has left
     skew = min(max(side // (2 * behind), 1), most)
     size = min(max(side - skew * behind, 2 * behind), 32)
     if rows == 1:

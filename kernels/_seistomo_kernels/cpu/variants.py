@@ -5,7 +5,7 @@ from functools import cache
 from itertools import product
 
 from _seistomo_kernels.axis import Zone
-from _seistomo_kernels.expression import Diagonal, Field, Stage, leaves
+from _seistomo_kernels.expression import Diagonal, Expression, Field, Stage, leaves
 from _seistomo_kernels.scheme import Scheme
 from _seistomo_kernels.stencils import Stencils
 
@@ -21,7 +21,7 @@ class Variants:
     """By stage, a variant for each combination of ZONES along the axes, x changing fastest."""
     diagonals: list[Diagonal]
     reach: dict[str, int]
-    """By axis, the furthest that any stage reads."""
+    """By axis, the furthest that any stage reads; and "down", the same away from a surface."""
 
 
 @cache
@@ -31,12 +31,16 @@ def variants(scheme: Scheme) -> Variants:
     stages: dict[str, list[Stage]] = {
         name: [getattr(each, name)() for each in stencils] for name in STAGES
     }
-    values = [value for each in stages.values() for stage in each for value in stage.values()]
-    read = {leaf for value in values for leaf in leaves(value)}
-    reach = {
-        axis: max(
-            (abs(f.shift) for f in read if isinstance(f, Field) and f.axis == axis), default=0
+
+    def read(count: int) -> set[Expression]:
+        first = [stage for each in stages.values() for stage in each[:count]]
+        return {leaf for stage in first for value in stage.values() for leaf in leaves(value)}
+
+    def reach(axis: str, used: set[Expression]) -> int:
+        return max(
+            (abs(f.shift) for f in used if isinstance(f, Field) and f.axis == axis), default=0
         )
-        for axis in "zyx"
-    }
-    return Variants(scheme, stages, sorted(d for d in read if isinstance(d, Diagonal)), reach)
+
+    anywhere, deep = read(len(stencils)), read(len(stencils) * 2 // len(ZONES))
+    reaches = {axis: reach(axis, anywhere) for axis in "zyx"} | {"down": reach("z", deep)}
+    return Variants(scheme, stages, sorted(d for d in anywhere if isinstance(d, Diagonal)), reaches)
