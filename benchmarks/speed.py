@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/speed.py [PART ...]
 
-The parts are forward, gradient, marmousi, workers, scaling, start, memory and large. All but the
-last, which needs 20 GB, run by default. The first three need the other solvers:
+The parts are forward, gradient, marmousi, gpu, workers, scaling, start, memory and large. All but
+the last, which needs 20 GB, run by default. The first three need the other solvers:
 
     pip install --upgrade pip && pip install --group benchmarks/pyproject.toml:peers
 """
@@ -15,6 +15,7 @@ PARTS = {
     "forward": "races",
     "gradient": "races",
     "marmousi": "surveys",
+    "gpu": "races",
     "workers": "surveys",
     "scaling": "commands",
     "start": "commands",

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import devices
 from surveys import Line
 
 
@@ -38,3 +39,22 @@ def measured(request):
         return value
 
     return note
+
+
+@pytest.fixture(scope="session")
+def libraries(tmp_path_factory, worker_id):
+    """Where the emulator keeps what it has compiled, for all of pytest's workers."""
+    own = tmp_path_factory.getbasetemp()
+    return own if worker_id == "master" else own.parent
+
+
+@pytest.fixture
+def emulator(libraries):
+    with devices.emulated(libraries) as cupy:
+        yield cupy
+
+
+@pytest.fixture(params=["emulated", "real"])
+def gpu(request, libraries):
+    with devices.real() if request.param == "real" else devices.emulated(libraries):
+        yield

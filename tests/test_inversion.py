@@ -1,19 +1,14 @@
 """Whole inversions of a small line."""
 
 import html
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 import xarray
-from distributed import LocalCluster
 
 import seistomo
 from seistomo._base.errors import BlowUpError
 from seistomo._cli.main import main
-from seistomo._workflow import resources
 from seistomo._workflow.objective import Objective
 from seistomo._workflow.state import State
 from surveys import error, samples
@@ -168,71 +163,6 @@ def test_the_report_stands_alone_and_keeps_names_as_text(line):
     assert f"Source {html.escape(name)}" in page
     assert "data.exclude names it" in page
     assert page.count("src=") == page.count('src="data:image/png') == 7
-
-
-def test_workers_give_the_serial_gradient_from_an_unguarded_script(line):
-    script = (
-        "import numpy, seistomo\n"
-        "problem = seistomo.load('line.toml', {'run.workers': 2})\n"
-        "numpy.save('vs.npy', problem.gradient()[1]['vs'])"
-    )
-    (line.observe().folder / "script.py").write_text(script)
-    done = subprocess.run(
-        [sys.executable, "script.py"], capture_output=True, text=True, check=False
-    )
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
-    np.testing.assert_array_equal(
-        np.load("vs.npy"), line.load({"run.workers": 1}).gradient()[1]["vs"]
-    )
-
-
-def test_four_workers_fill_an_empty_kernel_cache_together(line, tmp_path):
-    script = (
-        "import numpy, seistomo\n"
-        "from distributed import get_worker\n"
-        "from seistomo._workflow.pool import open_pool\n"
-        "def task(_, n):\n"
-        "    assert get_worker().state.nthreads == 1\n"
-        "    return seistomo.load('line.toml', {'run.workers': 1}).gradient()[1]['vs']\n"
-        "with open_pool(4, None) as pool:\n"
-        "    numpy.save('vs.npy', list(pool.map(task, None, range(4))))"
-    )
-    expected = line.observe().load().gradient()[1]["vs"]
-    empty = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
-    subprocess.run([sys.executable, "-c", script], env=empty, check=True)
-    np.testing.assert_array_equal(np.load("vs.npy"), [expected] * 4)
-    assert len(list(tmp_path.glob("kernels/*/*.nbc"))) == 1
-
-
-@pytest.mark.parametrize(
-    ("workers", "threads", "sources", "expected"),
-    [
-        (None, None, 50, (8, 1)),
-        (None, None, 2, (2, 4)),
-        (None, 3, 50, (2, 3)),
-        (4, 8, 50, (4, 2)),
-        (20, None, 50, (8, 1)),
-    ],
-)
-def test_workers_times_threads_stay_within_eight_cores(
-    workers, threads, sources, expected, monkeypatch
-):
-    monkeypatch.setattr(resources, "machine_cores", lambda: 8)
-    found, engine = resources.Resources(workers, threads).shared_out(sources, work=1e12)
-    assert (found, engine.threads) == expected
-
-
-def test_an_existing_scheduler_does_the_work(line):
-    line.observe()
-    ports = {
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", **ports) as cluster:
-        assert (
-            line.load({"run.scheduler": cluster.scheduler_address}).misfit() == line.load().misfit()
-        )
-        assert cluster.scheduler.n_tasks >= 3
 
 
 def test_the_demonstration_runs(tmp_path):

@@ -9,9 +9,8 @@ import numpy as np
 import pytest
 
 import seistomo
-from seistomo._solver.budget import Storage
 from seistomo._solver.reversal import Reversal
-from seistomo._solver.shot import Engine
+from seistomo._solver.shot import Engine, Storage
 from seistomo._solver.simulation import Wanted, differentiate, plan_gradient
 from surveys import discretised, error, rough, rough_shot
 

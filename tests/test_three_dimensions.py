@@ -7,8 +7,7 @@ import seistomo
 from _seistomo_kernels.cpu import wave
 from _seistomo_kernels.cpu.schedule import Tiling
 from seistomo._base.signals import Times, Wavelet
-from seistomo._solver.budget import Storage
-from seistomo._solver.shot import Engine
+from seistomo._solver.shot import Engine, Storage
 from seistomo._solver.simulation import differentiate, simulate
 from surveys import discretised, error, seismograms, shot
 from theory import ricker, stokes

@@ -8,9 +8,9 @@ from racing.timing import in_turns
 
 from _seistomo_kernels.cpu.chart import chart
 from _seistomo_kernels.cpu.layout import Layout
-from _seistomo_kernels.cpu.variants import variants
 from _seistomo_kernels.expression import Expression, Field, Operation, Stage
 from _seistomo_kernels.scheme import Domain
+from _seistomo_kernels.variants import variants
 
 
 @cache

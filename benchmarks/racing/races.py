@@ -1,21 +1,23 @@
-"""One source in seistomo and in the other solvers."""
+"""One source in seistomo and in the other solvers, and on a GPU."""
 
 from bisect import bisect_right
 from functools import partial
 
 import numpy as np
-from racing import limits, with_deepwave
+from racing import limits
 from racing.cases import Case
 from racing.timing import in_turns, spread
-from racing.with_devito import Devito
 from racing.with_seistomo import Seistomo
 
+from _seistomo_kernels.cuda.device import DeviceError, gpu_names
 from seistomo import InputError
-from seistomo._solver.budget import Storage
-from seistomo._solver.shot import Engine
+from seistomo._solver.shot import Engine, Storage
+from seistomo._workflow.resources import machine_cores
 
 
 def forward() -> None:
+    from racing.with_devito import Devito
+
     bandwidth, flops = limits.machine()
     print(f"one core: {bandwidth / 1e9:.1f} GB/s, {flops / 1e9:.0f} GFLOP/s")
     for case in _cases(1024, 200, 128):
@@ -23,9 +25,9 @@ def forward() -> None:
         for threads in (1, 2):
             theirs.tune(threads)
             runs = {
-                "ours": partial(ours.forward, threads),
+                "ours": partial(ours.forward, Engine(threads=threads)),
                 "Devito": partial(theirs.forward, threads),
-                "raw": partial(ours.forward, threads, skip_quiet=False),
+                "raw": partial(ours.forward, Engine(threads=threads, skip_quiet=False)),
             }
             seconds, results = in_turns(runs)
             rate = ours.updates / np.median(seconds["raw"])
@@ -48,12 +50,15 @@ def forward() -> None:
 
 
 def gradient() -> None:
+    from racing import with_deepwave
+
     for case in _cases(512, 96, 64):
         ours = Seistomo(case)
         ample = Engine(storage=Storage(2**33))
-        ours.gradient(ample)
         runs = {
-            "forward": ours.forward,
+            # A tight run gives its arrays back. A worker with room keeps them from source to source.
+            "warm-up": partial(ours.gradient, ample),
+            "forward": partial(ours.forward, ample),
             "ample": partial(ours.gradient, ample),
             "tenth": partial(ours.gradient, _with_a_tenth(ours, ample)),
             "Deepwave": partial(with_deepwave.gradient, case, ours.snapshot_interval),
@@ -65,6 +70,26 @@ def gradient() -> None:
             f"{spread(seconds['tenth'] / seconds['forward'])} with a tenth of the room; errors "
             f"{case.error(*results['forward']):.2%} against {case.error(*results['Deepwave']):.1%}"
         )
+
+
+def gpu() -> None:
+    try:
+        print(f"on {gpu_names()[0]}, against {machine_cores()} cores")
+    except DeviceError as error:
+        print(f"There is no GPU: {error}.")
+        return
+    engines = {
+        "GPU": Engine("gpu", storage=Storage(2**33)),
+        "CPU": Engine("cpu", machine_cores(), Storage(2**33)),
+    }
+    for case in _cases(1024, 200, 128):
+        ours = Seistomo(case)
+        for name, run in {"forward": ours.forward, "gradient": ours.gradient}.items():
+            runs = {where: partial(run, engine) for where, engine in engines.items()}
+            in_turns(runs, rounds=1)
+            seconds, results = in_turns(runs)
+            error = f"; error {case.error(*results['GPU']):.2%}" if results["GPU"] else ""
+            print(f"{case}, {name}: {spread(seconds['CPU'] / seconds['GPU'])} times the CPU{error}")
 
 
 def _cases(square: int, fluid_cube: int, solid_cube: int) -> list[Case]:

@@ -37,8 +37,7 @@ class Seistomo:
         self.updates = prod(grid.shape) * clock.steps.count
         self.snapshot_interval = clock.snapshot_stride * self.medium.time_step
 
-    def forward(self, threads: int = 1, skip_quiet: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        engine = Engine(threads=threads, skip_quiet=skip_quiet)
+    def forward(self, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
         return self.shot.times.values, simulate(self.medium, self.shot, engine)
 
     def gradient(self, engine: Engine) -> None:

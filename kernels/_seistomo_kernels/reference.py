@@ -18,13 +18,13 @@ from _seistomo_kernels.expression import (
     Stage,
     Store,
 )
-from _seistomo_kernels.run import Activity, Points, Steps, Task
+from _seistomo_kernels.run import Activity, Points, Steps, Task, Wave
 from _seistomo_kernels.stencils import Stencils
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
-class PlainWave:
+class PlainWave(Wave):
     """It skips no cell, and runs on one thread however many are offered."""
 
     def __init__(

@@ -1,6 +1,6 @@
 """What a driver is asked to do: the one interface between the solver and the kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntFlag, auto
 from typing import NamedTuple, Protocol
 
@@ -95,3 +95,11 @@ class Wave(Protocol):
 
     def image(self, store: Store, slot: int) -> np.ndarray:
         """What a task has summed, as [z, (y), x]."""
+
+    def fetch(self, array: np.ndarray) -> np.ndarray:
+        """One of `state` in the host's memory, until the next call."""
+        return array
+
+    def load(self, array: np.ndarray, fill: Callable[[np.ndarray], None]) -> None:
+        """Set one of `state` to what `fill` writes into the host's memory."""
+        fill(array)

@@ -20,6 +20,10 @@ class BlowUpError(RunError):
     """A model could not be simulated. A line search answers with a shorter step."""
 
 
+class DiskFullError(RunError):
+    """Trying again will not help."""
+
+
 def listed(names: Iterable[object], most: int = 8) -> str:
     """The first few of many names, for a message."""
     every = [str(name) for name in names]

@@ -1,22 +1,41 @@
 """Writing files so that an interruption never leaves half of one."""
 
+import errno
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
+from uuid import uuid4
+
+from seistomo._base.errors import DiskFullError
+
+DRAFTS = ".*.part"
+"""The pattern of what a killed writer leaves."""
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, sync: bool = True) -> Iterator[Path]:
     """Yield a name to write to. Once that is done, it is synced and takes the place of `path`."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    draft = path.with_name(f".{uuid4().hex}.part")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
+        if sync:
+            _sync(draft, os.O_RDWR)
         draft.replace(path)
+        if sync:
+            with suppress(OSError):  # not every system can sync a folder
+                _sync(path.parent, os.O_RDONLY)
+    except (OSError, RuntimeError) as error:
+        if number := _lack_of_room(error):
+            raise DiskFullError(
+                f"{path} cannot be written: the disk or your quota is full ({os.strerror(number)})."
+                " What was saved before is whole. Make room, and run the same command again."
+            ) from None
+        raise
     finally:
         draft.unlink(missing_ok=True)
 
@@ -24,3 +43,21 @@ def replacing(path: Path) -> Iterator[Path]:
 def file_stem(name: str) -> str:
     """A name with all that a file system could misread escaped. Distinct names stay distinct."""
     return "".join(quote(c, safe="") if c in '/\\:*?"<>|%' or c < " " else c for c in name)
+
+
+def _sync(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def _lack_of_room(error: BaseException | None) -> int | None:
+    """A library may fail again as it closes the file, and HDF5 may give the number only as text."""
+    if error is None:
+        return None
+    found = (
+        n for n in _NO_ROOM if getattr(error, "errno", 0) == n or f"errno = {n}," in str(error)
+    )
+    return next(found, None) or _lack_of_room(error.__context__)

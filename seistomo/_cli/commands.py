@@ -4,7 +4,9 @@ import json
 import logging
 import os
 import platform
-from collections.abc import Sequence
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -14,13 +16,14 @@ from typing import Any
 from seistomo._base.errors import InputError
 from seistomo._base.files import file_stem, replacing
 from seistomo._base.gridded import UNITS, write_gridded
-from seistomo._cli.console import console
+from seistomo._cli.console import LOG, console, log_file
 from seistomo._config.reading import parse_override, read_config
 from seistomo._config.schema import PickingSection
 from seistomo._data.formats import mseed
 from seistomo._data.windows import Picks, write_windows
 from seistomo._problem.problem import Problem
 from seistomo._problem.setup import Setup
+from seistomo._workflow.folder import Folder
 
 _log = logging.getLogger(__name__)
 
@@ -35,22 +38,40 @@ def run(command: str, config: Path | None, out: Path | None, settings: Sequence[
     with console():
         config = config or _write_demo(out)
         checked = read_config(config, dict(map(parse_override, settings)))
-        setup = Setup(checked, config, cache_folder=out / "cache")
-        problem = Problem(setup)
-        action = {"forward": _forward, "adjoint": _adjoint}.get(command, _invert)
-        libraries = {name: version(name) for name in _LIBRARIES}
-        summary = action(problem, out) | {
-            "command": command,
-            "seconds": round(perf_counter() - started, 2),
-            "solves": problem.solves,
-            "versions": {"python": platform.python_version(), **libraries},
-            "rejected": list(map(asdict, problem.rejected)),
-        }
-        if command == "adjoint" and isinstance(checked.misfit.windows, PickingSection):
-            assert isinstance(setup.measure.windows, Picks)
-            write_windows(out / "windows.csv", setup.measure.windows)
-        with replacing(out / "summary.json") as draft:
-            draft.write_text(json.dumps(summary, indent=2) + "\n")
+        setup = Setup(checked, config, out)
+        with _unless_refused(out), Folder(out).in_use(), log_file(out):
+            _log.debug(f"seistomo {version('seistomo')}: {command} {config} {' '.join(settings)}")
+            _carry_out(command, setup, out, started)
+
+
+def _carry_out(command: str, setup: Setup, out: Path, started: float) -> None:
+    problem = Problem(setup)
+    action = {"forward": _forward, "adjoint": _adjoint}.get(command, _invert)
+    libraries = {name: version(name) for name in _LIBRARIES}
+    summary = action(problem, out) | {
+        "command": command,
+        "seconds": round(perf_counter() - started, 2),
+        "solves": problem.solves,
+        "versions": {"python": platform.python_version(), **libraries},
+        "rejected": list(map(asdict, problem.rejected)),
+    }
+    if command == "adjoint" and isinstance(setup.config.misfit.windows, PickingSection):
+        assert isinstance(setup.measure.windows, Picks)
+        write_windows(out / "windows.csv", setup.measure.windows)
+    with replacing(out / "summary.json") as draft:
+        draft.write_text(json.dumps(summary, indent=2) + "\n")
+
+
+@contextmanager
+def _unless_refused(out: Path) -> Iterator[None]:
+    """Bad input leaves no new folder that holds nothing but its log."""
+    is_new = not out.exists()
+    try:
+        yield
+    except InputError:
+        if is_new and [file.name for file in out.iterdir()] == [LOG]:
+            shutil.rmtree(out)
+        raise
 
 
 def _forward(problem: Problem, out: Path) -> dict[str, Any]:

@@ -1,20 +1,23 @@
-"""Messages and progress bars, on stderr."""
+"""Messages and progress bars on stderr, and all the detail in a log file."""
 
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from tqdm import tqdm
 
 from seistomo._base import progress
+
+LOG = "seistomo.log"
 
 
 class _Console(logging.Handler):
     """Writes above any progress bar, and gives each warning once."""
 
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__(logging.INFO)
         self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -26,15 +29,49 @@ class _Console(logging.Handler):
             tqdm.write(f"warning: {message}", file=sys.stderr)
 
 
+class _File(logging.FileHandler):
+    def handleError(self, record: logging.LogRecord) -> None:
+        """A full disk is reported once, when a result cannot be written."""
+
+
 @contextmanager
 def console() -> Iterator[None]:
-    logger, handler = logging.getLogger("seistomo"), _Console()
-    level, token = logger.level, progress.shown.set(True)
-    logger.setLevel(logging.INFO)
+    token = progress.shown.set(True)
+    try:
+        with _handled_by(_Console()):
+            yield
+    finally:
+        progress.shown.reset(token)
+
+
+@contextmanager
+def log_file(folder: Path) -> Iterator[None]:
+    """Each run adds to it, and its last line says how the run ended."""
+    handler = _File(folder / LOG, encoding="utf-8", errors="backslashreplace")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    with _handled_by(handler) as logger:
+        try:
+            yield
+        except KeyboardInterrupt:
+            logger.debug("Stopped by a signal.")
+            raise
+        except Exception as error:
+            logger.debug("Traceback of the error below:", exc_info=True)
+            logger.debug(f"Failed: {error}")
+            raise
+        logger.debug("Done.")
+
+
+@contextmanager
+def _handled_by(handler: logging.Handler) -> Iterator[logging.Logger]:
+    logger = logging.getLogger("seistomo")
+    level = logger.level
+    logger.setLevel(logging.DEBUG)
     logger.addHandler(handler)
     try:
-        yield
+        yield logger
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
-        progress.shown.reset(token)
+        with suppress(OSError):
+            handler.close()

@@ -20,11 +20,16 @@ _COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     """0 when done, 2 for bad input, 1 for a run that failed."""
     options = _parser().parse_args(arguments)
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    handlers = {number: signal.signal(number, _stop) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        from seistomo._cli.commands import run  # slow to import, and not needed for --help
+        if options.command == "status":  # these are slow to import, and not needed for --help
+            from seistomo._cli.status import status
 
-        run(options.command, getattr(options, "config", None), options.out, options.set)
+            print(status(options.folder))
+        else:
+            from seistomo._cli.commands import run
+
+            run(options.command, getattr(options, "config", None), options.out, options.set)
     except InputError as error:
         return _fail(2, str(error))
     except (RunError, OSError) as error:
@@ -34,8 +39,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail(1, "Stopped. An inversion resumes when the same command is run again.")
     finally:
-        signal.signal(signal.SIGTERM, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     return 0
+
+
+def _stop(*_: object) -> None:
+    """SLURM and a job's script may both send SIGTERM, which must not cut the tidying short."""
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -59,6 +71,10 @@ def _parser() -> argparse.ArgumentParser:
             metavar="section.key=VALUE",
             help="override a key of the config; may be repeated",
         )
+    status = commands.add_parser(
+        "status", help="show how far a run has come", description="Show how far a run has come."
+    )
+    status.add_argument("folder", type=Path, metavar="DIR", help="its output folder")
     return parser
 
 

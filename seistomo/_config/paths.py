@@ -10,7 +10,7 @@ from seistomo._base.errors import InputError
 _FILES = {
     f"{section}.{key}" for section in ("model", "truth") for key in ("file", "vp", "vs", "rho")
 }
-_FILES |= {"survey.sources", "survey.stations", "run.scratch", "run.cache"}
+_FILES |= {"survey.sources", "survey.stations", "run.scratch", "run.cache", "run.scheduler"}
 _WINDOWS = {"misfit.windows", "inversion.stages.windows"}
 
 
@@ -27,6 +27,8 @@ def anchored(value: Any, key: str, folder: Path) -> Any:
         return value
     if key in _WINDOWS and (word := str(value).strip().lower()) in ("auto", "none"):
         return word
+    if key == "run.scheduler" and re.fullmatch(r"\w+://.*|[^/\\]+:\d+", str(value).strip()):
+        return str(value).strip()
     written = Path(str(value).replace("\\", "/")).expanduser()
     if key != "data.files":
         return folder / written

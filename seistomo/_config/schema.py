@@ -11,6 +11,7 @@ from seistomo._config.values import (
     Bytes,
     Corners,
     Count,
+    Directive,
     Extent,
     Kind,
     Lengths,
@@ -24,12 +25,11 @@ from seistomo._config.values import (
     Positive,
     Range,
     Upper,
+    Walltime,
+    Word,
 )
 
-_NOT_BUILT = {
-    "slurm": "SLURM workers",
-    **dict.fromkeys(("qp", "qs", "q_frequency"), "attenuation"),
-}
+_NOT_BUILT = dict.fromkeys(("qp", "qs", "q_frequency"), "attenuation")
 
 
 class UnknownKeyError(ValueError):
@@ -221,7 +221,20 @@ class RunSection(Section):
     checkpoints: Annotated[Literal["auto", "memory", "hdf5"], Lower] = "auto"
     scratch: Path | None = None
     cache: Path | None = None
-    scheduler: str | None = None
+    scheduler: Path | str | None = None
+
+
+class SlurmSection(Section):
+    jobs: Annotated[Count, Field(gt=0, le=10_000)] | None = None
+    cores: Annotated[Count, Field(gt=0)] | None = None
+    memory: Bytes | None = None
+    gpus: Count | None = None
+    walltime: Walltime | None = None
+    partition: Word | None = None
+    account: Word | None = None
+    interface: Word | None = None
+    directives: Annotated[list[Directive], OneOrMore] = []
+    allocation: bool = False
 
 
 class Config(Section):
@@ -232,3 +245,4 @@ class Config(Section):
     misfit: MisfitSection = MisfitSection()
     inversion: InversionSection = InversionSection()
     run: RunSection = RunSection()
+    slurm: SlurmSection | None = None

@@ -1,6 +1,7 @@
 """The kinds of value that a config holds."""
 
 import re
+from datetime import time
 from math import isnan
 from pathlib import Path
 from typing import Annotated, Any
@@ -48,6 +49,31 @@ def _bytes(value: Any) -> int:
     return int(float(found[1]) * _BYTES[found[2]])
 
 
+def _walltime(value: Any) -> int:
+    """As sbatch reads it: without days, one number is minutes and two are minutes and seconds."""
+    text = value.strftime("%H:%M:%S") if isinstance(value, time) else str(value).strip()
+    if found := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text):
+        parts = list(map(int, found[2].split(":")))
+        units = (3600, 60, 1) if found[1] or len(parts) == 3 else (60, 1)
+        seconds = 86400 * int(found[1] or 0) + sum(map(int.__mul__, parts, units))
+        if seconds:
+            return seconds
+    raise ValueError('give a time such as "02:00:00" or "1-12:00:00"')
+
+
+def _word(value: str) -> str:
+    """It goes into a job's script."""
+    if not re.fullmatch(r"\w[\w.,:@+/-]*", value):
+        raise ValueError("give one word of letters, digits and . , : @ + / - _")
+    return value
+
+
+def _directive(value: str) -> str:
+    if not re.fullmatch(r"--?\w[ -~]*", value):
+        raise ValueError('give one option of sbatch, such as "--qos=long"')
+    return value
+
+
 def _number_or_file(value: Any) -> float | Path:
     if isinstance(value, bool) or not isinstance(value, int | float | Path):
         raise ValueError("give a number or the name of a .npy file")
@@ -87,3 +113,7 @@ Bytes = Annotated[int, BeforeValidator(_bytes)]
 Parameter = Annotated[float | Path, BeforeValidator(_number_or_file)]
 Kind = Annotated[str | UsersMisfit, BeforeValidator(_kind)]
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+Walltime = Annotated[int, BeforeValidator(_walltime)]
+"""Seconds."""
+Word = Annotated[Name, AfterValidator(str.strip), AfterValidator(_word)]
+Directive = Annotated[str, AfterValidator(str.strip), AfterValidator(_directive)]

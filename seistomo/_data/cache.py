@@ -9,6 +9,7 @@ from pathlib import Path
 
 import h5py
 
+from seistomo._base.digests import digest
 from seistomo._base.files import replacing
 from seistomo._base.signals import Times
 from seistomo._base.survey import Channel
@@ -22,12 +23,11 @@ Processed = tuple[list[Gather], list[Rejection]]
 
 
 def cache_file(folder: Path, settings: str, files: Iterable[Path]) -> Path:
-    """The hash also covers the code that does the processing."""
-    digest = hashlib.sha256(settings.encode())
-    for path in [*files, *sorted(Path(__file__).parents[1].rglob("*.py"))]:
+    contents = []
+    for path in files:
         with path.open("rb") as file:
-            digest.update(path.name.encode() + hashlib.file_digest(file, "sha256").digest())
-    return folder / f"{digest.hexdigest()[:24]}.h5"
+            contents.append((path.name, hashlib.file_digest(file, "sha256").digest()))
+    return folder / f"{digest(settings, contents)}.h5"
 
 
 def store(path: Path, processed: Processed) -> None:

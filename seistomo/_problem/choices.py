@@ -1,4 +1,4 @@
-"""From a config's misfit, inversion and run sections to the workflow's terms."""
+"""From a config's misfit and inversion sections to the workflow's terms."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -25,7 +25,6 @@ from seistomo._misfit.bands import growing_bands, usable_band
 from seistomo._misfit.measure import Measure, Picking, Window
 from seistomo._workflow.numerics import Numerics
 from seistomo._workflow.plan import Observations, Stage
-from seistomo._workflow.resources import Resources
 
 _log = logging.getLogger(__name__)
 
@@ -35,25 +34,6 @@ def numerics(config: Config, model: Model) -> Numerics:
     run, is_solid_3d = config.run, model.physics == "elastic" and len(model.shape) == 3
     order = run.order or (4 if is_solid_3d and model.free_surface else 8)
     return Numerics(run.precision, order, config.model.spacing, run.time_step)
-
-
-def resources(config: Config, path: Path) -> Resources:
-    run = config.run
-    if run.backend == "gpu":
-        raise InputError(
-            f'{path}: run.backend is "gpu", and this version runs on CPUs only. Set it to "cpu" '
-            'or "auto".'
-        )
-    if run.scratch and not run.scheduler and not run.scratch.is_dir():
-        raise InputError(f"{path}: run.scratch, {run.scratch}, is not a folder. Create it.")
-    return Resources(
-        run.workers,
-        run.threads,
-        run.memory,
-        run.checkpoints,
-        run.scratch and run.scratch.absolute(),
-        run.scheduler,
-    )
 
 
 def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:

@@ -1,6 +1,7 @@
 """A config's model, survey and data, with what can be done with them."""
 
 import logging
+import shutil
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -92,21 +93,30 @@ class Problem:
 
     def invert(self, out: str | Path | None = None) -> Result:
         """Run the stages. With a folder, resume from it, and write the model and report there."""
-        from seistomo._report.page import write_report  # matplotlib is slow to import
+        if out is None:
+            outcome = self._inverted(None)
+        else:
+            with (folder := Folder(Path(out))).in_use():
+                outcome = self._inverted(folder)
+                self._write(outcome, folder.path)
+                shutil.rmtree(folder.journal, ignore_errors=True)
+        return Result(outcome.model, outcome.history)
 
-        folder = None if out is None else Folder(Path(out))
-        outcome = inversion.invert(self._setup.plan(), self._runner.resources, folder)
+    def _inverted(self, folder: Folder | None) -> inversion.Outcome:
+        resources = replace(self._runner.resources, folder=folder.path if folder else None)
+        outcome = inversion.invert(self._setup.plan(), resources, folder)
         self._runner.solves += outcome.solves
         self._note_rejections(outcome.measures)
-        if folder:
-            outcome.model.save(folder.path / "model.h5")
-            if len(outcome.model.shape) == 3:
-                for suffix in (".vtk", ".nc") if outcome.model.centre else (".vtk",):
-                    outcome.model.export(folder.path / f"model{suffix}")
-            write_report(
-                folder.path, self._setup.path.name, outcome, self._rejected, self._setup.truth
-            )
-        return Result(outcome.model, outcome.history)
+        return outcome
+
+    def _write(self, outcome: inversion.Outcome, out: Path) -> None:
+        from seistomo._report.page import write_report  # matplotlib is slow to import
+
+        outcome.model.save(out / "model.h5")
+        if len(outcome.model.shape) == 3:
+            for suffix in (".vtk", ".nc") if outcome.model.centre else (".vtk",):
+                outcome.model.export(out / f"model{suffix}")
+        write_report(out, self._setup.path.name, outcome, self._rejected, self._setup.truth)
 
     def _comparisons(self) -> list[Comparison]:
         self._note_rejections([self._setup.measure])

@@ -25,19 +25,21 @@ from seistomo._problem.ground import build_model, build_truth
 from seistomo._problem.layout import Layout
 from seistomo._problem.placement import check_placement, with_mechanisms
 from seistomo._problem.recordings import Recordings
+from seistomo._problem.running import resources
 from seistomo._workflow.numerics import SUFFICIENT
 from seistomo._workflow.plan import Observations, Plan, Stage
 from seistomo._workflow.runner import Runner
 
 
 class Setup:
-    def __init__(self, config: Config, path: Path, cache_folder: Path | None = None):
+    def __init__(self, config: Config, path: Path, out: Path | None = None):
         if config.data and config.truth:
             raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
-        self.config, self.path, self._cache = config, path, config.run.cache or cache_folder
+        self.config, self.path = config, path
+        self._cache = config.run.cache or (out / "cache" if out else None)
         self.described, self._has_grid = build_model(config.model, path)
         numerics = choices.numerics(config, self.described)
-        self.runner = Runner(numerics, choices.resources(config, path))
+        self.runner = Runner(numerics, resources(config, path, out))
         self.layout = Layout(config, path, self.described)
         self.recordings = Recordings(config.data, self.layout) if config.data else None
         self.survey = Acquisition(self.layout, self.recordings)

@@ -4,23 +4,23 @@ import ctypes
 import gc
 import shutil
 import sys
-import tempfile
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil, prod
-from pathlib import Path
-from typing import Literal
 
 import psutil
 
 from _seistomo_kernels.cpu import stock
 from _seistomo_kernels.cpu.layout import Layout
 from _seistomo_kernels.cpu.wave import stress_bytes
+from _seistomo_kernels.cuda import layout as cuda
+from _seistomo_kernels.cuda.wave import available_bytes
 from _seistomo_kernels.expression import Store
 from seistomo._base.errors import InputError
 from seistomo._solver.medium import Medium
 from seistomo._solver.reversal import STATE, Reversal
+from seistomo._solver.shot import Engine, Storage
 
 _PYTHON = 250_000_000
 """Bytes for the interpreter and its libraries."""
@@ -31,49 +31,61 @@ _PER_CHANNEL = {2: 4_000, 3: 40_000}
 
 
 @dataclass(frozen=True)
-class Storage:
-    memory: int = 2**31
-    """Bytes for one worker."""
-    checkpoints: Literal["auto", "memory", "hdf5"] = "auto"
-    scratch: Path | None = None
-    """Where restart files go; the system's temporary folder by default."""
-    workers: int = 1
-    """That share the folder."""
-
-    @property
-    def folder(self) -> Path:
-        return self.scratch or Path(tempfile.gettempdir())
-
-
-@dataclass(frozen=True)
 class Budget:
     reversal: Reversal
     peak: int
-    """The forecast for the whole process, in bytes."""
+    """The forecast in bytes, for the whole process or for the arrays on a GPU."""
     is_tight: bool
     """The fields have to make way before the images are unpacked."""
 
 
 def budget(
-    medium: Medium,
-    images: Collection[Store],
-    blocks: int,
-    traces: tuple[int, int],
-    threads: int,
-    storage: Storage,
+    medium: Medium, images: Collection[Store], blocks: int, traces: tuple[int, int], engine: Engine
 ) -> Budget:
-    """`traces` are the numbers of channels and of steps.
+    """`traces` are the numbers of channels and of steps."""
+    channels, steps = traces
+    stations = channels * (_PER_SAMPLE * steps + _PER_CHANNEL[len(medium.grid.shape)])
+    return (_on_gpu if engine.driver == "gpu" else _on_cpu)(
+        medium, images, blocks, stations, engine
+    )
 
-    The rest of the process counts too, but for no more than a third: a budget of a few megabytes
-    is meant for the arrays.
+
+def _on_gpu(
+    medium: Medium, images: Collection[Store], blocks: int, stations: int, engine: Engine
+) -> Budget:
+    layout, storage = cuda.Layout(medium.body.domain), engine.storage
+    snapshot, free = layout.bytes("snapshot"), available_bytes()
+    fixed = 2 * STATE * snapshot + sum(map(layout.bytes, ["medium", "stress", *images])) + stations
+    memory = min(free, storage.gpu_memory or free)
+    if memory < fixed + snapshot:
+        limit, remedy = (
+            ("The GPU has", "Run on the CPU")
+            if memory == free
+            else ("run.memory allows", "Raise it")
+        )
+        raise InputError(
+            f"{limit} {memory / 1e6:.0f} MB, and the gradient of one source needs "
+            f"{ceil((fixed + snapshot) / 1e6)} MB. {remedy}, or use a coarser grid."
+        )
+    reversal = _reversal(
+        blocks, min((memory - fixed) // snapshot, blocks), STATE * snapshot, storage
+    )
+    return Budget(reversal, fixed + reversal.room * snapshot, is_tight=False)
+
+
+def _on_cpu(
+    medium: Medium, images: Collection[Store], blocks: int, stations: int, engine: Engine
+) -> Budget:
+    """The rest of the process counts too, but for no more than a third: a budget of a few
+    megabytes is meant for the arrays.
     """
-    layout, (channels, steps) = Layout(medium.body.domain), traces
+    layout, storage = Layout(medium.body.domain), engine.storage
     snapshot = layout.bytes("snapshot")
     fixed = (
         2 * STATE * snapshot
         + sum(map(layout.bytes, ["medium", *images]))
-        + stress_bytes(layout, threads)
-        + channels * (_PER_SAMPLE * steps + _PER_CHANNEL[len(medium.grid.shape)])
+        + stress_bytes(layout, engine.threads)
+        + stations
     )
     least = fixed + snapshot + min(_PYTHON, (fixed + snapshot) // 2)
     if storage.memory < least:

@@ -26,14 +26,15 @@ class Restarts:
         for number, array in enumerate(self.wave.state):
             if self.file and place <= self.reversal.filed:
                 name = f"{place}/{number}"
-                self.file.require_dataset(name, array.shape, array.dtype).write_direct(array)
+                dataset = self.file.require_dataset(name, array.shape, array.dtype)
+                dataset.write_direct(self.wave.fetch(array))
             else:
                 self._in_memory(place)[number] = array
 
     def restore(self, place: int) -> None:
         for number, array in enumerate(self.wave.state):
             if self.file and 0 < place <= self.reversal.filed:
-                self.file[f"{place}/{number}"].read_direct(array)
+                self.wave.load(array, self.file[f"{place}/{number}"].read_direct)
             else:
                 array[...] = self._in_memory(place)[number] if place else 0
 

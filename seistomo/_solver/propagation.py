@@ -1,13 +1,16 @@
 """A wavefield in a driver's care, between its sources and receivers in SI units."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
 from _seistomo_kernels.cpu.wave import CompiledWave
+from _seistomo_kernels.cuda.trial import check_device
+from _seistomo_kernels.cuda.wave import DeviceWave
 from _seistomo_kernels.reference import PlainWave
 from _seistomo_kernels.run import Activity, Points, Steps, Task, Wave
-from seistomo._base.errors import BlowUpError
+from seistomo._base.errors import BlowUpError, RunError
 from seistomo._base.survey import QUANTITIES
 from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.horizon import activity
@@ -15,7 +18,8 @@ from seistomo._solver.medium import Medium
 from seistomo._solver.points import Term, injecting, reading, receiver_terms, source_terms
 from seistomo._solver.shot import Engine, Shot
 
-_DRIVERS: dict[str, type[Wave]] = {"cpu": CompiledWave, "reference": PlainWave}
+_UPDATES_AT_ONCE = 2**31
+"""Python notices a signal to stop only between a driver's calls."""
 
 
 class Propagation:
@@ -41,7 +45,7 @@ class Propagation:
         self.forcing = np.ascontiguousarray(forcing / strength, medium.scheme.precision)
         self.traces = np.zeros((len(forcing), receivers.channel.max(initial=-1) + 1))
         sources = sources._replace(weights=sources.weights / weight)
-        self.wave = _DRIVERS[engine.driver](
+        self.wave = _driver(engine, medium)(
             medium.body, sources, receivers, activity, engine.threads
         )
 
@@ -52,20 +56,14 @@ class Propagation:
         slots: np.ndarray | None = None,
         snapshots: np.ndarray | None = None,
     ) -> None:
-        part = slice(steps.start, steps.stop)
-        self.traces[part] = 0
+        self.traces[steps.start : steps.stop] = 0
         if slots is None or snapshots is None:
             slots, snapshots = np.full(len(steps), -1), self.wave.state[0][None]
-        self.wave.advance(
-            Steps(
-                self.times[part],
-                self.forcing[part],
-                self.traces[part],
-                int(tasks),
-                slots,
-                snapshots,
-            )
-        )
+        most = max(_UPDATES_AT_ONCE // prod(self.medium.grid.shape), 64)
+        for first in range(0, len(steps), most):
+            part = slice(steps.start + first, min(steps.start + first + most, steps.stop))
+            arrays = self.times[part], self.forcing[part], self.traces[part]
+            self.wave.advance(Steps(*arrays, int(tasks), slots[first : first + most], snapshots))
 
     def brightness(self) -> np.ndarray:
         """Over the core, the root of the summed squares."""
@@ -105,3 +103,15 @@ class Forward(Propagation):
 def snapshot_stride(medium: Medium, clock: Clock) -> int:
     """In float64 every step is kept, which makes the gradient exact."""
     return 1 if medium.scheme.precision == "float64" else clock.snapshot_stride
+
+
+def _driver(engine: Engine, medium: Medium) -> type[Wave]:
+    if engine.driver != "gpu":
+        return CompiledWave if engine.driver == "cpu" else PlainWave
+    try:
+        check_device(medium.scheme)
+    except Exception as error:  # CuPy's errors have no common base
+        raise RunError(
+            f'The GPU cannot be trusted: {error}. Set run.backend = "cpu" to go on without it.'
+        ) from error
+    return DeviceWave

@@ -14,23 +14,24 @@ class Sensitivity:
 
     parameters: Sequence[str]
     scale: float
-    _images: np.ndarray
-    _illumination: np.ndarray
+    images: np.ndarray
+    lighting: np.ndarray
+    """Both still to be scaled."""
 
     def image(self, slabs: slice = slice(None)) -> np.ndarray:
         """[coefficient, z, (y), x] over the grid's core, in the order of `Medium.imaged`."""
-        return np.float64(self.scale) * self._images[:, slabs]
+        return np.float64(self.scale) * self.images[:, slabs]
 
     @property
     def illumination(self) -> np.ndarray:
         """The geometric mean of the two fields' squares. Empty unless it was asked for."""
-        return np.float64(self.scale) * self._illumination
+        return np.float64(self.scale) * self.lighting
 
     def plus(self, other: Sensitivity) -> Sensitivity:
         """The sum, which takes the place of one of the two."""
         larger, smaller = (self, other) if self.scale >= other.scale else (other, self)
         ratio = float(smaller.scale / larger.scale)
-        totals, parts = ([*each._images, each._illumination] for each in (larger, smaller))
+        totals, parts = ([*each.images, each.lighting] for each in (larger, smaller))
         for total, part in zip(totals, parts, strict=True):
             total += ratio * part
         return larger

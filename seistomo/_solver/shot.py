@@ -1,12 +1,13 @@
 """What to simulate, and with what."""
 
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 from seistomo._base.signals import Times, Wavelet
 from seistomo._base.survey import Channel, Source
-from seistomo._solver.budget import Storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +24,27 @@ class Shot:
 
 
 @dataclass(frozen=True)
+class Storage:
+    memory: int = 2**31
+    """Bytes for one worker."""
+    checkpoints: Literal["auto", "memory", "hdf5"] = "auto"
+    scratch: Path | None = None
+    """Where restart files go; the worker's temporary folder by default."""
+    workers: int = 1
+    """That share the folder."""
+    gpu_memory: int | None = None
+    """Bytes on a GPU, if not all that is free."""
+
+    @property
+    def folder(self) -> Path:
+        return self.scratch or Path(tempfile.gettempdir())
+
+
+@dataclass(frozen=True)
 class Engine:
     """How to simulate it."""
 
-    driver: Literal["cpu", "reference"] = "cpu"
+    driver: Literal["cpu", "gpu", "reference"] = "cpu"
     threads: int = 1
     storage: Storage = field(default_factory=Storage)
     skip_quiet: bool = True

@@ -72,7 +72,7 @@ def plan_gradient(medium: Medium, shot: Shot, engine: Engine, wanted: Wanted) ->
     if wanted.illumination:
         images += ["energy", "energy"]
     blocks, traces = ceil(steps / snapshot_stride(medium, clock)), (len(shot.channels), steps)
-    return budget(medium, images, blocks, traces, engine.threads, engine.storage)
+    return budget(medium, images, blocks, traces, engine)
 
 
 def _reverse(

@@ -2,15 +2,20 @@
 
 import logging
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from seistomo._base.files import DRAFTS
 from seistomo._base.model import Model
 from seistomo._data.windows import read_windows
+from seistomo._workflow.claim import check_claim, claimed
 from seistomo._workflow.fingerprint import fingerprint
 from seistomo._workflow.plan import Plan
-from seistomo._workflow.state import State
+from seistomo._workflow.state import JOURNAL, STATES, State, latest_state
+from seistomo._workflow.workers import WORK_FOLDERS
 
 _log = logging.getLogger(__name__)
 
@@ -23,7 +28,7 @@ _RESULTS = (
     "report.html",
     "summary.json",
     "iterations",
-    "state.h5",
+    *reversed(STATES),
 )
 
 
@@ -31,16 +36,31 @@ _RESULTS = (
 class Folder:
     path: Path
 
+    @property
+    def journal(self) -> Path:
+        return self.path / JOURNAL
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """By this run alone, and rid of what a killed one has left."""
+        with claimed(self.path) as is_new:
+            if is_new:
+                for work in self.path.glob(WORK_FOLDERS):
+                    shutil.rmtree(work, ignore_errors=True)
+                for within in ("", "iterations", "windows", "waveforms", "cache"):
+                    for draft in (self.path / within).glob(DRAFTS):
+                        draft.unlink(missing_ok=True)
+            yield
+
     def resume(self, plan: Plan) -> State | None:
         """The stored state if the plan continues it. Other results are moved aside, not lost."""
-        stored = self.path / "state.h5"
-        state = State.read(stored) if stored.exists() else None
+        state = latest_state(self.path)
         same_inputs = state is not None and _continues(plan, state)
         if state and same_inputs and not self._windows_edited(plan, state):
             last = state.history[-1]
             _log.info(f"Resuming after stage {last.stage}, iteration {last.iteration}.")
             return state
-        if state or any((self.path / name).exists() for name in ("model.h5", "windows")):
+        if any((self.path / name).exists() for name in ("model.h5", "windows", *STATES)):
             aside = next(
                 path for n in count(1) if not (path := self.path / f"earlier-{n}").exists()
             )
@@ -50,15 +70,17 @@ class Folder:
                     (self.path / name).rename(aside / name)
             if same_inputs and (aside / "windows").exists():
                 shutil.copytree(aside / "windows", self.path / "windows")
-            what = "windows" if same_inputs else "inputs"
-            _log.warning(f"{self.path} held results from other {what}. They are now in {aside}.")
+            other = "from other windows" if same_inputs else "from other inputs"
+            what = other if state else "that cannot be continued"
+            _log.warning(f"{self.path} held results {what}. They are now in {aside}.")
         return None
 
     def keep(self, state: State, model: Model) -> None:
         """The state goes last, so that whatever it mentions is there."""
+        check_claim()
         last = state.history[-1]
         model.save(self.path / "iterations" / f"{last.stage:02}-{last.iteration:03}.h5")
-        state.save(self.path / "state.h5")
+        state.save(*(self.path / name for name in STATES))
 
     def windows_file(self, stage: int) -> Path:
         return self.path / "windows" / f"stage-{stage:02}.csv"

@@ -45,23 +45,26 @@ def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
     work = [Objective.of(plan, stage.measure, start).work(start) for stage in plan.stages]
     resumed = folder.resume(plan) if folder else None
     state = resumed or State(fingerprint(plan), np.zeros(unknowns.free.shape))
-    total = float(np.dot(work, [stage.iterations + 1 for stage in plan.stages]))
+    state.planned = [stage.iterations for stage in plan.stages]
+    total = float(np.dot(work, np.add(state.planned, 1)))
     done = sum(work[line.stage - 1] for line in state.history)
+    sources, journal = len(plan.observations.gathers), folder.journal if folder else None
 
     with (
-        open_simulator(resources, len(plan.observations.gathers), total - done) as simulator,
+        open_simulator(resources, sources, total - done, journal) as simulator,
         progress_bar("Inverting", total, done) as advance,
     ):
         measures = []
         for number in range(1, len(plan.stages) + 1):
             objective = _objective(plan, number, state, simulator, folder)
             measures.append(objective.measure)
-            for line in _run_stage(objective, number, state, simulator):
-                state.history.append(line)
+            for point in _run_stage(objective, number, state, simulator):
                 if folder:
                     folder.keep(state, unknowns.model(state.x))
-                _log.info(_describe(line))
-                advance(work[number - 1])
+                simulator.journal.clear(but=point.detail.page if point else None)
+                if point:
+                    _log.info(_describe(state.history[-1]))
+                    advance(work[number - 1])
         model = unknowns.model(state.x)
         before, after = objective.fits(simulator, start), objective.fits(simulator, model)
         return Outcome(plan, model, state.history, before, after, measures, simulator.solves)
@@ -89,8 +92,8 @@ def _objective(
 
 def _run_stage(
     objective: Objective, number: int, state: State, simulator: Simulator
-) -> Iterator[Iteration]:
-    """Bring the state through a stage, and yield whenever it has changed."""
+) -> Iterator[Found | None]:
+    """Bring the state through a stage. Whenever it has changed, yield any point that is new."""
     plan, begun = objective.plan, number <= len(state.stages)
     stage, unknowns = plan.stages[number - 1], plan.unknowns
     remaining = range(state.iterations_done(number) + 1, stage.iterations + 1)
@@ -101,37 +104,38 @@ def _run_stage(
         f"{objective.grid.spacing:.4g} m."
     )
 
-    def line(iteration: int, point: Found) -> Iteration:
-        evaluation, held = point.detail, point.detail.held_out
-        return Iteration(
-            number,
-            iteration,
-            point.value,
-            mean_correlation(evaluation.scores),
-            total_misfit(held) if held else None,
-            mean_correlation(held) if held else None,
-            objective.grid.spacing,
-        )
+    def noted(iteration: int, point: Found) -> Found:
+        held = point.detail.held_out
+        scores: tuple[float | None, float | None] = None, None
+        if held:
+            scores = total_misfit(held), mean_correlation(held)
+        fitted = point.value, mean_correlation(point.detail.scores)
+        state.history.append(Iteration(number, iteration, *fitted, *scores, objective.grid.spacing))
+        return point
 
-    here = objective.evaluate(simulator, state.x, illumination=not begun)
-    if not begun:
-        state.stages.append(stage.identity)
-        state.pairs, state.illumination = [], here.detail.illumination
-        state.wavelength = objective.wavelength(unknowns.model(state.x))
-        yield line(0, here)
+    here = None
+    if remaining.start == 1:  # after an interruption, the journal has this very evaluation
+        here = objective.evaluate(simulator, state.x, illumination=True)
+        if not begun:
+            state.stages.append(stage.identity)
+            state.pairs, state.illumination = [], here.detail.illumination
+            state.wavelength = objective.wavelength(unknowns.model(state.x))
+            yield noted(0, here)
 
     suited_to = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing)
     for iteration in remaining:
         part = objective.batch(stage.batch, iteration) if stage.batch else objective
         if part.share < 1:  # a curvature is only true between two gradients of the same sources
             here = replace(part, held_out=()).evaluate(simulator, state.x)
+        here = here or objective.evaluate(simulator, state.x)
         optimiser = Lbfgs(partial(part.attempt, simulator), suited_to(here.gradient), state.pairs)
-        if (there := optimiser.step(here)) is None:
+        if (here := optimiser.step(here)) is None:
             _log.info(f"No step lowers the misfit any further: stage {number} ends here.")
             state.stalled.append(number)
+            yield None
             return
-        here, state.x = there, there.x
-        yield line(iteration, here)
+        state.x = here.x
+        yield noted(iteration, here)
 
 
 def _describe(line: Iteration) -> str:

@@ -32,7 +32,7 @@ class Runner:
         self, model: Model, shots: Sequence[Shot], band: Band | None
     ) -> list[np.ndarray]:
         with self._simulating(model, shots, band) as (simulator, on):
-            return list(simulator.seismograms(on, shots))
+            return simulator.seismograms(on, shots)
 
     def fits(self, model: Model, comparisons: Sequence[Comparison]) -> list[Fit]:
         shots, band = [each.shot for each in comparisons], comparisons[0].measure.band

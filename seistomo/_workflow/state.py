@@ -1,17 +1,22 @@
 """How far an inversion has come, and the file from which it resumes."""
 
 import json
+import logging
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from seistomo._base.errors import InputError
 from seistomo._base.files import replacing
 from seistomo._base.gridded import check_version
 
+_log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
+STATES = ("state.h5", "state-before.h5")
+JOURNAL = "journal"
+"""Names in an output folder."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,8 @@ class State:
     """The stages that ended early because nothing lowered their misfit."""
     windows: dict[str, str] = field(default_factory=dict)
     """By the number of each stage that picked windows, a hash of them."""
+    planned: list[int] = field(default_factory=list)
+    """The iterations that each stage is to have, begun or not."""
     wavelength: float = 0.0
     illumination: np.ndarray = field(default_factory=lambda: np.zeros(0))
     pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
@@ -49,44 +56,61 @@ class State:
     def iterations_done(self, stage: int) -> int:
         return max((line.iteration for line in self.history if line.stage == stage), default=0)
 
-    def save(self, path: Path) -> None:
+    @property
+    def is_complete(self) -> bool:
+        return len(self.stages) >= len(self.planned) and all(
+            stage in self.stalled or self.iterations_done(stage) >= count
+            for stage, count in enumerate(self.planned, 1)
+        )
+
+    def save(self, path: Path, before: Path) -> None:
+        """The file that was at `path` becomes `before`."""
         progress = {
             "stages": self.stages,
             "history": list(map(asdict, self.history)),
             "stalled": self.stalled,
             "windows": self.windows,
+            "planned": self.planned,
             "wavelength": self.wavelength,
         }
-        with replacing(path) as draft, h5py.File(draft, "w", locking=False) as file:
-            file.attrs.update(
-                format_version=FORMAT_VERSION, content="state", fingerprint=self.fingerprint
-            )
-            file["progress"] = json.dumps(progress)
-            file["x"], file["illumination"], file["pairs"] = (
-                self.x,
-                self.illumination,
-                np.array(self.pairs),
-            )
+        arrays = {"x": self.x, "illumination": self.illumination, "pairs": np.array(self.pairs)}
+        with replacing(path) as draft:
+            with h5py.File(draft, "w", locking=False) as file:
+                file.attrs.update(
+                    format_version=FORMAT_VERSION, content="state", fingerprint=self.fingerprint
+                )
+                file["progress"] = json.dumps(progress)
+                for name, array in arrays.items():
+                    file.create_dataset(name, data=array, fletcher32=array.size > 0)
+            if path.exists():
+                path.replace(before)
 
     @classmethod
-    def read(cls, path: Path) -> "State":
+    def read(cls, path: Path, arrays: bool = True) -> "State":
+        with h5py.File(path, "r", locking=False) as file:
+            check_version(path, file.attrs, FORMAT_VERSION)
+            progress, part = json.loads(file["progress"][()]), slice(None if arrays else 0)
+            return cls(
+                file.attrs["fingerprint"],
+                file["x"][part],
+                progress["stages"],
+                [Iteration(**line) for line in progress["history"]],
+                progress["stalled"],
+                progress.get("windows", {}),
+                progress.get("planned", []),
+                progress["wavelength"],
+                file["illumination"][part],
+                [(s, y) for s, y in file["pairs"][part]],
+            )
+
+
+def latest_state(folder: Path, arrays: bool = True) -> State | None:
+    """Of those that are whole."""
+    for path in (folder / name for name in STATES):
         try:
-            with h5py.File(path, "r", locking=False) as file:
-                check_version(path, file.attrs, FORMAT_VERSION)
-                progress = json.loads(file["progress"][()])
-                return cls(
-                    file.attrs["fingerprint"],
-                    file["x"][()],
-                    progress["stages"],
-                    [Iteration(**line) for line in progress["history"]],
-                    progress["stalled"],
-                    progress.get("windows", {}),
-                    progress["wavelength"],
-                    file["illumination"][()],
-                    [(s, y) for s, y in file["pairs"][()]],
-                )
-        except (OSError, KeyError, ValueError) as error:
-            raise InputError(
-                f"{path} is damaged ({error}). Remove it to start again; to keep the progress, "
-                "point model.file at the last model in the folder iterations."
-            ) from None
+            return State.read(path, arrays)
+        except FileNotFoundError:
+            continue
+        except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+            _log.warning(f"{path} is damaged, and is passed over ({error}).")
+    return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from _seistomo_kernels.axis import Zone
 from _seistomo_kernels.cpu.layout import Layout
-from _seistomo_kernels.cpu.variants import ZONES, variants
+from _seistomo_kernels.variants import ZONES, interior, variants
 
 
 class Chart(NamedTuple):
@@ -27,13 +27,10 @@ class Chart(NamedTuple):
 def chart(layout: Layout) -> Chart:
     domain, lanes = layout.domain, layout.lanes
     known, is_3d = variants(domain.scheme), len(domain.shape) == 3
-    interior = {}
-    for name, axis in domain.axes.items():
-        operators = {each.operator for each in known.diagonals if each.axis == name}
-        interior[name] = axis.interior(*operators)
+    inner = interior(domain)
 
     def zones(name: str) -> np.ndarray:
-        axis, (first, *_, last) = domain.axes[name], interior[name]
+        axis, (first, *_, last) = domain.axes[name], inner[name]
         numbers = np.full(axis.size, ZONES.index(Zone.LAYER))
         numbers[:first] = ZONES.index(Zone.SURFACE if axis.free_surface else Zone.LAYER)
         numbers[first : last + 1] = ZONES.index(Zone.INTERIOR)
@@ -46,11 +43,11 @@ def chart(layout: Layout) -> Chart:
         diagonals[:, number] = np.pad(weights, (0, vectors * lanes - len(weights))).reshape(
             -1, lanes
         )
-    first = -(-interior["x"].start // lanes)
+    first = -(-inner["x"].start // lanes)
     return Chart(
         slab_variants=zones("z") * (4 if is_3d else 2),
         row_variants=2 * zones("y") if is_3d else np.zeros(1, int),
-        row_parts=np.array([0, first, max(first, interior["x"].stop // lanes), layout.shape[2]]),
+        row_parts=np.array([0, first, max(first, inner["x"].stop // lanes), layout.shape[2]]),
         diagonals=diagonals,
         origin=layout.origin,
         slab_stride=layout.strides[0],

@@ -10,9 +10,9 @@ from math import prod
 
 import numpy as np
 
-from _seistomo_kernels.cpu.variants import variants
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.scheme import Domain
+from _seistomo_kernels.variants import variants
 
 VECTOR_BYTES = 64
 

@@ -23,12 +23,12 @@ from _seistomo_kernels.cpu.primitives import (
 )
 from _seistomo_kernels.cpu.schedule import Schedule
 from _seistomo_kernels.cpu.taps import Taps
-from _seistomo_kernels.cpu.variants import STAGES, variants
 from _seistomo_kernels.cpu.vectorise import sweep
-from _seistomo_kernels.cpu.windows import Windows
 from _seistomo_kernels.differences import CLOSURE_REACH
 from _seistomo_kernels.run import Steps, Task
 from _seistomo_kernels.scheme import Scheme
+from _seistomo_kernels.variants import STAGES, variants
+from _seistomo_kernels.windows import Windows
 
 _KEEP, _IMAGE_MASSES, _IMAGE_MODULI, _ILLUMINATE = map(int, Task)
 

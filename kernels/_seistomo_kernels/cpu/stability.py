@@ -5,9 +5,9 @@ from functools import reduce
 import numpy as np
 
 from _seistomo_kernels.body import Body
-from _seistomo_kernels.cpu.variants import variants
 from _seistomo_kernels.cpu.wave import CompiledWave
 from _seistomo_kernels.run import SEGMENT, Points, Steps
+from _seistomo_kernels.variants import variants
 
 _REFINEMENTS = 8
 _PIECE = 1 << 16

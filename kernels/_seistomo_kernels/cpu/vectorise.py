@@ -16,7 +16,6 @@ from numba.extending import intrinsic
 from _seistomo_kernels.cpu.chart import Chart
 from _seistomo_kernels.cpu.layout import VECTOR_BYTES
 from _seistomo_kernels.cpu.primitives import broadcast, opaque, prefetch, vector_at
-from _seistomo_kernels.cpu.variants import Variants
 from _seistomo_kernels.expression import (
     Constant,
     Diagonal,
@@ -28,6 +27,7 @@ from _seistomo_kernels.expression import (
     leaves,
 )
 from _seistomo_kernels.run import BLOCK
+from _seistomo_kernels.variants import Variants
 
 _INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul"}
 _ARGUMENTS = (*Chart._fields, *get_args(Store), "ring", "box", "window", "window_rows")

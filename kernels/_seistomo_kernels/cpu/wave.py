@@ -13,12 +13,12 @@ from _seistomo_kernels.cpu.loop import compiled
 from _seistomo_kernels.cpu.schedule import schedule
 from _seistomo_kernels.cpu.taps import taps
 from _seistomo_kernels.cpu.tuning import tiling
-from _seistomo_kernels.cpu.windows import windows
 from _seistomo_kernels.expression import Store
-from _seistomo_kernels.run import IMAGES, Activity, Points, Steps, Task
+from _seistomo_kernels.run import IMAGES, Activity, Points, Steps, Task, Wave
+from _seistomo_kernels.windows import windows
 
 
-class CompiledWave:
+class CompiledWave(Wave):
     def __init__(
         self,
         body: Body,
@@ -30,7 +30,7 @@ class CompiledWave:
         self.layout = layout = Layout(body.domain)
         self.chart, self._threads = chart(layout), threads
         self._schedule = plan = schedule(layout, tiling(layout, threads))
-        self._windows = windows(layout, activity)
+        self._windows = windows(layout.shape, activity)
         self._taps = taps(sources, layout, plan), taps(receivers, layout, plan)
         self._stores: dict[Store, np.ndarray] = {"medium": body.packed}
 

@@ -6,7 +6,7 @@ from itertools import product
 
 from _seistomo_kernels.axis import Zone
 from _seistomo_kernels.expression import Diagonal, Expression, Field, Stage, leaves
-from _seistomo_kernels.scheme import Scheme
+from _seistomo_kernels.scheme import Domain, Scheme
 from _seistomo_kernels.stencils import Stencils
 
 STAGES = ("stress", "update", "keep", "image_masses", "image_moduli", "illuminate")
@@ -44,3 +44,12 @@ def variants(scheme: Scheme) -> Variants:
     anywhere, deep = read(len(stencils)), read(len(stencils) * 2 // len(ZONES))
     reaches = {axis: reach(axis, anywhere) for axis in "zyx"} | {"down": reach("z", deep)}
     return Variants(scheme, stages, sorted(d for d in anywhere if isinstance(d, Diagonal)), reaches)
+
+
+def interior(domain: Domain) -> dict[str, range]:
+    """Along each axis, the nodes at which the interior's stages hold."""
+    diagonals = variants(domain.scheme).diagonals
+    return {
+        name: axis.interior(*{each.operator for each in diagonals if each.axis == name})
+        for name, axis in domain.axes.items()
+    }

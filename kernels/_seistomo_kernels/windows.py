@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from _seistomo_kernels.cpu.layout import Layout
 from _seistomo_kernels.run import BLOCK, Activity
 
 _MOST_EPOCHS = 64
@@ -20,8 +19,9 @@ class Windows(NamedTuple):
     """With all that those read."""
 
 
-def windows(layout: Layout, activity: Activity | None) -> Windows:
-    slabs, rows, vectors = layout.shape
+def windows(shape: tuple[int, int, int], activity: Activity | None) -> Windows:
+    """`shape` counts slabs, rows, and the vectors into which a driver divides a row."""
+    slabs, rows, vectors = shape
     blocks = -(-slabs // BLOCK), -(-rows // BLOCK)
     if activity is None:
         everything = np.tile([0, vectors], (1, *blocks, 1))

@@ -1,0 +1,157 @@
+"""A wavefield that stays on the GPU."""
+
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property, partial
+from math import lcm
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from _seistomo_kernels.body import Body
+from _seistomo_kernels.cuda.device import Array, Dimensions, device
+from _seistomo_kernels.cuda.layout import Layout
+from _seistomo_kernels.cuda.source import THREADS, source
+from _seistomo_kernels.cuda.taps import injection, recording
+from _seistomo_kernels.expression import Store
+from _seistomo_kernels.run import IMAGES, ROW_MULTIPLE, Activity, Points, Steps, Task, Wave
+from _seistomo_kernels.windows import windows
+
+_BLOCKS = {2: (32, 1, THREADS // 32), 3: (32, 4, THREADS // 128)}
+"""By dimensions, the threads along x, y and z."""
+
+_GRAPH_STEPS = 16
+"""At least. On a small grid, launching a kernel from Python takes longer than running it."""
+
+_resident: WeakKeyDictionary[Body, dict[str, Array]] = WeakKeyDictionary()
+"""The latest body's medium, which all its sources share."""
+
+
+class DeviceWave(Wave):
+    def __init__(
+        self,
+        body: Body,
+        sources: Points,
+        receivers: Points,
+        activity: Activity | None,
+        threads: int,
+    ):
+        self._layout = layout = Layout(body.domain)
+        self._precision = body.domain.scheme.precision
+        self._kernels = device().kernels(source(body.domain.scheme))
+        slabs, rows, nodes = layout.shape
+        self._epochs, own, grown = windows((slabs, rows, nodes // ROW_MULTIPLE), activity)
+        spans = {"own": own.astype(np.int32), "grown": grown.astype(np.int32)}
+        points = injection(sources, layout) | recording(receivers, layout)
+        self._given: dict[str, Any] = layout.sizes | _medium(body, layout)
+        self._given |= device().uploaded(spans | points)
+
+    @property
+    def state(self) -> list[Array]:
+        return [self._store("now"), self._store("old"), self._store("drag")]
+
+    def snapshots(self, count: int) -> Array:
+        return device().zeros((count, *self._layout.array_shape("now")), self._precision)
+
+    def advance(self, steps: Steps) -> None:
+        tasks, (now, old, _) = Task(steps.tasks), self.state
+        given = self._given | device().uploaded(
+            {
+                "forcing": steps.forcing,
+                "source_channels": np.int32(steps.forcing.shape[1]),
+                "slots": steps.slots.astype(np.int32),
+                "epochs": self._epochs.take(steps.times, mode="clip").astype(np.int32),
+                "clock": np.zeros(1, np.int32),
+            }
+        )
+        given |= {
+            "snapshot": steps.snapshots,
+            "stress": device().zeros(self._layout.array_shape("stress"), self._precision),
+            "traces": device().zeros(steps.traces.shape, self._precision),
+        }
+        given |= {
+            store: self._store(store) if task in tasks else now for task, store in IMAGES.items()
+        }
+
+        stretches, graphs = _stretches(steps.slots >= 0), {}
+        for stretch, count in Counter(stretches).items():
+            launches = partial(self._launch, stretch, tasks, given)
+            graphs[stretch] = device().captured(launches) if count > 1 else launches
+        for stretch in stretches:
+            graphs[stretch]()
+        steps.traces[...] += given["traces"].get()
+        device().wait()
+        if len(steps.times) % 2:
+            self._given |= {"now": old, "old": now}
+
+    def image(self, store: Store, slot: int) -> np.ndarray:
+        return self._layout.nodes(self._store(store)[:, :, slot].get())
+
+    def fetch(self, array: Array) -> np.ndarray:
+        return array.get(out=self._staging)
+
+    def load(self, array: Array, fill: Callable[[np.ndarray], None]) -> None:
+        fill(self._staging)
+        array.set(self._staging)
+        device().wait()
+
+    def _launch(self, stretch: tuple[bool, ...], tasks: Task, given: dict[str, Any]) -> None:
+        """A step for each item, with the tasks where it is true."""
+        threads = _BLOCKS[len(self._layout.domain.shape)]
+        cells, given = _covering(self._layout.shape[::-1], threads), given.copy()
+
+        def in_line(name: str, count: int) -> None:
+            line = THREADS, 1, 1
+            self._kernels[name].launch(_covering((int(count), 1, 1), line), line, given)
+
+        for ahead, has_snapshot in enumerate(stretch):
+            due = tasks if has_snapshot else Task.NONE
+            given |= {"ahead": np.int32(ahead), "imaging": np.int32(Task.IMAGE_MASSES in due)}
+            for name in ("stress", *(str(task.name).lower() for task in due), "update"):
+                if name in self._kernels:
+                    self._kernels[name].launch(cells, threads, given)
+            in_line("inject", given["cells"])
+            in_line("sample", given["segments"])
+            in_line("record", given["channels"])
+            given["now"], given["old"] = given["old"], given["now"]
+        given["ahead"] = np.int32(len(stretch))
+        in_line("tick", 1)
+
+    def _store(self, store: Store) -> Array:
+        if store not in self._given:
+            self._given[store] = device().zeros(self._layout.array_shape(store), self._precision)
+        return self._given[store]
+
+    @cached_property
+    def _staging(self) -> np.ndarray:
+        return device().pinned(self._store("now"))
+
+
+def available_bytes() -> int:
+    """For the arrays of a run, its medium among them."""
+    return device().free_bytes() + sum(each["medium"].nbytes for each in _resident.values())
+
+
+def _medium(body: Body, layout: Layout) -> dict[str, Array]:
+    if body not in _resident:
+        _resident.clear()
+        device().release()
+        medium = np.zeros(layout.array_shape("medium"), body.domain.scheme.precision)
+        for slot in range(len(body)):
+            layout.nodes(medium[:, :, slot])[...] = body[slot]
+        _resident[body] = device().uploaded({"medium": medium, "diagonals": layout.diagonals()})
+    return _resident[body]
+
+
+def _stretches(has_snapshot: np.ndarray) -> list[tuple[bool, ...]]:
+    """Cut so that regular snapshots make them alike, and each begins with the same array as now."""
+    period = lcm(2, *np.diff(np.flatnonzero(has_snapshot)[:2]).tolist())
+    length = _GRAPH_STEPS + -_GRAPH_STEPS % period
+    flags = has_snapshot.tolist()
+    return [tuple(flags[first : first + length]) for first in range(0, len(flags), length)]
+
+
+def _covering(size: tuple[int, ...], threads: Dimensions) -> Dimensions:
+    x, y, z = (-(-cells // each) for cells, each in zip(size, threads, strict=True))
+    return x, y, z

@@ -1,0 +1,68 @@
+"""Starting the workers that the resources call for, and stopping them again."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from _seistomo_kernels.cpu import stock
+from seistomo._cluster.pool import Call, InProcess, Pool
+from seistomo._solver.shot import Engine
+from seistomo._workflow.resources import Machine, Resources
+
+WORK_FOLDERS = ".seistomo-work-*"
+
+
+@dataclass(frozen=True)
+class Workers:
+    pool: Pool
+    engine: Engine
+    folder: Path
+    """Which they all see, and which goes when they do."""
+
+
+@contextmanager
+def open_workers(resources: Resources, sources: int, work: float) -> Iterator[Workers]:
+    """`work` is the number of cell updates in prospect."""
+    home = resources.folder or (Path.cwd() if resources.is_remote else resources.scratch)
+    with ExitStack() as stack:
+        stack.callback(stock.release)
+        temporary = TemporaryDirectory(None, WORK_FOLDERS[:-1], home, ignore_cleanup_errors=True)
+        folder = Path(stack.enter_context(temporary)).absolute()
+        start = _remote if resources.is_remote else _local
+        yield Workers(*start(resources, sources, work, folder, stack), folder)
+
+
+def _local(
+    resources: Resources, sources: int, work: float, folder: Path, stack: ExitStack
+) -> tuple[Pool, Engine]:
+    machine = Machine.here(resources.backend)
+    workers, threads = resources.shared_out(sources, work, len(machine.gpus))
+    engine = resources.engine(machine, workers, threads)
+    if workers == 1:
+        return InProcess(), engine
+    from seistomo._cluster.local import local_workers  # dask is slow to import
+
+    return stack.enter_context(local_workers(workers, bool(machine.gpus), folder)), engine
+
+
+def _remote(
+    resources: Resources, sources: int, work: float, folder: Path, stack: ExitStack
+) -> tuple[Pool, Engine]:
+    """The first worker to answer speaks for the machines of all."""
+    from seistomo._cluster.local import existing_workers
+    from seistomo._cluster.slurm import slurm_workers
+
+    if request := resources.slurm:
+        workers, threads = resources.shared_out(sources, work, request.gpus)
+        logs = folder.parent / "slurm-logs"
+        pool = stack.enter_context(slurm_workers(request, workers, folder, logs))
+    else:
+        assert resources.scheduler
+        pool = stack.enter_context(existing_workers(resources.scheduler, folder))
+    [machine] = pool.results([Call("a look at a node", partial(Machine.here, resources.backend))])
+    if not request:
+        workers, threads = pool.crowding(), resources.threads or 1
+    return pool, resources.engine(machine, workers, threads)

@@ -1,0 +1,54 @@
+"""GPUs for the tests: an emulated one, and a real one where there is any."""
+
+import gc
+import shutil
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from _seistomo_kernels.cuda import device, trial, wave
+from emulator import cupy
+
+EMULATOR = Path(cupy.__file__).parent
+
+
+@contextmanager
+def emulated(folder, **settings):
+    """In this process and in those that it starts."""
+    if not shutil.which("g++"):
+        pytest.skip("emulating a GPU takes g++")
+    with pytest.MonkeyPatch.context() as patch, _afresh():
+        for name, value in {"FOLDER": folder, **settings}.items():
+            patch.setenv(f"EMULATOR_{name}", str(value))
+        patch.delenv("CUDA_VISIBLE_DEVICES", raising=False)
+        patch.setenv("PYTHONPATH", str(EMULATOR), prepend=":")
+        patch.syspath_prepend(EMULATOR)
+        patch.setitem(sys.modules, "cupy", cupy)
+        yield cupy
+
+
+@contextmanager
+def real():
+    try:
+        device.gpu_names()
+    except device.DeviceError as error:
+        pytest.skip(f"there is no GPU: {error}")
+    with _afresh():
+        yield
+
+
+@contextmanager
+def _afresh():
+    def forget():
+        device.device.cache_clear()
+        trial.check_device.cache_clear()
+        wave._resident.clear()
+        gc.collect()
+
+    forget()
+    try:
+        yield
+    finally:
+        forget()
