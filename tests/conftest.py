@@ -58,3 +58,9 @@ def emulator(libraries):
 def gpu(request, libraries):
     with devices.real() if request.param == "real" else devices.emulated(libraries):
         yield
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Drawing it takes longer than a small inversion."""
+    monkeypatch.setattr("seistomo._report.page.write_report", lambda *_: None)

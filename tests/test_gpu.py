@@ -120,7 +120,7 @@ def test_gpu_restarts_give_the_same_gradient(checkpoints, gpu, random, tmp_path)
     small = Engine("gpu", storage=Storage(0, checkpoints, tmp_path, gpu_memory=2_000_000))
     reversal = plan_gradient(medium, one, small, Wanted(["vs", "rho"], True)).reversal
     assert (reversal.repeats > 1, reversal.filed > 0) == (True, checkpoints == "hdf5")
-    np.testing.assert_equal(*(both_ways(medium, one, each)[:-1] for each in (small, GPU)))
+    np.testing.assert_equal(*(both_ways(medium, one, each) for each in (small, GPU)))
     assert not list(tmp_path.iterdir())
 
 

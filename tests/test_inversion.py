@@ -89,6 +89,7 @@ def test_trials_too_fast_for_a_fixed_time_step_are_shortened(line):
     assert 202 < result.model["vs"].max() < 207
 
 
+@pytest.mark.usefixtures("no_report")
 def test_batches_take_the_sources_in_turn_and_resume(line):
     def problem(iterations):
         stages = [{"band": [0, 15], "iterations": iterations, "batch": 1}]
@@ -101,6 +102,7 @@ def test_batches_take_the_sources_in_turn_and_resume(line):
     np.testing.assert_array_equal(problem(6).invert("out").model["vs"], whole.model["vs"])
 
 
+@pytest.mark.usefixtures("no_report")
 def test_an_interrupted_run_resumes_to_the_same_model(line):
     expected = line.observe().load(SHORT).invert()
     for stages in ([STAGES[0] | {"iterations": 2}], [STAGES[0], STAGES[1] | {"iterations": 0}]):
@@ -123,6 +125,7 @@ def test_an_interrupted_run_resumes_to_the_same_model(line):
         {"inversion.holdout": ["S1"]},
     ],
 )
+@pytest.mark.usefixtures("no_report")
 def test_other_inputs_start_afresh_and_keep_the_earlier_results(line, change):
     settings = SHORT | {"inversion.stages": STAGES[:1]}
     first = line.observe().load(settings).invert("out")
@@ -135,6 +138,7 @@ def test_other_inputs_start_afresh_and_keep_the_earlier_results(line, change):
     )
 
 
+@pytest.mark.usefixtures("no_report")
 def test_the_stored_model_is_the_medium_that_was_inverted(line):
     problem = line.observe().load(SHORT | {"model.free_surface": False})
     model = problem.invert("out").model

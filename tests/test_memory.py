@@ -12,7 +12,7 @@ import seistomo
 from seistomo._solver.reversal import Reversal
 from seistomo._solver.shot import Engine, Storage
 from seistomo._solver.simulation import Wanted, differentiate, plan_gradient
-from surveys import discretised, error, rough, rough_shot
+from surveys import discretised, rough, rough_shot
 
 
 def replay(reversal):
@@ -92,7 +92,7 @@ def test_restarts_give_the_same_gradient_and_leave_no_file(
         differentiate(medium, shot, e, lambda s: (None, s))[1] for e in (small, Engine())
     )
     np.testing.assert_array_equal(found.image(), expected.image())
-    assert error(found.illumination, expected.illumination) < 1e-6  # summed in another order
+    np.testing.assert_array_equal(found.illumination, expected.illumination)
     assert not list(tmp_path.iterdir())
 
 

@@ -56,7 +56,7 @@ def gradient() -> None:
         ours = Seistomo(case)
         ample = Engine(storage=Storage(2**33))
         runs = {
-            # A tight run gives its arrays back. A worker with room keeps them from source to source.
+            # A tight run gives back the arrays that a worker with room keeps between sources.
             "warm-up": partial(ours.gradient, ample),
             "forward": partial(ours.forward, ample),
             "ample": partial(ours.gradient, ample),

@@ -29,10 +29,10 @@ def replacing(path: Path, sync: bool = True) -> Iterator[Path]:
         if sync:
             with suppress(OSError):  # not every system can sync a folder
                 _sync(path.parent, os.O_RDONLY)
-    except (OSError, RuntimeError) as error:
-        if number := _lack_of_room(error):
+    except OSError as error:
+        if error.errno in _NO_ROOM:
             raise DiskFullError(
-                f"{path} cannot be written: the disk or your quota is full ({os.strerror(number)})."
+                f"{path} cannot be written: the disk or your quota is full ({error.strerror})."
                 " What was saved before is whole. Make room, and run the same command again."
             ) from None
         raise
@@ -51,13 +51,3 @@ def _sync(path: Path, mode: int) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
-
-
-def _lack_of_room(error: BaseException | None) -> int | None:
-    """A library may fail again as it closes the file, and HDF5 may give the number only as text."""
-    if error is None:
-        return None
-    found = (
-        n for n in _NO_ROOM if getattr(error, "errno", 0) == n or f"errno = {n}," in str(error)
-    )
-    return next(found, None) or _lack_of_room(error.__context__)

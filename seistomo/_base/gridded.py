@@ -9,6 +9,7 @@ import numpy as np
 
 from seistomo._base.errors import InputError
 from seistomo._base.files import replacing
+from seistomo._base.hdf5 import new_hdf5
 
 FORMAT_VERSION = 1
 AXES = ("x", "y", "depth")
@@ -24,7 +25,7 @@ def write_gridded(
     units: Mapping[str, str],
     notes: Mapping[str, Any],
 ) -> None:
-    with replacing(path) as draft, h5py.File(draft, "w", locking=False, track_order=True) as file:
+    with replacing(path) as draft, new_hdf5(draft, track_order=True) as file:
         file.attrs.update(format_version=FORMAT_VERSION, **notes)
         for axis, positions in coordinates.items():
             file[axis] = positions

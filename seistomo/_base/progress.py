@@ -37,7 +37,7 @@ def progress_bar(description: str, total: float, done: float = 0) -> Iterator[Ca
         total,
         leave=False,
         file=screen,
-        initial=done,
+        initial=min(done, total),
         bar_format=_FORMAT,
         smoothing=0,
     ) as bar:

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import re
+import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +39,7 @@ def local_workers(count: int, gpus: bool, folder: Path) -> Iterator[Dispatcher]:
             scheduler_kwargs=dict(NO_DASHBOARD),
             worker_dashboard_address=f"{LOOPBACK}:0",
             memory_limit=0,
-            preload=[worker.__name__] if gpus else [],
+            preload=[__name__, worker.__name__] if gpus else [__name__],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
@@ -64,9 +66,14 @@ def existing_workers(scheduler: str | Path, folder: Path) -> Iterator[Dispatcher
         yield Dispatcher(client, folder)
 
 
+def dask_setup(_: object) -> None:
+    """As a preload. Ctrl-C reaches the workers too, but it is for the driver to stop them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def is_exposed(address: str) -> bool:
     parts = urlsplit(address if "://" in address else f"tcp://{address}")
-    is_local = parts.hostname in ("localhost", "::1") or str(parts.hostname).startswith("127.")
+    is_local = re.fullmatch(r"localhost|::1|127(\.\d+){3}", str(parts.hostname))
     return parts.scheme in ("tcp", "ws") and not is_local
 
 

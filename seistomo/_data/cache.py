@@ -11,6 +11,7 @@ import h5py
 
 from seistomo._base.digests import digest
 from seistomo._base.files import replacing
+from seistomo._base.hdf5 import new_hdf5
 from seistomo._base.signals import Times
 from seistomo._base.survey import Channel
 from seistomo._data.gather import Gather
@@ -31,7 +32,7 @@ def cache_file(folder: Path, settings: str, files: Iterable[Path]) -> Path:
 
 
 def store(path: Path, processed: Processed) -> None:
-    with replacing(path) as draft, h5py.File(draft, "w", locking=False) as file:
+    with replacing(path) as draft, new_hdf5(draft) as file:
         notes = []
         for number, gather in enumerate(processed[0]):
             channels = [(each.station.name, each.component) for each in gather.channels]

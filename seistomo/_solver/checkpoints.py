@@ -3,8 +3,9 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -12,7 +13,23 @@ import numpy as np
 
 from _seistomo_kernels.run import Wave
 from seistomo._base.errors import RunError
+from seistomo._base.hdf5 import Sink
 from seistomo._solver.reversal import STATE, Reversal
+
+
+class _Shelf:
+    """Arrays in an HDF5 file."""
+
+    def __init__(self, sink: Sink, file: h5py.File):
+        self._sink, self._file = sink, file
+
+    def write(self, name: str, array: np.ndarray) -> None:
+        self._file.require_dataset(name, array.shape, array.dtype).write_direct(array)
+        self._file.flush()
+        self._sink.check()
+
+    def read(self, name: str, into: np.ndarray) -> None:
+        self._file[name].read_direct(into)
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,21 +37,19 @@ class Restarts:
     wave: Wave
     reversal: Reversal
     snapshots: np.ndarray
-    file: h5py.File | None
+    shelf: _Shelf | None
 
     def save(self, place: int) -> None:
         for number, array in enumerate(self.wave.state):
-            if self.file and place <= self.reversal.filed:
-                name = f"{place}/{number}"
-                dataset = self.file.require_dataset(name, array.shape, array.dtype)
-                dataset.write_direct(self.wave.fetch(array))
+            if self.shelf and place <= self.reversal.filed:
+                self.shelf.write(f"{place}/{number}", self.wave.fetch(array))
             else:
                 self._in_memory(place)[number] = array
 
     def restore(self, place: int) -> None:
         for number, array in enumerate(self.wave.state):
-            if self.file and 0 < place <= self.reversal.filed:
-                self.wave.load(array, self.file[f"{place}/{number}"].read_direct)
+            if self.shelf and 0 < place <= self.reversal.filed:
+                self.wave.load(array, partial(self.shelf.read, f"{place}/{number}"))
             else:
                 array[...] = self._in_memory(place)[number] if place else 0
 
@@ -46,19 +61,21 @@ class Restarts:
 def restarts(
     wave: Wave, reversal: Reversal, snapshots: np.ndarray, scratch: Path
 ) -> Iterator[Restarts]:
+    with _shelf_in(scratch) if reversal.filed else nullcontext() as shelf:
+        yield Restarts(wave, reversal, snapshots, shelf)
+
+
+@contextmanager
+def _shelf_in(scratch: Path) -> Iterator[_Shelf]:
     try:
-        with ExitStack() as stack:
-            file = None
-            if reversal.filed:
-                folder = stack.enter_context(
-                    tempfile.TemporaryDirectory(None, "seistomo-", scratch)
-                )
-                file = stack.enter_context(
-                    h5py.File(Path(folder, "restarts.h5"), "w", locking=False)
-                )
-                # The open file lives on without a name, so not even a killed process leaves it.
-                shutil.rmtree(folder, ignore_errors=True)
-            yield Restarts(wave, reversal, snapshots, file)
+        with (
+            tempfile.TemporaryDirectory(None, "seistomo-", scratch) as folder,
+            Sink(Path(folder, "restarts.h5")) as sink,
+            h5py.File(sink, "w") as file,
+        ):
+            # The open file lives on without a name, so not even a killed process leaves it.
+            shutil.rmtree(folder, ignore_errors=True)
+            yield _Shelf(sink, file)
     except OSError as error:
         raise RunError(
             f"Checkpoints cannot be kept in {scratch} ({error}). Point run.scratch at a folder "

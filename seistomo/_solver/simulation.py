@@ -87,17 +87,20 @@ def _reverse(
     with restarts(forward.wave, reversal, snapshots, forward.engine.storage.folder) as states:
         for action, blocks, place in reversal.moves():
             steps = range(blocks.start * stride, min(blocks.stop * stride, count))
+            block, within = np.divmod(np.arange(len(steps)), stride)
+            # Lit on the first pass, the sum has one order whatever the schedule.
+            light = lighting if adjoint is None else Task.NONE
             match action:
                 case "advance":
-                    forward.advance(steps)
+                    slots = np.where((within == 0) & bool(light), 0, -1)
+                    forward.advance(steps, light, slots, snapshots)
                 case "save":
                     states.save(place)
                 case "restore":
                     states.restore(place)
                 case "reverse":
-                    block, within = np.divmod(np.arange(len(steps)), stride)
                     slots = np.where(within == 0, block, -1)
-                    forward.advance(steps, Task.KEEP | lighting, slots, snapshots)
+                    forward.advance(steps, Task.KEEP | light, slots, snapshots)
                     if adjoint is None:
                         verdict, derivative = adjoint_source(forward.seismograms())
                         adjoint = forward.transposed(derivative)

@@ -10,6 +10,7 @@ import numpy as np
 
 from seistomo._base.files import replacing
 from seistomo._base.gridded import check_version
+from seistomo._base.hdf5 import new_hdf5
 
 _log = logging.getLogger(__name__)
 
@@ -75,7 +76,7 @@ class State:
         }
         arrays = {"x": self.x, "illumination": self.illumination, "pairs": np.array(self.pairs)}
         with replacing(path) as draft:
-            with h5py.File(draft, "w", locking=False) as file:
+            with new_hdf5(draft) as file:
                 file.attrs.update(
                     format_version=FORMAT_VERSION, content="state", fingerprint=self.fingerprint
                 )

@@ -1,0 +1,11 @@
+#!/bin/bash
+# The driver alone, which submits the jobs that the config's [slurm] section describes, and
+# replaces those that end. Give it a longer wall time than theirs.
+#
+#   sbatch slurm/driver.sbatch CONFIG [--out DIR] [--set section.key=VALUE ...]
+#
+#SBATCH --job-name=seistomo
+#SBATCH --cpus-per-task=1
+#SBATCH --mem=8G
+#SBATCH --time=2-00:00:00
+exec seistomo invert "$@"
