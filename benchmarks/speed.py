@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/speed.py [PART ...]
 
-The parts are forward, gradient, marmousi, gpu, workers, scaling, start, memory and large. All but
-the last, which needs 20 GB, run by default. The first three need the other solvers:
+The parts are forward, gradient, marmousi, gpu, workers, crowd, scaling, start, memory and large.
+All but the last, which needs 20 GB, run by default. The first three need the other solvers:
 
     pip install --upgrade pip && pip install --group benchmarks/pyproject.toml:peers
 """
@@ -17,6 +17,7 @@ PARTS = {
     "marmousi": "surveys",
     "gpu": "races",
     "workers": "surveys",
+    "crowd": "crowd",
     "scaling": "commands",
     "start": "commands",
     "memory": "commands",

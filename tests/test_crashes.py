@@ -161,7 +161,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_last_state_whole(checkpoint
 def test_a_live_run_keeps_its_folder_and_a_signal_leaves_no_workers(number, line, capsys):
     arguments = command(line.observe(), stages(500), "run.workers=2")
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, process_group=0) as run:
-        wait_for(lambda: lines(LOG, "1  misfit"))
+        wait_for(lambda: lines(LOG, "1  misfit") or run.poll())
         os.killpg(run.pid, signal.SIGSTOP)
         try:
             workers = psutil.Process(run.pid).children(recursive=True)

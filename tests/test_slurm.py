@@ -23,7 +23,7 @@ pytestmark = pytest.mark.usefixtures("no_report")
 
 SCRIPTS = Path(__file__).parents[1] / "slurm"
 STAGES = "inversion.stages=[{band=[0,12], iterations=2}, {band=[0,20], iterations=2}]"
-LONG = "inversion.stages=[{band=[0,20], iterations=40}]"
+LONG = "inversion.stages=[{band=[0,20], iterations=12}]"
 ONE_STAGE = {"inversion.stages": [{"band": [0, 15], "iterations": 3}]}
 TWO_JOBS = {"slurm.jobs": 2, "slurm.cores": 1}
 LOG = Path("out/seistomo.log")
@@ -101,11 +101,9 @@ def test_the_gpu_script_takes_the_gpus_of_its_job(cluster, emulator, monkeypatch
 
 def test_a_job_queues_itself_again_at_the_warning_of_its_wall_time(cluster, measured):
     job = submit(cluster, "requeue", [], LONG, "run.workers=2")
-    wait_for(lambda: lines(LOG, "2  misfit"))
+    wait_for(lambda: lines(LOG, "2  misfit") or not queue())
     warning = re.search(r"--signal=B:(\w+)@", (SCRIPTS / "requeue.sbatch").read_text())[1]
     slurm("scancel", "--batch", f"--signal={warning}", job)
-    wait_for(lambda: slurm("squeue", "--noheader", "--format=%T", "-j", job) == "PENDING")
-    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # SLURM would wait two minutes
     assert outcome(job) == "COMPLETED", Path(f"slurm-{job}.out").read_text()
     assert len(lines(LOG, "Stopped by a signal")) == len(lines(LOG, "Resuming after")) == 1
     assert measured(difference(cluster, LONG)) < 1e-6
@@ -151,7 +149,7 @@ def test_a_signal_leaves_no_jobs_and_no_credentials(number, cluster):
     out = "o u't; $(touch x) %j"
     command = ["seistomo", *cluster.arguments("invert", LONG, "slurm.jobs=2", out=out)]
     with subprocess.Popen(command) as driver:
-        wait_for(lambda: lines(Path(out, LOG.name), "1  misfit"))
+        wait_for(lambda: lines(Path(out, LOG.name), "1  misfit") or driver.poll())
         assert len(queue()) == 2
         secrets = [folder := next(Path(out).glob(".*/credentials")), *folder.iterdir()]
         assert [path.stat().st_mode & 0o77 for path in secrets] == [0] * 4

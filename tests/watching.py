@@ -8,13 +8,12 @@ import pytest
 
 
 def wait_for(condition, seconds=180):
-    """Its first true value. The limit only ends a test that would hang."""
+    """The limit only ends a test that would hang."""
     deadline = time.monotonic() + seconds
-    while not (value := condition()):
+    while not condition():
         if time.monotonic() > deadline:
             pytest.fail("what the test waits for does not happen")
         time.sleep(0.005)
-    return value
 
 
 def lines(file, holding=""):

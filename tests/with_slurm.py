@@ -23,7 +23,7 @@ def configuration(home):
         "ClusterName": "private",
         "SlurmctldHost": "localhost(127.0.0.1)",
         "SlurmUser": "root",
-        "AuthInfo": f"socket={home}/munge.socket",
+        "AuthInfo": f"socket={home}/munge.socket,cred_expire=5",  # a requeued job waits as long
         "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
         "StateSaveLocation": home,
         "SlurmctldPidFile": f"{home}/controller.pid",

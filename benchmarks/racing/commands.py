@@ -51,8 +51,8 @@ def scaling() -> None:
     base = {"sources": 4, "stations": 40, "duration": 3.0}
     for name in base:
         with (
-            _survey((500, 200), **base) as small,
-            _survey((500, 200), **base | {name: 10 * base[name]}) as large,
+            rough_survey((500, 200), **base) as small,
+            rough_survey((500, 200), **base | {name: 10 * base[name]}) as large,
         ):
             runs = [[_adjoint(each, "run.threads=1") for each in (small, large)] for _ in range(3)]
         ratios = np.array([after["seconds"] / before["seconds"] for before, after in runs])
@@ -72,7 +72,10 @@ def start() -> None:
     def warm(folder: Path, **environment: str) -> None:
         command("forward", folder / "config.toml", "--out", folder / "out", **environment)
 
-    with _survey((100, 50), 1, 10, 1.0) as flat, _survey((20, 20, 20), 1, 10, 0.3) as solid:
+    with (
+        rough_survey((100, 50), 1, 10, 1.0) as flat,
+        rough_survey((20, 20, 20), 1, 10, 0.3) as solid,
+    ):
         warm(flat)
         runs = {
             "--help": partial(command, "--help"),
@@ -93,7 +96,7 @@ def large() -> None:
 
 
 def _cube(size: int, duration: float, *settings: str) -> None:
-    with _survey((size,) * 3, 1, 16, duration) as folder:
+    with rough_survey((size,) * 3, 1, 16, duration) as folder:
         found = _adjoint(folder, *settings)
     print("{messages}It peaked at {megabytes:.0f} MB, and took {seconds:.0f} s.".format(**found))
 
@@ -112,7 +115,9 @@ def _adjoint(folder: Path, *settings: str) -> dict:
 
 
 @contextmanager
-def _survey(shape: tuple[int, ...], sources: int, stations: int, duration: float) -> Iterator[Path]:
+def rough_survey(
+    shape: tuple[int, ...], sources: int, stations: int, duration: float
+) -> Iterator[Path]:
     """A rough solid under a free surface. Its recordings are noise: only the cost matters here."""
     random, axes = (
         np.random.default_rng(0),

@@ -2,6 +2,7 @@
 
 import logging
 import shlex
+import signal
 import socket
 import subprocess
 import sys
@@ -13,7 +14,6 @@ from time import monotonic, sleep
 from typing import Any
 
 import psutil
-from dask_jobqueue.slurm import SLURMCluster, SLURMJob
 from distributed import Client
 from distributed.core import Status
 
@@ -23,6 +23,13 @@ from seistomo._cluster.credentials import Credentials
 from seistomo._cluster.dispatch import Dispatcher
 from seistomo._cluster.local import LOOPBACK, NO_DASHBOARD
 from seistomo._cluster.request import Request
+
+_on_interrupt = signal.getsignal(signal.SIGINT)
+try:
+    from dask_jobqueue.slurm import SLURMCluster, SLURMJob
+finally:
+    with suppress(ValueError):  # the import makes Ctrl-C exit with status 0
+        signal.signal(signal.SIGINT, _on_interrupt)
 
 _log = logging.getLogger(__name__)
 
@@ -66,7 +73,7 @@ def job_options(request: Request, per_job: int, config: Path) -> dict[str, Any]:
     if not request.allocation:
         lifetime = request.walltime - min(request.walltime // 4, 120)
         arguments += ["--lifetime", f"{lifetime}s", "--lifetime-stagger", "0s"]
-    directives = ["--nodes=1", "--no-requeue", "--output=%j.log", *request.directives]
+    directives = ["--nodes=1", "--no-requeue", *request.directives]
     if request.gpus:
         arguments += ["--preload", worker.__name__]
         directives.append(f"--gres=gpu:{request.gpus}")
@@ -95,7 +102,7 @@ class _Job(SLURMJob):  # type: ignore[misc]
 
     def __init__(self, scheduler: str, name: str, logs: Path, security: object, **options: Any):
         super().__init__(scheduler, name, **options)
-        self.submit_command = shlex.join(["sbatch", f"--chdir={logs}"])
+        self.submit_command = shlex.join(["sbatch", _output(logs, "%j")])
 
     async def start(self) -> None:
         try:
@@ -164,11 +171,11 @@ class _Step(AbstractContextManager["_Step"]):
             "--ntasks-per-node=1",
             f"--cpus-per-task={request.cores}",
         )
-        options = "--no-kill", "--kill-on-bad-exit=0", "--wait=0", "--output=%j-%t.log"
+        options = "--no-kill", "--kill-on-bad-exit=0", "--wait=0", _output(logs, "%j-%t")
         self._logs = logs
-        self._srun = subprocess.Popen(
-            ["srun", *spread, *options, "bash", "-c", script], stdin=subprocess.DEVNULL, cwd=logs
-        )
+        command = ["srun", *spread, *options, "bash", "-c", script]
+        with (logs / "srun.log").open("a") as log:
+            self._srun = subprocess.Popen(command, stdin=subprocess.DEVNULL, stderr=log)
 
     def tend(self, workers: int) -> None:
         if self._srun.poll() is not None:
@@ -178,6 +185,10 @@ class _Step(AbstractContextManager["_Step"]):
         self._srun.terminate()
         with suppress(subprocess.TimeoutExpired):
             self._srun.wait(20)
+
+
+def _output(logs: Path, pattern: str) -> str:
+    return f"--output={str(logs).replace('%', '%%')}/{pattern}.log"
 
 
 def _queued() -> set[str] | None:

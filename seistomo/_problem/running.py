@@ -8,7 +8,7 @@ from pathlib import Path
 from seistomo._base.errors import InputError
 from seistomo._cluster.request import Request
 from seistomo._config.schema import Config, SlurmSection
-from seistomo._workflow.resources import Machine, Resources
+from seistomo._workflow.resources import Backend, Machine, Resources
 
 
 def resources(config: Config, path: Path, out: Path | None) -> Resources:
@@ -16,7 +16,7 @@ def resources(config: Config, path: Path, out: Path | None) -> Resources:
     if config.slurm:
         if run.scheduler:
             raise InputError(f"{path} has both [slurm] and run.scheduler. Remove one.")
-        request = _request(config.slurm, path)
+        request = _request(config.slurm, path, backend)
         gpus = {"cpu": 0, "auto": request.gpus, "gpu": request.gpus or 1}[backend]
         request, backend = replace(request, gpus=gpus), "gpu" if gpus else "cpu"
     elif not run.scheduler:
@@ -38,7 +38,7 @@ def resources(config: Config, path: Path, out: Path | None) -> Resources:
     )
 
 
-def _request(section: SlurmSection, path: Path) -> Request:
+def _request(section: SlurmSection, path: Path, backend: Backend) -> Request:
     if not shutil.which("sbatch"):
         raise InputError(
             f"{path} has [slurm], and this machine has no sbatch. Run it on the cluster, or remove "
@@ -56,4 +56,5 @@ def _request(section: SlurmSection, path: Path) -> Request:
         int(os.environ.get(f"SLURM_{name}", 0))
         for name in ("JOB_NUM_NODES", "CPUS_ON_NODE", "GPUS_ON_NODE")
     )
+    gpus *= bool(Machine.here(backend).gpus)  # a whole node comes with its GPUs, usable or not
     return replace(request, jobs=nodes, cores=cores or request.cores, gpus=gpus, memory=None)

@@ -52,14 +52,15 @@ def _remote(
     resources: Resources, sources: int, work: float, folder: Path, stack: ExitStack
 ) -> tuple[Pool, Engine]:
     """The first worker to answer speaks for the machines of all."""
-    from seistomo._cluster.local import existing_workers
-    from seistomo._cluster.slurm import slurm_workers
-
     if request := resources.slurm:
+        from seistomo._cluster.slurm import slurm_workers
+
         workers, threads = resources.shared_out(sources, work, request.gpus)
         logs = folder.parent / "slurm-logs"
         pool = stack.enter_context(slurm_workers(request, workers, folder, logs))
     else:
+        from seistomo._cluster.local import existing_workers
+
         assert resources.scheduler
         pool = stack.enter_context(existing_workers(resources.scheduler, folder))
     [machine] = pool.results([Call("a look at a node", partial(Machine.here, resources.backend))])
