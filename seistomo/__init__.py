@@ -13,16 +13,18 @@ from seistomo._base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from seistomo._base.model import Model
+    from seistomo._base.topography import Topography
     from seistomo._problem.problem import Problem, load
     from seistomo._problem.result import Result
 
-__all__ = ["InputError", "Model", "Problem", "Result", "RunError", "load"]
+__all__ = ["InputError", "Model", "Problem", "Result", "RunError", "Topography", "load"]
 
 _HOMES = {
     "Model": "_base.model",
     "Problem": "_problem.problem",
     "load": "_problem.problem",
     "Result": "_problem.result",
+    "Topography": "_base.topography",
 }
 
 

@@ -1,13 +1,14 @@
 """Small problems for the tests: as files for the command line, and as objects for the solver."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import obspy
 
 import seistomo
+from seistomo._base.model import attenuates
 from seistomo._base.signals import Times, Wavelet
 from seistomo._base.survey import Channel, Source, Station, recordable
 from seistomo._cli.main import main
@@ -15,6 +16,8 @@ from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation
 from seistomo._solver.shot import Engine, Shot
 from seistomo._solver.simulation import simulate
+from seistomo._solver.spacing import Spectrum
+from seistomo._workflow.numerics import relaxation
 
 CONFIG = """\
 [model]
@@ -95,6 +98,29 @@ def rough(physics, random, free_surface=True, constant_density=False):
     )
 
 
+def real_ground(model, features, random):
+    """With any of "q", "topography" and "water". The water lies in a basin, beside dry land."""
+    level, shape = {a: v for a, v in model.coordinates.items() if a != "depth"}, model.shape
+    if "q" in features:
+        quality = 15 * random.uniform(1, 1.5, shape)
+        model = replace(model.replace(qp=1.3 * quality, qs=quality), q_frequency=20.0)
+    if "topography" in features:
+        step = min(np.diff(values).min() for values in level.values())
+        hills = step * random.uniform(0, 0.7, shape[:-1])
+        model = replace(model, topography=seistomo.Topography(level, hills))
+    if "water" in features:
+        wet = np.zeros(shape, bool)
+        wet[shape[0] // 2 :, ..., : shape[-1] // 2] = True
+        scales = {"vp": 0.75, "vs": 0, "rho": 0.5}
+        model = model.replace(**{n: model[n] * np.where(wet, scales[n], 1) for n in scales})
+    return model
+
+
+def with_hydrophones(one, *places):
+    wet = [Channel(Station(f"H{n}", place), "H") for n, place in enumerate(places)]
+    return replace(one, channels=[*one.channels, *wet])
+
+
 def rough_shot(physics, duration=0.3, quantity="velocity"):
     """A force and a moment together, into seven stations on and under the surface."""
     mechanism = (
@@ -122,6 +148,9 @@ def shot(physics, source, stations, wavelet, times, quantity="displacement", **m
 
 
 def discretised(model, spacing, order=8, precision="float32", **options):
+    """Any Q is constant around the spectrum of a Ricker wavelet of `model.q_frequency`."""
+    if attenuates(model):
+        options["relaxation"] = relaxation(model, Spectrum.of(Wavelet.ricker(model.q_frequency, 0)))
     return Discretisation(model, Grid.covering(model, spacing, order), precision, **options)
 
 

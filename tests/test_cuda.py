@@ -13,6 +13,7 @@ from _seistomo_kernels.scheme import Scheme
 
 cupy = pytest.importorskip("cupy", reason="install the extra nvrtc, on Linux")
 
+SLOW = pytest.mark.slow
 SCHEMES = [
     Scheme(family, axes, order, precision, uniform)
     for (family, uniform), axes, order, precision in product(
@@ -20,6 +21,12 @@ SCHEMES = [
         ["zx", "zyx"],
         [4, 8],
         ["float32", "float64"],
+    )
+]
+SCHEMES += [
+    pytest.param(Scheme(family, axes, order, "float32", False, loss, True, slips), marks=SLOW)
+    for (family, loss, slips), (axes, order) in product(
+        [("scalar", "masses", False), ("elastic", "moduli", True)], [("zx", 8), ("zyx", 4)]
     )
 ]
 
@@ -36,7 +43,7 @@ def compiled(code, architecture):
         nvrtc.destroyProgram(program)
 
 
-@pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
+@pytest.mark.parametrize("architecture", ["sm_80", pytest.param("sm_90", marks=SLOW)])
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda s: "-".join(map(str, vars(s).values())))
 def test_cuda_compiles_without_spills(scheme, architecture, measured):
     report, ptx = compiled(source(scheme), architecture)

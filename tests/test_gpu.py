@@ -24,7 +24,7 @@ from seistomo._solver.shot import Engine, Storage
 from seistomo._solver.simulation import Wanted, differentiate, plan_gradient, simulate
 from seistomo._workflow.resources import Machine, Resources
 from seistomo._workflow.workers import open_workers
-from surveys import discretised, error, rough, rough_shot, samples, shot, uniform
+from surveys import discretised, error, real_ground, rough, rough_shot, samples, shot, uniform
 
 GPU = Engine("gpu")
 KINDS = [("acoustic", True), ("acoustic", False), ("elastic", False)]
@@ -60,6 +60,7 @@ def test_gpu_equals_cpu_in_2d(
     assert measured(difference(on, rough_shot(physics, 0.15), monkeypatch)) < 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [4, 8])
 @pytest.mark.parametrize(("physics", "constant_density"), KINDS)
 def test_gpu_equals_cpu_in_3d(physics, constant_density, order, gpu, random, monkeypatch, measured):
@@ -72,6 +73,14 @@ def test_gpu_equals_cpu_in_3d(physics, constant_density, order, gpu, random, mon
     on = discretised(model, 10.0, order)
     assert all(np.mod(on.medium.grid.shape, (2, 4, 32)))
     assert measured(difference(on, one, monkeypatch)) < 1e-5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("physics", ["acoustic", "elastic"])
+def test_gpu_equals_cpu_in_real_ground(physics, gpu, random, monkeypatch, measured):
+    features = "q topography water" if physics == "elastic" else "q topography"
+    on = discretised(real_ground(rough(physics, random), features, random), 4.4, 4, "float64")
+    assert measured(difference(on, rough_shot(physics, 0.1), monkeypatch)) < 1e-12
 
 
 def test_gpu_equals_cpu_in_float64(gpu, random, monkeypatch, measured):
@@ -184,6 +193,7 @@ t.both_ways(medium, t.rough_shot("elastic", 0.1), t.Engine("gpu", storage=t.Stor
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it preloads GCC's AddressSanitizer")
 @pytest.mark.parametrize("overrun", [False, True])
 def test_cuda_is_clean_under_address_sanitizer(overrun, emulator):

@@ -86,6 +86,38 @@ def test_specfem2d_force(shared, line, measured):
     assert measured(found) < 0.02
 
 
+def test_specfem2d_viscoelastic(shared, line, measured):
+    """Their three solids are themselves 2.2% from this, the nearest constant Q."""
+    rock = {"vp": 3116.7, "vs": 2093.2, "rho": 2000, "qp": 20.6, "qs": 19.4, "q_frequency": 18}
+    model, folder = FULL_SPACE | {"physics": "elastic"} | rock, shared / "data/ref_specfem2d"
+    files = [folder / f"viscoelastic/U{a}_time_analytical_solution_viscoelastic.dat" for a in "xz"]
+    found = reference_error(line, model, "name,x,depth,fu\nS,50,550,1", "550,50", 18, files)
+    assert measured(found) < 0.03
+
+
+def test_specfem2d_fluid_over_solid(shared, line, measured):
+    """Its scale is arbitrary, and its horizontal sign reversed."""
+    layers = "0,1500,0,1020\n520,1500,0,1020\n520,3400,1963,2500\n"
+    (line.folder / "sea.csv").write_text("depth,vp,vs,rho\n" + layers)
+    (line.folder / "sources.csv").write_text("name,x,depth\nS,0,20\n")
+    (line.folder / "stations.csv").write_text("name,x,depth\nR,2177.29,-13.33\n")
+    model = {"physics": "elastic", "x": [0, 2200], "depth": [-20, 900], "free_surface": False}
+    survey = {"sources": "sources.csv", "stations": "stations.csv", "quantity": "velocity"}
+    survey |= {
+        "wavelet": {"frequency": 10, "delay": 0.1034},
+        "duration": 2.4,
+        "sample_interval": 0.001,
+    }
+    stream = line.load({"model": model | {"file": "sea.csv"}, "survey": survey}).forward()["S"]
+    time, east, up = np.loadtxt(shared / "data/ref_specfem2d/fluid_solid/trace2an.dat").T
+    known = (time[0] <= stream[0].times()) & (stream[0].times() <= time[-1])
+    expected = np.array([np.interp(stream[0].times()[known], time, each) for each in (-east, up)])
+    found = samples(stream)[:, known]
+    assert (
+        measured(error(found * np.vdot(found, expected) / np.vdot(found, found), expected)) < 0.05
+    )
+
+
 def test_specfem2d_moment(shared, line, measured):
     """Their Mxz has x east and z up, which is mrp."""
     model = FULL_SPACE | {"physics": "elastic", "vp": 3200, "vs": 1847.5, "rho": 2200}

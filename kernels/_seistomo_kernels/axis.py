@@ -6,14 +6,22 @@ dissipation removes each wave as the stretching makes it too short for the grid.
 symmetric and neither can add energy, in any medium.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Flag, auto
 from functools import cache
 
 import numpy as np
 from scipy import sparse
 
-from _seistomo_kernels.differences import CLOSURE_REACH, CLOSURE_ROWS, WEIGHTS, Top, differences
+from _seistomo_kernels.differences import (
+    CLOSURE_REACH,
+    CLOSURE_ROWS,
+    WEIGHTS,
+    Top,
+    blending,
+    differences,
+)
+from _seistomo_kernels.tilting import boundary_term, descent, midpoints
 
 LAYER_CELLS = {2: 28, 3: 14}
 """By the number of dimensions. In 3-D the layers are most of a small grid."""
@@ -68,11 +76,15 @@ def smallest_axis(free_surface: bool, layer: int) -> int:
     return (SURFACE_CELLS if free_surface else layer) + layer + 4 * len(WEIGHTS[8])
 
 
-def grid_axes(order: int, names: str, shape: tuple[int, ...], top: Top) -> dict[str, Axis]:
+def grid_axes(
+    order: int, names: str, shape: tuple[int, ...], top: Top, tilted: bool = False
+) -> dict[str, Axis]:
     """Every axis of a grid. Only z can start with a surface."""
     layer = LAYER_CELLS[len(shape)]
     return {
-        name: _axis(order, size, top if name == "z" else "absorbing", layer)
+        name: (_tilted_axis if tilted else _axis)(
+            order, size, top if name == "z" else "absorbing", layer
+        )
         for name, size in zip(names, shape, strict=True)
     }
 
@@ -99,6 +111,10 @@ def _axis(order: int, size: int, top: Top, layer: int) -> Axis:
         operators[f"stretch_{place}"] = scale
         operators[f"slope_{place}"] = scale @ sparse.diags_array(1 / weights[place]) @ derivative
         operators[f"drag_{place}"] = scale @ third.T @ viscosity @ third
+    blend, behind = blending(order, size, top), sparse.eye_array(size, k=-1)
+    to_nodes, to_halves = (sparse.diags_array(stretch[each] / weights[each]) for each in weights)
+    operators["blend"], operators["pull_ahead"] = to_halves @ blend, to_nodes @ blend.T
+    operators["pull_behind"] = to_nodes @ behind @ blend.T
     operators["curvature"] = curvature = operators["slope_node"] @ operators["slope_half"]
     volumes = node_weights / stretch["node"]
     symmetric = _narrowed(sparse.diags_array(volumes) @ curvature, top)
@@ -106,6 +122,29 @@ def _axis(order: int, size: int, top: Top, layer: int) -> Axis:
     return Axis(
         size, free_surface, layer, {k: v.tocsr() for k, v in operators.items()}, weights, stretch
     )
+
+
+@cache
+def _tilted_axis(order: int, size: int, top: Top, layer: int) -> Axis:
+    """Each further operator comes with its transpose with respect to the cells' lengths."""
+    axis = _axis(order, size, top, layer)
+    operators = dict(axis.operators)
+    lengths = {place: axis.weights[place] / axis.stretch[place] for place in axis.weights}
+
+    def transposed(operator: str, start: str, end: str) -> sparse.csr_array:
+        return (operators[operator].T * lengths[end] / lengths[start][:, None]).tocsr()
+
+    operators["mean_half"] = midpoints(order, size)
+    operators["mean_node"] = operators["mean_half"].T.tocsr()
+    surface = boundary_term(size, top) / lengths["node"][0]
+    operators["weak_slope_node"] = operators["slope_node"] - surface
+    operators["weak_slope_half"] = -transposed("weak_slope_node", "half", "node")
+    for place, other in ("node", "half"), ("half", "node"):
+        operators[f"share_{place}"] = transposed(f"mean_{other}", place, other)
+        down = operators[f"stretch_{place}"] @ descent(order, size, top, place)
+        operators[f"descent_{place}"] = down
+        operators[f"ascent_{place}"] = -transposed(f"descent_{place}", place, place)
+    return replace(axis, operators=operators)
 
 
 @cache

@@ -1,11 +1,13 @@
 """A domain filled with material."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from _seistomo_kernels.cpu.layout import Layout
+from _seistomo_kernels.expression import RATES, Diagonal
 from _seistomo_kernels.scheme import Domain
 
 
@@ -14,8 +16,9 @@ class Body:
     memory for a run.
     """
 
-    def __init__(self, domain: Domain, medium: Iterable[np.ndarray]):
-        """`medium` gives an array [z, (y), x] for each slot."""
+    def __init__(self, domain: Domain, medium: Iterable[np.ndarray], rates: Sequence[float] = ()):
+        """`medium` gives an array [z, (y), x] for each slot, and `rates` the values of RATES."""
+        self.rates = dict(zip(chain(*RATES), rates, strict=False))
         self.domain, self._layout = domain, Layout(domain)
         self.packed = self._layout.zeros(*self._layout.array_shape("medium"))
         for slot, values in enumerate(medium):
@@ -32,6 +35,9 @@ class Body:
         vars(self).update(state)
         self.packed = self._layout.zeros(*self.packed.shape)
         self.packed[...] = state["packed"]
+
+    def diagonal(self, which: Diagonal) -> np.ndarray:
+        return self.domain.diagonal(which) + self.rates.get(which, 0)
 
     def at(self, slot: np.ndarray, *nodes: np.ndarray) -> np.ndarray:
         vector, lane = self._layout.place(*nodes)

@@ -24,6 +24,8 @@ Top = Literal["absorbing", "traction-free", "pressure-free"]
 CLOSURE_ROWS = 6
 CLOSURE_REACH = 5
 
+_Errors = Callable[[np.ndarray], np.ndarray]
+
 
 class Differences(NamedTuple):
     q: sparse.csr_array
@@ -43,6 +45,24 @@ def differences(order: int, size: int, top: Top) -> Differences:
         images = sparse.csr_array((mirrored[rows, columns], (rows, columns)), shape=q.shape)
         return Differences(plain.q + images, np.r_[0.5, np.ones(size - 1)], plain.half_weights)
     return _corrected(plain, _closure(order)) if top == "traction-free" else plain
+
+
+def blend_weights(order: int) -> list[float]:
+    """From the middle outward, those that make the derivative from neighbours' differences."""
+    return [sum(WEIGHTS[order][k:]) for k in range(len(WEIGHTS[order]))]
+
+
+def blending(order: int, size: int, top: Top) -> sparse.csr_array:
+    """Q is this matrix times the differences between neighbours."""
+    weights = blend_weights(order)
+    shifts = range(1 - len(weights), len(weights))
+    matrix = sparse.diags_array(
+        weights[:0:-1] + weights, offsets=shifts, shape=(size, size)
+    ).tolil()
+    if top == "traction-free":
+        corner = differences(order, size, top).q[:CLOSURE_ROWS, : 2 * CLOSURE_ROWS].toarray()
+        matrix[:CLOSURE_ROWS, : 2 * CLOSURE_ROWS] = -corner.cumsum(axis=1)
+    return matrix.tocsr()
 
 
 def phase_error(order: int, wavenumber: np.ndarray) -> np.ndarray:
@@ -112,13 +132,18 @@ def _closure(order: int) -> np.ndarray:
         quadrature = (decay * np.array(integrals) - 1).ravel()
         return np.r_[waves.real, waves.imag, 3 * quadrature, 0.03 * correction]
 
-    a, b = _linear_system(polynomial_errors)
+    return best_exact(polynomial_errors, wave_errors, _UNKNOWNS)
+
+
+def best_exact(vanishing: _Errors, small: _Errors, unknowns: int) -> np.ndarray:
+    """Of the x at which one linear function vanishes, that at which another is least."""
+    a, b = _linear_system(vanishing, unknowns)
     exact, freedom = linalg.lstsq(a, b, cond=1e-11)[0], linalg.null_space(a, 1e-11)
-    a, b = _linear_system(wave_errors)
+    a, b = _linear_system(small, unknowns)
     return exact + freedom @ linalg.lstsq(a @ freedom, b - a @ exact)[0]
 
 
-def _linear_system(errors: Callable[[np.ndarray], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+def _linear_system(errors: _Errors, unknowns: int) -> tuple[np.ndarray, np.ndarray]:
     """A and b such that errors(x) = A x - b."""
-    at_zero = errors(np.zeros(_UNKNOWNS))
-    return np.array([errors(unit) - at_zero for unit in np.eye(_UNKNOWNS)]).T, -at_zero
+    at_zero = errors(np.zeros(unknowns))
+    return np.array([errors(unit) - at_zero for unit in np.eye(unknowns)]).T, -at_zero

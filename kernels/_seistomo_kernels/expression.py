@@ -4,10 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
-Store = Literal["now", "old", "drag", "medium", "stress", "snapshot", "masses", "moduli", "energy"]
-"""Where a field lives. The last three are images, summed over time."""
+Store = Literal[
+    "now",
+    "old",
+    "drag",
+    "creep",
+    "old_creep",
+    "slow",
+    "middle",
+    "medium",
+    "stress",
+    "snapshot",
+    "masses",
+    "moduli",
+    "losses",
+    "energy",
+]
+"""Where a field lives: the state, the material, what one step needs, and four sums over time."""
+
+
+def swap(stores: dict[Any, Any]) -> None:
+    """A step writes the new values over the old, and then the two change names."""
+    for new, old in ("now", "old"), ("creep", "old_creep"):
+        if new in stores:
+            stores[new], stores[old] = stores[old], stores[new]
 
 
 class Expression:
@@ -67,6 +89,11 @@ class Operation(Expression):
 
 
 ZERO, ONE = Constant(0.0), Constant(1.0)
+
+RATES = [(Diagonal("z", f"keep_{n}"), Diagonal("z", f"feed_{n}")) for n in range(3)]
+"""For each standard linear solid, how much of its memory a step keeps, and how much of the field
+it adds. They are the same in every cell, and come with the body.
+"""
 
 Stage = Mapping[Field, Expression]
 """Assignments made together at each cell: every value is computed before any is stored."""

@@ -2,6 +2,7 @@
 
 import operator
 from dataclasses import replace
+from functools import cache
 from typing import get_args
 
 import numpy as np
@@ -17,9 +18,11 @@ from _seistomo_kernels.expression import (
     Operation,
     Stage,
     Store,
+    swap,
 )
-from _seistomo_kernels.run import Activity, Points, Steps, Task, Wave
+from _seistomo_kernels.run import Activity, Points, Steps, Wave
 from _seistomo_kernels.stencils import Stencils
+from _seistomo_kernels.tasks import STAGES, Task
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
@@ -37,6 +40,7 @@ class PlainWave(Wave):
     ):
         scheme = replace(body.domain.scheme, uniform=False)
         self._domain, self._sources, self._receivers = body.domain, sources, receivers
+        self._diagonal = cache(body.diagonal)
         self._stencils = Stencils(scheme, dict.fromkeys(scheme.axes, Zone.LAYER | Zone.SURFACE))
         padded = [size + 2 * CLOSURE_REACH for size in body.domain.shape]
         self._stores = {
@@ -44,34 +48,34 @@ class PlainWave(Wave):
             for store in get_args(Store)
         }
         self._view("medium")[...] = 1
-        self._view("medium")[: len(body)] = [body[slot] for slot in range(len(body))]
+        for slot, name in enumerate(body.domain.scheme.slots("medium")):
+            self._view("medium")[scheme.slots("medium").index(name)] = body[slot]
 
     @property
     def state(self) -> list[np.ndarray]:
-        return [self._stores[store] for store in ("now", "old", "drag")]
+        return [self._stores[store] for store in self._domain.scheme.state]
 
     def snapshots(self, count: int) -> np.ndarray:
         return np.repeat(0 * self._stores["now"][None], count, axis=0)
 
     def advance(self, steps: Steps) -> None:
         stores, sources, receivers = self._stores, self._sources, self._receivers
-        stress, update = self._stencils.stress(), self._stencils.update()
-        tasks = [getattr(self._stencils, str(task.name).lower())() for task in Task(steps.tasks)]
+        stages = [(task, getattr(self._stencils, name)()) for name, task in STAGES.items()]
         for forcing, trace, slot in zip(steps.forcing, steps.traces, steps.slots, strict=True):
             recorded = (self._view("now")[receivers.cells] * receivers.weights).sum(axis=1)
             np.add.at(trace, receivers.channel, recorded)
             injected = forcing[sources.channel, None] * sources.weights
-            self._execute(stress)
-            if slot >= 0:
+            due = Task(steps.tasks if slot >= 0 else 0)
+            if due:
                 stores["snapshot"] = steps.snapshots[slot]
-                for stage in tasks:
+            for task, stage in stages:
+                if task in due:
                     self._execute(stage)
-                if steps.tasks & Task.IMAGE_MASSES:
-                    forward = self._view("snapshot")[sources.cells]
-                    np.add.at(self._view("masses"), sources.cells, injected * forward)
-            self._execute(update)
+            if Task.IMAGE_MASSES in due:
+                forward = self._view("snapshot")[sources.cells]
+                np.add.at(self._view("masses"), sources.cells, injected * forward)
             np.add.at(self._view("old"), sources.cells, injected)
-            stores["now"], stores["old"] = stores["old"], stores["now"]
+            swap(stores)
 
     def image(self, store: Store, slot: int) -> np.ndarray:
         return self._view(store)[slot]
@@ -94,9 +98,9 @@ class PlainWave(Wave):
         match expression:
             case Field(store, slot, axis, shift):
                 return self._view(store, axis, shift)[slot]
-            case Diagonal(axis, name, shift):
+            case Diagonal(axis):
                 shape = [-1 if other == axis else 1 for other in axes]
-                return axes[axis].diagonal(name, shift).astype(precision).reshape(shape)
+                return self._diagonal(expression).astype(precision).reshape(shape)
             case Operation(symbol, left, right):
                 return _OPERATORS[symbol](self._evaluate(left), self._evaluate(right))
             case Constant(value):

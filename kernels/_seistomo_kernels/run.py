@@ -1,7 +1,6 @@
 """What a driver is asked to do: the one interface between the solver and the kernels."""
 
 from collections.abc import Callable, Sequence
-from enum import IntFlag, auto
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -37,24 +36,6 @@ class Activity(NamedTuple):
 
     first: np.ndarray
     last: np.ndarray
-
-
-class Task(IntFlag):
-    """Work done on the steps that have a snapshot."""
-
-    NONE = 0
-    KEEP = auto()
-    IMAGE_MASSES = auto()
-    IMAGE_MODULI = auto()
-    ILLUMINATE = auto()
-
-
-IMAGES: dict[Task, Store] = {
-    Task.IMAGE_MASSES: "masses",
-    Task.IMAGE_MODULI: "moduli",
-    Task.ILLUMINATE: "energy",
-}
-"""The store that each task adds to."""
 
 
 class Steps(NamedTuple):

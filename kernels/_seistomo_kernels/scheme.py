@@ -1,11 +1,16 @@
 """What selects a kernel, and the grid that it runs on."""
 
 from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
 
 from _seistomo_kernels import equations
 from _seistomo_kernels.axis import Axis, grid_axes
 from _seistomo_kernels.differences import Top
-from _seistomo_kernels.expression import Store
+from _seistomo_kernels.expression import Diagonal, Store
+
+_MEMORY: tuple[Store, ...] = ("creep", "old_creep", "slow", "middle")
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,12 @@ class Scheme:
     precision: str
     uniform: bool = False
     """A scalar equation whose moduli are all 1, which needs no stress stage."""
+    loss: Literal["moduli", "masses"] | None = None
+    """The coefficients that attenuate. A fluid's compressibility stands where a mass would."""
+    tilted: bool = False
+    """The columns of the grid hang from a surface that is not level."""
+    slips: bool = False
+    """There is water, along which displacement is not continuous."""
 
     @property
     def equation(self) -> equations.Equation:
@@ -27,15 +38,49 @@ class Scheme:
         """The operator that takes a uniform scheme's second derivatives."""
         return "narrow_curvature" if self.precision == "float32" else "curvature"
 
+    @property
+    def state(self) -> tuple[Store, ...]:
+        """All that decides a wave's future."""
+        return "now", "old", "drag", *(_MEMORY if self.loss else ())
+
+    @property
+    def losses(self) -> dict[str, str]:
+        """The staggering of each."""
+        lossy = {"moduli": self.equation.moduli, "masses": self.equation.fields, None: {}}
+        return {f"loss_{name}": staggering for name, staggering in lossy[self.loss].items()}
+
+    @property
+    def tilts(self) -> dict[str, tuple[str, str]]:
+        """The surface's slope along each level axis above each field, as (field, axis)."""
+        fields = self.equation.fields if self.tilted else {}
+        return {f"tilt_{f}{a}": (f, a) for f in fields for a in self.axes[1:]}
+
+    @property
+    def grips(self) -> dict[str, str]:
+        """Each is 0 where its shear modulus is that of water, and else 1."""
+        shears = [name for name, terms in self.equation.strains.items() if len(terms) > 1]
+        return {f"grip_{name}": f"c{name}" for name in shears if self.slips}
+
     def slots(self, store: Store) -> tuple[str, ...]:
-        """What a store holds. The medium has a gain for each field, then the moduli."""
+        """What a store holds. The medium starts with a gain for each field."""
         fields, moduli = tuple(self.equation.fields), tuple(self.equation.moduli)
-        return {
-            "medium": fields if self.uniform else fields + moduli,
-            "stress": () if self.uniform else tuple(self.equation.strains),
-            "moduli": moduli,
-            "energy": ("energy",),
-        }.get(store, fields)
+        match store:
+            case "medium":
+                varying = () if self.uniform else moduli
+                return *fields, *varying, *self.losses, *self.tilts, *self.grips
+            case "stress" if self.tilted:
+                strained = ("now", "snapshot", *["creep"] * (self.loss == "moduli"))
+                parts = (f"{tilt}_{each}" for each in strained for tilt in self.tilts)
+                return *self.equation.strains, *(f"flux_{f}" for f in fields), *parts
+            case "stress":
+                return () if self.uniform else tuple(self.equation.strains)
+            case "moduli":
+                return moduli
+            case "losses":
+                return tuple(self.losses)
+            case "energy":
+                return ("energy",)
+        return () if store in _MEMORY and not self.loss else fields
 
 
 @dataclass(frozen=True)
@@ -46,4 +91,12 @@ class Domain:
 
     @property
     def axes(self) -> dict[str, Axis]:
-        return grid_axes(self.scheme.order, self.scheme.axes, self.shape, self.top)
+        scheme = self.scheme
+        return grid_axes(scheme.order, scheme.axes, self.shape, self.top, scheme.tilted)
+
+    def diagonal(self, which: Diagonal) -> np.ndarray:
+        """Along its axis. A rate is zero until a body says otherwise."""
+        axis = self.axes[which.axis]
+        if which.operator not in axis.operators:
+            return np.zeros(axis.size)
+        return axis.diagonal(which.operator, which.shift)

@@ -1,20 +1,40 @@
 """One time step of an equation, as stages of plain arithmetic on shifted fields.
 
-    stress = hooke(moduli, strain(now))
+    stress = hooke(moduli, strain(now)) - hooke(losses, strain(creep))
     new    = 2 now - old + gain * div(stress) - G (now - old)          gain = dt^2 / mass
 
 `new` overwrites `old`. G is the drag of the absorbing layers, and G old is kept from the step
-before. The scheme is symmetric, so the adjoint takes the very same step.
+before. `creep` is the field as three standard linear solids remember it. In a fluid the loss goes
+with the mass instead, and takes loss * creep'' from `new`.
+
+Under a surface of slope s, a level derivative is that along the grid plus s times that down it.
+`descend` prepares the second part for the strain, and `gather` its transpose for the divergence.
+
+A wide difference is a blend of those between neighbours. Shear leaves out those that cross water.
+
+The scheme is symmetric, so the adjoint takes the very same step.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from _seistomo_kernels.axis import DRAG_REACH, Zone, interior_weights
-from _seistomo_kernels.differences import CLOSURE_REACH, WEIGHTS
+from _seistomo_kernels.differences import CLOSURE_REACH, WEIGHTS, blend_weights
 from _seistomo_kernels.equations import Equation
-from _seistomo_kernels.expression import ONE, ZERO, Diagonal, Expression, Field, Stage, Store, total
+from _seistomo_kernels.expression import (
+    ONE,
+    RATES,
+    ZERO,
+    Diagonal,
+    Expression,
+    Field,
+    Stage,
+    Store,
+    total,
+)
 from _seistomo_kernels.scheme import Scheme
+
+_OPPOSITE = {"node": "half", "half": "node"}
 
 
 @dataclass(frozen=True)
@@ -24,21 +44,42 @@ class Stencils:
     scheme: Scheme
     zones: Mapping[str, Zone]
 
+    def descend(self) -> Stage:
+        creep = self._descents("creep") if self.scheme.loss == "moduli" else {}
+        return self._descents("now") | creep
+
     def stress(self) -> Stage:
         if self.scheme.uniform:
             return {}
-        moduli = {name: self._field("medium", name) for name in self._equation.moduli}
-        stress = self._equation.stress(moduli, self._strain("now"))
+        stress = self._hooke("", "now")
+        if self.scheme.loss == "moduli":
+            stress = {k: stress[k] - lost for k, lost in self._hooke("loss_", "creep").items()}
         return {self._field("stress", name): value for name, value in stress.items()}
 
+    def gather(self) -> Stage:
+        return {
+            self._field("stress", f"flux_{field}"): total(
+                self._field("medium", f"tilt_{field}{axis}")
+                * self._mean(stress, axis, "share", self._place(field, axis))
+                for stress, axis in self._stresses_on(field)
+                if axis != "z"
+            )
+            for field in self._equation.fields
+            if self.scheme.tilted
+        }
+
     def update(self) -> Stage:
-        stage = {}
+        stage: dict[Field, Expression] = {}
         for field in self._equation.fields:
             now, old = self._field("now", field), self._field("old", field)
             stage[old] = 2 * now - old + self._acceleration(field)
             if (drag := self._drag(field)) != ZERO:
                 stage[old] -= drag - self._field("drag", field)
                 stage[self._field("drag", field)] = drag
+            if self.scheme.loss:
+                stage |= self._remembered(field)
+            if self.scheme.loss == "masses":
+                stage[old] -= self._field("medium", f"loss_{field}") * self._creeping(field)
         return stage
 
     def keep(self) -> Stage:
@@ -46,23 +87,51 @@ class Stencils:
 
     def image_masses(self) -> Stage:
         """Correlate the forward snapshot with the adjoint field's acceleration."""
-        fields = self._equation.fields
-        products = {f: self._field("snapshot", f) * self._acceleration(f) for f in fields}
-        return self._accumulate("masses", products)
+        forward = {f: self._field("snapshot", f) for f in self._equation.fields}
+        stage = self._accumulate("masses", {f: forward[f] * self._acceleration(f) for f in forward})
+        if self.scheme.loss == "masses":
+            products = {f"loss_{f}": forward[f] * self._creeping(f) for f in forward}
+            stage |= self._accumulate("losses", products)
+        return stage
+
+    def descend_snapshot(self) -> Stage:
+        return self._descents("snapshot")
 
     def image_moduli(self) -> Stage:
-        """Correlate the two fields' strains through the derivative of stress by each modulus."""
-        forward, adjoint = self._strain("snapshot"), self._strain("now")
-        products = {}
-        for modulus in self._equation.moduli:
-            unit = dict.fromkeys(self._equation.moduli, ZERO) | {modulus: ONE}
-            stress = self._equation.stress(unit, forward)
-            products[modulus] = total(stress[name] * adjoint[name] for name in stress)
-        return self._accumulate("moduli", products)
+        stage = self._accumulate("moduli", self._work("", "now"))
+        if self.scheme.loss == "moduli":
+            stage |= self._accumulate("losses", self._work("loss_", "creep"))
+        return stage
 
     def illuminate(self) -> Stage:
         fields = [self._field("now", field) for field in self._equation.fields]
         return self._accumulate("energy", {"energy": total(field * field for field in fields)})
+
+    def _hooke(self, prefix: str, store: Store) -> Mapping[str, Expression]:
+        moduli = {name: self._field("medium", prefix + name) for name in self._equation.moduli}
+        return self._equation.stress(moduli, self._strain(store))
+
+    def _work(self, prefix: str, store: Store) -> dict[str, Expression]:
+        """The snapshot's strain times a store's, through the derivative of stress by a modulus."""
+        forward, adjoint, products = self._strain("snapshot"), self._strain(store), {}
+        for modulus in self._equation.moduli:
+            unit = dict.fromkeys(self._equation.moduli, ZERO) | {modulus: ONE}
+            stress = self._equation.stress(unit, forward)
+            products[prefix + modulus] = total(stress[name] * adjoint[name] for name in stress)
+        return products
+
+    def _remembered(self, field: str) -> dict[Field, Expression]:
+        """The next step's memory. The fastest solid's is what the others leave of the creep."""
+        stores: tuple[Store, ...] = "now", "creep", "slow", "middle", "old_creep"
+        now, creep, slow, middle, target = (self._field(store, field) for store in stores)
+        parts = zip(RATES, (slow, middle, creep - slow - middle), strict=True)
+        new = [keep * part + feed * now for (keep, feed), part in parts]
+        return {slow: new[0], middle: new[1], target: total(new)}
+
+    def _creeping(self, field: str) -> Expression:
+        """dt^2 times the creep's acceleration."""
+        old = self._field("old_creep", field)
+        return self._remembered(field)[old] - 2 * self._field("creep", field) + old
 
     def _acceleration(self, field: str) -> Expression:
         """dt^2 times the acceleration that stress gives a field."""
@@ -70,22 +139,89 @@ class Stencils:
             force = total(self._curvature(self._field("now", field), a) for a in self.scheme.axes)
         else:
             force = total(
-                self._slope(self._field("stress", name), axis, self._place(field, axis))
-                for name, terms in self._equation.strains.items()
-                for strained, axis in terms
-                if strained == field
+                self._slope(stress, axis, self._place(field, axis), weak="half")
+                if (grip := self._grip(field, axis)) is None
+                else self._gripped_pull(stress, axis, grip)
+                for stress, axis in self._stresses_on(field)
             )
+        if self.scheme.tilted:
+            force += self._down(self._field("stress", f"flux_{field}"), "ascent", field)
         return self._field("medium", field) * force
 
-    def _strain(self, store: Store) -> dict[str, Expression]:
-        opposite = {"node": "half", "half": "node"}
-        return {
-            name: total(
-                self._slope(self._field(store, field), axis, opposite[self._place(field, axis)])
-                for field, axis in terms
-            )
+    def _stresses_on(self, field: str) -> list[tuple[Field, str]]:
+        """Each with the axis along which it acts."""
+        return [
+            (self._field("stress", name), axis)
             for name, terms in self._equation.strains.items()
+            for strained, axis in terms
+            if strained == field
+        ]
+
+    def _strain(self, store: Store) -> dict[str, Expression]:
+        def derivative(field: str, axis: str) -> Expression:
+            place = _OPPOSITE[self._place(field, axis)]
+            if grip := self._grip(field, axis):
+                along = self._gripped_slope(self._field(store, field), axis, grip)
+            else:
+                along = self._slope(self._field(store, field), axis, place, weak="node")
+            if axis == "z" or not self.scheme.tilted:
+                return along
+            descent = self._field("stress", f"tilt_{field}{axis}_{store}")
+            return along + self._mean(descent, axis, "mean", place)
+
+        strains = self._equation.strains
+        return {name: total(derivative(*term) for term in strains[name]) for name in strains}
+
+    def _grip(self, field: str, axis: str) -> Field | None:
+        name = f"grip_{''.join(sorted(field + axis))}"
+        return self._field("medium", name) if name in self.scheme.grips else None
+
+    def _gripped_slope(self, field: Field, axis: str, grip: Field) -> Expression:
+        def step(k: int) -> Expression:
+            return grip.at(axis, k) * (field.at(axis, k + 1) - field.at(axis, k))
+
+        if Zone.SURFACE in self.zones[axis]:
+            shifts = range(1 - CLOSURE_REACH, CLOSURE_REACH)
+            return total(Diagonal(axis, "blend", k) * step(k) for k in shifts)
+        return self._stretched(self._blend(step), axis, "half")
+
+    def _gripped_pull(self, stress: Field, axis: str, grip: Field) -> Expression:
+        """The transpose of that, but for its sign."""
+
+        def pull(side: int) -> Expression:
+            if Zone.SURFACE not in self.zones[axis]:
+                return self._blend(lambda k: stress.at(axis, side + k))
+            shifts = range(side + 1 - CLOSURE_REACH, side + CLOSURE_REACH)
+            return _banded(stress, axis, "pull_behind" if side else "pull_ahead", shifts)
+
+        net = grip * pull(0) - grip.at(axis, -1) * pull(-1)
+        return net if Zone.SURFACE in self.zones[axis] else self._stretched(net, axis, "node")
+
+    def _blend(self, at: Callable[[int], Expression]) -> Expression:
+        middle, *sides = blend_weights(self.scheme.order)
+        return middle * at(0) + total(w * (at(k) + at(-k)) for k, w in enumerate(sides, 1))
+
+    def _stretched(self, slope: Expression, axis: str, place: str) -> Expression:
+        return Diagonal(axis, f"stretch_{place}") * slope if self.zones[axis] else slope
+
+    def _descents(self, store: Store) -> dict[Field, Expression]:
+        return {
+            self._field("stress", f"{name}_{store}"): self._field("medium", name)
+            * self._down(self._field(store, field), "descent", field)
+            for name, (field, _) in self.scheme.tilts.items()
         }
+
+    def _down(self, values: Field, operator: str, field: str) -> Expression:
+        """A derivative in depth that stays where the field is."""
+        at_surface = Zone.SURFACE in self.zones["z"]
+        reach = CLOSURE_REACH if at_surface else len(WEIGHTS[self.scheme.order])
+        shifts = [k for k in range(-reach, reach + 1) if k or at_surface]
+        return _banded(values, "z", f"{operator}_{self._place(field, 'z')}", shifts)
+
+    def _mean(self, field: Field, axis: str, operator: str, place: str) -> Expression:
+        """Interpolation to nodes from half points, or the reverse."""
+        ahead, reach = int(place == "half"), len(WEIGHTS[self.scheme.order])
+        return _banded(field, axis, f"{operator}_{place}", range(ahead - reach, ahead + reach))
 
     def _drag(self, field: str) -> Expression:
         shifts = range(-DRAG_REACH, DRAG_REACH + 1)
@@ -95,17 +231,21 @@ class Stencils:
             if Zone.LAYER in zone
         )
 
-    def _slope(self, field: Field, axis: str, place: str) -> Expression:
-        """The derivative at nodes of a field on half points, or the reverse."""
+    def _slope(self, field: Field, axis: str, place: str, weak: str) -> Expression:
+        """The derivative at nodes of a field on half points, or the reverse.
+
+        At the place `weak`, a tilted surface cannot take it that the normal stress is zero.
+        """
         ahead = int(place == "half")
         if Zone.SURFACE in self.zones[axis]:
             shifts = range(ahead - CLOSURE_REACH, ahead + CLOSURE_REACH)
-            return _banded(field, axis, f"slope_{place}", shifts)
+            operator = "weak_slope" if self.scheme.tilted and place == weak else "slope"
+            return _banded(field, axis, f"{operator}_{place}", shifts)
         slope = total(
             weight * (field.at(axis, ahead + k) - field.at(axis, ahead - 1 - k))
             for k, weight in enumerate(WEIGHTS[self.scheme.order])
         )
-        return Diagonal(axis, f"stretch_{place}") * slope if self.zones[axis] else slope
+        return self._stretched(slope, axis, place)
 
     def _curvature(self, field: Field, axis: str) -> Expression:
         """Two slopes in one pass: the same operator as the general path, without the stress."""
@@ -117,7 +257,9 @@ class Stencils:
             weight * (field.at(axis, k) + field.at(axis, -k)) for k, weight in enumerate(sides, 1)
         )
 
-    def _accumulate(self, store: Store, products: Mapping[str, Expression]) -> Stage:
+    def _accumulate(
+        self, store: Store, products: Mapping[str, Expression]
+    ) -> dict[Field, Expression]:
         images = {name: self._field(store, name) for name in products}
         return {images[name]: images[name] + product for name, product in products.items()}
 
@@ -132,5 +274,5 @@ class Stencils:
         return Field(store, self.scheme.slots(store).index(name))
 
 
-def _banded(field: Field, axis: str, operator: str, shifts: range) -> Expression:
+def _banded(field: Field, axis: str, operator: str, shifts: Iterable[int]) -> Expression:
     return total(Diagonal(axis, operator, k) * field.at(axis, k) for k in shifts)

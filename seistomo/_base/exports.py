@@ -9,43 +9,63 @@ from scipy.io import netcdf_file
 from seistomo._base.files import replacing
 from seistomo._base.geography import Projection
 from seistomo._base.gridded import Arrays
+from seistomo._base.topography import Topography, elevations_at, elevations_on
 
 _EMC = {
-    "vp": ("P-wave velocity", "km.s-1"),
-    "vs": ("S-wave velocity", "km.s-1"),
-    "rho": ("Density", "g.cm-3"),
+    "vp": ("P-wave velocity", "km.s-1", 1e3),
+    "vs": ("S-wave velocity", "km.s-1", 1e3),
+    "rho": ("Density", "g.cm-3", 1e3),
+    "qp": ("P-wave quality factor", "1", 1.0),
+    "qs": ("S-wave quality factor", "1", 1.0),
 }
 _MISSING = np.float32(99999)
 
 
-def write_vtk(path: Path, coordinates: Arrays, parameters: Arrays) -> None:
-    """A legacy rectilinear grid in SI units, whose z is up. A 2-D model stands in y = 0."""
+def write_vtk(
+    path: Path, coordinates: Arrays, parameters: Arrays, surface: Topography | None
+) -> None:
+    """A legacy grid in SI units, whose z is up. A 2-D model stands in y = 0."""
     axes = {"X": coordinates["x"], "Y": coordinates.get("y", [0]), "Z": -coordinates["depth"][::-1]}
-    shape = [len(values) for values in axes.values()]
-    header = "# vtk DataFile Version 3.0\nseistomo model\nBINARY\nDATASET RECTILINEAR_GRID\n"
+    shape, kind = [len(each) for each in axes.values()], "STRUCTURED" if surface else "RECTILINEAR"
+    blocks = {f"{name}_COORDINATES {len(each)}": np.asarray(each) for name, each in axes.items()}
+    if surface:
+        points = np.array(np.meshgrid(*axes.values(), indexing="ij"), float)
+        points[2] += elevations_on(surface, coordinates).reshape(*shape[:2], 1)
+        blocks = {f"POINTS {np.prod(shape)}": points}
+    header = f"# vtk DataFile Version 3.0\nseistomo model\nBINARY\nDATASET {kind}_GRID\n"
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(f"{header}DIMENSIONS {' '.join(map(str, shape))}\n".encode())
-        for name, values in axes.items():
-            file.write(f"{name}_COORDINATES {len(values)} double\n".encode())
-            file.write(np.asarray(values, ">f8").tobytes() + b"\n")
+        for title, values in blocks.items():
+            file.write(f"{title} double\n".encode() + values.astype(">f8").tobytes("F") + b"\n")
         file.write(f"POINT_DATA {np.prod(shape)}\nFIELD parameters {len(parameters)}\n".encode())
         for name, values in parameters.items():
             file.write(f"{name} 1 {values.size} float\n".encode())
             file.write(values[..., ::-1].astype(">f4").tobytes("F") + b"\n")
 
 
-def write_emc(path: Path, coordinates: Arrays, parameters: Arrays, projection: Projection) -> None:
+def write_emc(
+    path: Path,
+    coordinates: Arrays,
+    parameters: Arrays,
+    projection: Projection,
+    surface: Topography | None,
+) -> None:
     """netCDF-3 as EarthScope's Earth Model Collaboration has it: [depth, latitude, longitude]."""
     x, y, depth = map(_distinct, coordinates.values())
+    below_ground = depth
+    if surface:  # depth is then below sea level
+        top = surface.elevation.max()
+        step = np.median(np.diff(depth))
+        depth = np.arange(depth[0] - top, depth[-1] - surface.elevation.min() + step / 2, step)
     latitudes, longitudes = projection.geographic(*np.meshgrid(x, y))
     axes = {
         "depth": (depth / 1e3, "km"),
         "latitude": (np.linspace(latitudes.min(), latitudes.max(), len(y)), "degrees_north"),
         "longitude": (np.linspace(longitudes.min(), longitudes.max(), len(x)), "degrees_east"),
     }
-    places = projection.places(
-        *np.meshgrid(axes["latitude"][0], axes["longitude"][0], indexing="ij")
-    )
+    on_the_map = np.meshgrid(axes["latitude"][0], axes["longitude"][0], indexing="ij")
+    places = np.dstack(projection.places(*on_the_map))
+    heights = elevations_at(surface, places) if surface else np.zeros(places.shape[:2])
     with replacing(path) as draft, netcdf_file(draft, "w", version=2) as file:
         file.title, file.Conventions = "seistomo model", "CF-1.0"
         for (name, (values, unit)), short in zip(
@@ -59,11 +79,11 @@ def write_emc(path: Path, coordinates: Arrays, parameters: Arrays, projection: P
         file.variables["depth"].positive = file.geospatial_vertical_positive = "down"
         for name, values in parameters.items():
             at = RegularGridInterpolator(
-                (x, y), values / 1e3, bounds_error=False, fill_value=_MISSING
+                (x, y, below_ground), values / _EMC[name][2], "linear", False, _MISSING
             )
             variable = file.createVariable(name, "f", tuple(axes))
-            variable[:] = np.moveaxis(at(places), -1, 0)
-            variable.long_name, variable.units = _EMC[name]
+            variable[:] = [at(np.dstack([places, heights + each])) for each in depth]
+            variable.long_name, variable.units, _ = _EMC[name]
             variable.missing_value = variable._FillValue = _MISSING
 
 

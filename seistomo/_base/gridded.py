@@ -10,12 +10,20 @@ import numpy as np
 from seistomo._base.errors import InputError
 from seistomo._base.files import replacing
 from seistomo._base.hdf5 import new_hdf5
+from seistomo._base.topography import Topography
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""It added Q and topography. A file with neither is written as version 1."""
+
 AXES = ("x", "y", "depth")
-UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3"}
+UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "qp": "1", "qs": "1"}
+QUALITIES = {"vp": "qp", "vs": "qs"}
 
 Arrays = Mapping[str, np.ndarray]
+
+
+def label(parameter: str) -> str:
+    return parameter if UNITS[parameter] == "1" else f"{parameter} ({UNITS[parameter]})"
 
 
 def write_gridded(
@@ -24,23 +32,34 @@ def write_gridded(
     values: Arrays,
     units: Mapping[str, str],
     notes: Mapping[str, Any],
+    surface: Topography | None,
 ) -> None:
+    version = FORMAT_VERSION if surface or set(values) & set(QUALITIES.values()) else 1
     with replacing(path) as draft, new_hdf5(draft, track_order=True) as file:
-        file.attrs.update(format_version=FORMAT_VERSION, **notes)
-        for axis, positions in coordinates.items():
-            file[axis] = positions
-            file[axis].make_scale(axis)
-            file[axis].attrs["units"] = "m"
+        file.attrs.update(format_version=version, **notes)
+        _write_arrays(file, coordinates, values, units)
         file["depth"].attrs["positive"] = "down"
-        for name, array in values.items():
-            file[name] = array
-            file[name].attrs["units"] = units[name]
-            for dimension, axis in zip(file[name].dims, coordinates, strict=True):
-                dimension.attach_scale(file[axis])
+        if surface:
+            along = {f"topography_{axis}": each for axis, each in surface.coordinates.items()}
+            _write_arrays(file, along, {"elevation": surface.elevation}, {"elevation": "m"})
+
+
+def _write_arrays(
+    file: h5py.File, coordinates: Arrays, values: Arrays, units: Mapping[str, str]
+) -> None:
+    for axis, positions in coordinates.items():
+        file[axis] = positions
+        file[axis].make_scale(axis)
+        file[axis].attrs["units"] = "m"
+    for name, array in values.items():
+        file[name] = array
+        file[name].attrs["units"] = units[name]
+        for dimension, axis in zip(file[name].dims, coordinates, strict=True):
+            dimension.attach_scale(file[axis])
 
 
 def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
-    """A model file's coordinates, parameters and attributes."""
+    """A model file's coordinates and parameters, and its attributes with any topography."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             notes = dict(file.attrs)
@@ -55,6 +74,10 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
                     raise InputError(f"{path}: {name} is in {found}. Convert it to {unit}.")
             if "centre" in notes:
                 notes["centre"] = tuple(notes["centre"].tolist())
+            if "topography_x" in file:
+                names = {a: f"topography_{a}" for a in "xy" if f"topography_{a}" in file}
+                along = {axis: file[name][()] for axis, name in names.items()}
+                notes["topography"] = Topography(along, file["elevation"][()])
             coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
             return coordinates, {name: file[name][()] for name in UNITS if name in file}, notes
     except OSError as error:

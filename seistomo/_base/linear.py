@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +37,17 @@ def along(axis: int, matrix: sparse.sparray) -> Linear:
 
     transposed = matrix.T.conj()
     return Linear(lambda x: multiply(matrix, x), lambda y: multiply(transposed, y))
+
+
+def by_rows(parts: Sequence[tuple[Sequence[int], Linear]]) -> Linear:
+    """Each map on its own rows, which between them are all."""
+    if len(parts) == 1:
+        return parts[0][1]
+    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+    return Linear(
+        lambda x: np.concatenate([each.apply(x[rows]) for rows, each in parts])[order],
+        lambda y: np.concatenate([each.transpose(y[rows]) for rows, each in parts])[order],
+    )
 
 
 def repeating(rows: np.ndarray, count: int) -> Linear:

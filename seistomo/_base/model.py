@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
-from seistomo._base.gridded import AXES, UNITS, read_gridded, write_gridded
+from seistomo._base.gridded import AXES, QUALITIES, UNITS, label, read_gridded, write_gridded
+from seistomo._base.topography import Topography
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +22,9 @@ PARAMETERS = {"acoustic": ("vp", "rho"), "elastic": ("vp", "vs", "rho"), "sh": (
 
 LEAST_VP_OVER_VS = float(np.sqrt(4 / 3))
 """Below this ratio the bulk modulus is negative."""
+
+LEAST_Q = 4.0
+"""Three standard linear solids cannot give much less."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,10 @@ class Model:
     free_surface: bool = True
     centre: tuple[float, float] | None = None
     """The latitude and longitude of x = y = 0, in degrees."""
+    q_frequency: float = 1.0
+    """Where `qp` or `qs` are given, the frequency in Hz at which `vp` and `vs` hold."""
+    topography: Topography | None = None
+    """Depth is then measured down from this surface."""
 
     def __post_init__(self) -> None:
         if self.physics not in PARAMETERS:
@@ -53,8 +61,12 @@ class Model:
             ):
                 raise InputError(f"A model's {name} must hold two or more ascending coordinates.")
         object.__setattr__(self, "coordinates", coordinates)
-        if missing := set(PARAMETERS[self.physics]) - set(self.parameters):
+        if missing := set(in_use(self)) - set(self.parameters):
             raise InputError(f"The {self.physics} physics needs {listed(sorted(missing))} too.")
+        if self.topography and [*self.topography.coordinates, "depth"] != list(coordinates):
+            raise InputError("A model's topography must have a y if the model has, and only then.")
+        if not 0 < self.q_frequency < np.inf:
+            raise InputError("A model's q_frequency must be a positive number of Hz.")
         parameters = {name: self._gridded(name, v) for name, v in self.parameters.items()}
         object.__setattr__(self, "parameters", parameters)
 
@@ -79,7 +91,9 @@ class Model:
         }
         if self.centre:
             notes["centre"] = self.centre
-        write_gridded(Path(path), self.coordinates, self.parameters, UNITS, notes)
+        if set(self.parameters) & set(QUALITIES.values()):
+            notes["q_frequency"] = self.q_frequency
+        write_gridded(Path(path), self.coordinates, self.parameters, UNITS, notes, self.topography)
 
     def export(self, path: str | Path) -> None:
         """Write a .vtk file for ParaView or, for a 3-D model with a centre, an EMC-style .nc."""
@@ -87,10 +101,10 @@ class Model:
 
         path = Path(path)
         if path.suffix.lower() == ".vtk":
-            exports.write_vtk(path, self.coordinates, self.parameters)
+            exports.write_vtk(path, self.coordinates, self.parameters, self.topography)
         elif path.suffix.lower() == ".nc" and self.centre and len(self.shape) == 3:
             projection = geography.Projection(self.centre)
-            exports.write_emc(path, self.coordinates, self.parameters, projection)
+            exports.write_emc(path, self.coordinates, self.parameters, projection, self.topography)
         else:
             raise InputError(f"{path}: name a .vtk file or, for a 3-D model with a centre, a .nc.")
 
@@ -108,6 +122,8 @@ class Model:
             parameters,
             bool(notes["free_surface"]),
             notes.get("centre"),
+            float(notes.get("q_frequency", cls.q_frequency)),
+            notes.get("topography"),
         )
 
     def plot(self, parameter: str, axes: Axes | None = None, **at: float) -> Axes:
@@ -117,8 +133,8 @@ class Model:
         """
         from seistomo._base.sections import draw_section, new_axes
 
-        axes, label = axes or new_axes(), f"{parameter} ({UNITS[parameter]})"
-        draw_section(axes, self.coordinates, self[parameter], label, at)
+        axes = axes or new_axes()
+        draw_section(axes, self.coordinates, self.topography, self[parameter], label(parameter), at)
         return axes
 
     def _gridded(self, name: str, values: np.ndarray) -> np.ndarray:
@@ -130,6 +146,32 @@ class Model:
             raise InputError(
                 f"{name} has shape {np.shape(values)} but the model has {self.shape}."
             ) from None
+
+
+def qualities(physics: str) -> tuple[str, ...]:
+    return tuple(QUALITIES[name] for name in PARAMETERS[physics] if name in QUALITIES)
+
+
+def attenuates(model: Model) -> bool:
+    return any(name in model.parameters for name in qualities(model.physics))
+
+
+def in_use(model: Model) -> tuple[str, ...]:
+    """The parameters that its physics feels."""
+    return PARAMETERS[model.physics] + qualities(model.physics) * attenuates(model)
+
+
+def water(model: Model) -> np.ndarray:
+    """The samples of an elastic model that are fluid."""
+    return model["vs"] == 0 if model.physics == "elastic" else np.zeros(model.shape, bool)
+
+
+def level_floor(model: Model) -> float:
+    """The depth of water, if it is the same everywhere, and else 0."""
+    wet, depths = water(model).reshape(-1, model.shape[-1]), model.coordinates["depth"]
+    if not (rock := wet[0].argmin()) or (wet != wet[0]).any():
+        return 0.0
+    return float(depths[rock - 1 : rock + 1].mean() - depths[0])
 
 
 def extents(model: Model) -> tuple[tuple[float, float], ...]:
@@ -163,3 +205,12 @@ def check_physical(model: Model, origins: Mapping[str, str] | None = None) -> No
     if model.physics == "elastic":
         remedy = f"vp must be over {LEAST_VP_OVER_VS:.3f} times vs: are the two swapped?"
         refuse("vs", model["vs"] * LEAST_VP_OVER_VS >= model["vp"], remedy)
+    for name in qualities(model.physics) if attenuates(model) else ():
+        allowed = (model[name] >= LEAST_Q) & (model[name] < np.inf)
+        allowed |= water(model) & (name == "qs") & (model[name] >= 0)
+        refuse(
+            name, ~allowed, f"Give a finite Q of {LEAST_Q:g} or more, such as 10000 for no loss."
+        )
+    if model.physics == "elastic" and attenuates(model):
+        gains = model["qp"] * model["vs"] ** 2 > 1.01 * model["qs"] * model["vp"] ** 2
+        refuse("qp", gains, "Beyond qs (vp / vs)^2, compression would gain energy. Lower it.")

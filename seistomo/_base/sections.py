@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from seistomo._base.errors import InputError
 from seistomo._base.gridded import Arrays
 from seistomo._base.linear import along, interpolation
+from seistomo._base.topography import Topography, elevations_on
 
 
 def new_axes() -> Axes:
@@ -20,6 +21,7 @@ def new_axes() -> Axes:
 def draw_section(
     axes: Axes,
     coordinates: Arrays,
+    surface: Topography | None,
     values: np.ndarray,
     label: str,
     at: Mapping[str, float],
@@ -39,15 +41,28 @@ def draw_section(
         )
     (across, u), (up, v) = ((name, each) for name, each in coordinates.items() if name not in at)
 
-    mesh = axes.pcolormesh(u, v, values.T, shading="nearest", **{"cmap": "viridis", **style})
-    axes.set(xlim=u[[0, -1]], ylim=v[[-1, 0] if up == "depth" else [0, -1]], aspect=1)
+    style, width = {"cmap": "viridis", **style}, 0.015 if up == "depth" else 0.04
+    if surface and up == "depth":
+        bends = surface.coordinates[across].clip(u[0], u[-1])
+        sides, up = np.union1d(_borders(u), bends), "elevation"
+        top = elevations_on(surface, {across: sides} | {k: np.array([p]) for k, p in at.items()})
+        columns = values[np.searchsorted(_borders(u)[1:], (sides[1:] + sides[:-1]) / 2)]
+        heights = top.ravel() - _borders(v)[:, None]
+        mesh = axes.pcolormesh(np.broadcast_to(sides, heights.shape), heights, columns.T, **style)
+        axes.set(xlim=u[[0, -1]], ylim=(heights.min(), heights.max()), aspect=1)
+    else:
+        mesh = axes.pcolormesh(u, v, values.T, shading="nearest", **style)
+        axes.set(xlim=u[[0, -1]], ylim=v[[-1, 0] if up == "depth" else [0, -1]], aspect=1)
     unit, metres = length_unit(np.ptp(u))
     for axis, name in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_major_formatter(lambda value, _: f"{value / metres:.10g}")
         axis.set_label_text(f"{name} ({unit})")
-    width = 0.015 if up == "depth" else 0.04
     colour_bar = axes.inset_axes((1 + width, 0, width, 1))
     axes.figure.colorbar(mesh, cax=colour_bar, label=label)
+
+
+def _borders(samples: np.ndarray) -> np.ndarray:
+    return np.r_[samples[0], (samples[1:] + samples[:-1]) / 2, samples[-1]]
 
 
 def length_unit(size: float) -> tuple[str, float]:

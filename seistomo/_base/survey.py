@@ -70,6 +70,8 @@ class Channel:
     """E, N, Z (up), R (away from the source), T (to the right of that) or H (pressure)."""
     orientation: tuple[float, float] | None = None
     """A sensor's own azimuth from north and dip below the horizontal, in degrees."""
+    geophone: tuple[float, float] | None = None
+    """The natural frequency in Hz, and the damping, of a sensor whose response is still there."""
 
     @property
     def name(self) -> str:

@@ -71,6 +71,10 @@ class Traced:
             self.value.sum(axis, keepdims=True), (self, lambda g: np.broadcast_to(g, shape))
         )
 
+    def mapped(self, value: np.ndarray, slope: np.ndarray) -> Traced:
+        """Any function of each element, given with its derivative."""
+        return Traced(value, (self, lambda g: g * slope.conj()))
+
     def through(self, linear: Linear) -> Traced:
         return Traced(linear.apply(self.value), (self, linear.transpose))
 

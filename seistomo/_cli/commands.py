@@ -99,6 +99,7 @@ def _adjoint(problem: Problem, out: Path) -> dict[str, Any]:
         gradient,
         units,
         {"content": "gradient", "misfit": misfit},
+        problem.model.topography,
     )
     _log.info(f"The misfit is {misfit:.6g}. Wrote {out / 'gradient.h5'}.")
     return {"misfit": misfit}

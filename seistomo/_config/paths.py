@@ -6,12 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from seistomo._base.errors import InputError
+from seistomo._base.gridded import UNITS
 
-_FILES = {
-    f"{section}.{key}" for section in ("model", "truth") for key in ("file", "vp", "vs", "rho")
-}
+_FILES = {f"{section}.{key}" for section in ("model", "truth") for key in ("file", *UNITS)}
 _FILES |= {"survey.sources", "survey.stations", "run.scratch", "run.cache", "run.scheduler"}
-_WINDOWS = {"misfit.windows", "inversion.stages.windows"}
+_WORDS = {
+    **dict.fromkeys(("misfit.windows", "inversion.stages.windows"), ("auto", "none")),
+    **dict.fromkeys(("model.qp", "model.qs"), ("estimate",)),
+    "model.topography": ("stations", "none"),
+}
+"""The keys that take some words, or else a file."""
 
 
 def anchored(value: Any, key: str, folder: Path) -> Any:
@@ -23,9 +27,9 @@ def anchored(value: Any, key: str, folder: Path) -> Any:
         }
     if key in ("data.files", "inversion.stages") and isinstance(value, list | tuple):
         return [anchored(each, key, folder) for each in value]
-    if not isinstance(value, str | Path) or key not in {*_FILES, *_WINDOWS, "data.files"}:
+    if not isinstance(value, str | Path) or key not in {*_FILES, *_WORDS, "data.files"}:
         return value
-    if key in _WINDOWS and (word := str(value).strip().lower()) in ("auto", "none"):
+    if (word := str(value).strip().lower()) in _WORDS.get(key, ()):
         return word
     if key == "run.scheduler" and re.fullmatch(r"\w+://.*|[^/\\]+:\d+", str(value).strip()):
         return str(value).strip()

@@ -11,6 +11,7 @@ from seistomo._config.values import (
     Bytes,
     Corners,
     Count,
+    Coupling,
     Directive,
     Extent,
     Kind,
@@ -23,13 +24,12 @@ from seistomo._config.values import (
     OneOrMore,
     Parameter,
     Positive,
+    Quality,
     Range,
     Upper,
     Walltime,
     Word,
 )
-
-_NOT_BUILT = dict.fromkeys(("qp", "qs", "q_frequency"), "attenuation")
 
 
 class UnknownKeyError(ValueError):
@@ -46,11 +46,6 @@ class Section(BaseModel):
     def _known_keys_only(cls, given: Any) -> Any:
         for key in given if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                if key in _NOT_BUILT:
-                    raise UnknownKeyError(
-                        key,
-                        f"needs {_NOT_BUILT[key]}, which this version does not have. Remove it.",
-                    )
                 raise UnknownKeyError(
                     key, f"is not a known key. {suggestion(key, cls.model_fields)}"
                 )
@@ -62,6 +57,8 @@ class Ground(Section):
     vp: Parameter | None = None
     vs: Parameter | None = None
     rho: Parameter | None = None
+    qp: Quality | None = None
+    qs: Quality | None = None
 
 
 class ModelSection(Ground):
@@ -73,12 +70,16 @@ class ModelSection(Ground):
     spacing: Positive | None = None
     sampling: Positive | None = None
     free_surface: bool | None = None
+    q_frequency: Positive | None = None
+    topography: Literal["stations", "none"] | Path | None = None
 
 
 class Change(Section):
     vp: Annotated[Number, Field(gt=-1)] = 0
     vs: Annotated[Number, Field(gt=-1)] = 0
     rho: Annotated[Number, Field(gt=-1)] = 0
+    qp: Annotated[Number, Field(gt=-1)] = 0
+    qs: Annotated[Number, Field(gt=-1)] = 0
 
 
 class Anomaly(Change):
@@ -111,6 +112,11 @@ class WaveletSection(Section):
         return self
 
 
+class GeophoneSection(Section):
+    frequency: Positive
+    damping: Annotated[Number, Field(ge=0.05, le=5)] = 0.7
+
+
 class SurveySection(Section):
     sources: Path | None = None
     stations: Path | None = None
@@ -129,6 +135,7 @@ class SurveySection(Section):
         | None
     ) = None
     force: tuple[Number, Number, Number] | None = None
+    geophone: GeophoneSection | None = None
 
 
 class DataSection(Section):
@@ -143,6 +150,8 @@ class DataSection(Section):
     screen: bool | None = None
     point_to_line: Annotated[Literal["none", "single-velocity", "direct-wave"], Lower] | None = None
     velocity: Positive | None = None
+    time_corrections: dict[str, Number] = {}
+    coupling: Coupling = {}
 
 
 class WindowSection(Section):
@@ -185,19 +194,24 @@ class StageSection(MisfitSection):
     iterations: Count | None = None
     batch: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
+    offset_steps: Annotated[Count, Field(gt=0, le=100)] | None = None
 
 
 class BoundsSection(Section):
     vp: Range | None = None
     vs: Range | None = None
     rho: Range | None = None
+    qp: Range | None = None
+    qs: Range | None = None
     vp_over_vs: Range | None = None
 
 
 class InversionSection(Section):
     parameters: (
         Annotated[
-            list[Annotated[Literal["vp", "vs", "rho"], Lower]], Field(min_length=1), OneOrMore
+            list[Annotated[Literal["vp", "vs", "rho", "qp", "qs"], Lower]],
+            Field(min_length=1),
+            OneOrMore,
         ]
         | None
     ) = None

@@ -1,12 +1,13 @@
 """The kinds of value that a config holds."""
 
 import re
+from collections.abc import Callable
 from datetime import time
 from math import isnan
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from seistomo._base.errors import listed
 from seistomo._misfit.kinds import KINDS, UsersMisfit
@@ -80,6 +81,18 @@ def _number_or_file(value: Any) -> float | Path:
     return value
 
 
+def _quality(value: Any) -> Any:
+    return value if value == "estimate" else _number_or_file(value)
+
+
+def _coupling(value: Any, check: Callable[[Any], Any]) -> Any:
+    if isinstance(value, dict):
+        return check(value)
+    if str(value).strip().lower() != "estimate":
+        raise ValueError('give "estimate", or a table of each station\'s factor')
+    return None
+
+
 def _kind(value: Any) -> Any:
     if not callable(value) and (value := str(value).strip().lower()) not in KINDS:
         raise ValueError(f"use one of {listed(KINDS)}")
@@ -111,6 +124,9 @@ Lengths = Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_as_pair)]
 """Sideways and in depth. One number serves for both."""
 Bytes = Annotated[int, BeforeValidator(_bytes)]
 Parameter = Annotated[float | Path, BeforeValidator(_number_or_file)]
+Quality = Annotated[float | Path | Literal["estimate"], BeforeValidator(_quality)]
+Coupling = Annotated[dict[str, NotZero] | None, WrapValidator(_coupling)]
+"""None where it is to be estimated."""
 Kind = Annotated[str | UsersMisfit, BeforeValidator(_kind)]
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 Walltime = Annotated[int, BeforeValidator(_walltime)]

@@ -27,6 +27,8 @@ class Inventory:
     stations: Sequence[Station]
     sensors: Mapping[str, Sequence[Any]]
     """ObsPy's channels, one for each epoch, by network.station.location.channel."""
+    elevations: Mapping[str, float]
+    """Of the ground at each station."""
 
     def sensor(self, code: str, time: datetime) -> Any:
         """The epoch of a channel that covers a time, or None."""
@@ -40,7 +42,7 @@ def is_inventory(path: Path) -> bool:
 
 def read_inventory(files: Sequence[Path], projection: Projection) -> Inventory:
     stations: dict[str, Station] = {}
-    sensors = defaultdict(list)
+    sensors, elevations = defaultdict(list), {}
 
     def add(name: str, latitude: float, longitude: float, depth: float, origin: str) -> None:
         position = *projection.place(latitude, longitude), float(depth)
@@ -62,36 +64,38 @@ def read_inventory(files: Sequence[Path], projection: Projection) -> Inventory:
         for network, station in ((net, each) for net in networks for each in net):
             depth = min((channel.depth or 0 for channel in station), default=0)
             add(station.code, station.latitude, station.longitude, depth, str(file))
+            elevations[station.code] = float(station.elevation)
             for channel in station:
                 sensors[
                     f"{network.code}.{station.code}.{channel.location_code}.{channel.code}"
                 ].append(channel)
-        for name, latitude, longitude, burial in _specfem_rows(file) or ():
+        for name, latitude, longitude, elevation, burial in _specfem_rows(file) or ():
             if abs(latitude) > 90:
                 raise InputError(
                     f"{file} has Cartesian positions. Give them in a table, with x and y."
                 )
             add(name, latitude, longitude, burial, str(file))
+            elevations[name] = elevation
     if not stations:
         raise InputError(
             f"{listed(files)} holds no stations. Name another file in survey.stations."
         )
-    return Inventory(list(stations.values()), dict(sensors))
+    return Inventory(list(stations.values()), dict(sensors), elevations)
 
 
 def _is_station_xml(path: Path) -> bool:
     return b"FDSNStationXML" in read_start(path, 4096).replace(b"\0", b"")
 
 
-def _specfem_rows(path: Path) -> list[tuple[str, float, float, float]] | None:
+def _specfem_rows(path: Path) -> list[tuple[Any, ...]] | None:
     """Each line has a station, network, latitude, longitude, elevation and depth of burial."""
     if asdf.is_asdf(path) or _is_station_xml(path):
         return None
     lines = (line.split("#")[0].split() for line in read_text(path).split("\n"))
     try:
         return [
-            (name, parse_number(north, ""), parse_number(east, ""), parse_number(burial, ""))
-            for name, _, north, east, _, burial in filter(None, lines)
+            (name, *(parse_number(each, "") for each in (north, east, elevation, burial)))
+            for name, _, north, east, elevation, burial in filter(None, lines)
         ] or None
     except ValueError:
         return None

@@ -75,7 +75,7 @@ def _read_taup(path: Path) -> ModelFile:
     if not rows:
         raise InputError(f"{path} has no layers. Add them.")
     depths, *columns = np.transpose(rows)
-    return ModelFile({"depth": depths}, dict(zip(UNITS, columns, strict=True)))
+    return ModelFile({"depth": depths}, dict(zip(("vp", "vs", "rho"), columns, strict=True)))
 
 
 def _read_depth_table(path: Path) -> ModelFile:
@@ -87,10 +87,6 @@ def _read_depth_table(path: Path) -> ModelFile:
                 "down."
             )
     present = [name for name in _COLUMNS if any(name in row for row in rows)]
-    if "qp" in present or "qs" in present:
-        raise InputError(
-            f"{path} gives Q, and this version has no attenuation. Remove the columns qp and qs."
-        )
     parameters = {
         name: np.array([row.number(name) for row in rows]) for name in present if name in UNITS
     }

@@ -8,27 +8,28 @@ import numpy as np
 from seistomo._base.errors import InputError
 from seistomo._base.survey import Position, Source, Station
 from seistomo._data.cells import FORCE, LENGTH, MOMENT
+from seistomo._data.elevations import HEIGHTS
 from seistomo._data.tables import Columns, Row, read_table
 
 _FORCE = ("fe", "fn", "fu")
 _MOMENT = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
-_POINT: Columns = {"name": None, "x": LENGTH, "y": LENGTH, "depth": LENGTH}
+POINT: Columns = {"name": None, "x": LENGTH, "y": LENGTH, "depth": LENGTH}
 _SOURCE: Columns = {
-    **_POINT,
+    **POINT,
     "time": None,
     **dict.fromkeys(_FORCE, FORCE),
     **dict.fromkeys(_MOMENT, MOMENT),
 }
 
 
-def read_stations(path: Path, dimensions: int) -> list[Station]:
+def read_stations(path: Path, dimensions: int, elevations: bool = False) -> list[Station]:
     return [
         Station(row.text("name"), _position(row, dimensions), row.origin)
-        for row in _points(path, _POINT, dimensions)
+        for row in _points(path, POINT, dimensions, elevations)
     ]
 
 
-def read_sources(path: Path, dimensions: int) -> list[Source]:
+def read_sources(path: Path, dimensions: int, elevations: bool = False) -> list[Source]:
     return [
         Source(
             row.text("name"),
@@ -38,7 +39,7 @@ def read_sources(path: Path, dimensions: int) -> list[Source]:
             time=row.time("time") if "time" in row else None,
             origin=row.origin,
         )
-        for row in _points(path, _SOURCE, dimensions)
+        for row in _points(path, _SOURCE, dimensions, elevations)
     ]
 
 
@@ -47,7 +48,9 @@ def runs_along_x(x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarra
     return bool(np.ptp(y) <= 0.05 * np.ptp(x))
 
 
-def _points(path: Path, columns: Columns, dimensions: int) -> list[Row]:
+def _points(path: Path, columns: Columns, dimensions: int, elevations: bool) -> list[Row]:
+    """With `elevations`, the table may give the ground's, which the topography accounts for."""
+    columns = {**columns, **dict.fromkeys(HEIGHTS if elevations else (), LENGTH)}
     rows = read_table(path, columns, required=("name", "x", "y")[:dimensions])
     seen: dict[str, Row] = {}
     for row in rows:

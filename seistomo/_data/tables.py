@@ -62,11 +62,17 @@ class Row:
             ) from None
 
 
-def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[Row]:
-    """The rows under the first line that names the required columns."""
+def read_table(
+    path: Path, columns: Columns, required: Sequence[str], unheaded: Sequence[str] = ()
+) -> list[Row]:
+    """The rows under the first line that names the required columns.
+
+    A file of nothing but numbers has the columns `unheaded`.
+    """
     lines = read_text(path).split("\n")
     try:
-        start, delimiter, headings = _find_headings(path, lines, columns, required)
+        found = _bare_numbers(lines, unheaded) or _find_headings(path, lines, columns, required)
+        start, delimiter, headings = found
         body = list(_records(lines, start + 1, delimiter))
     except csv.Error as error:
         raise InputError(
@@ -96,6 +102,17 @@ def read_table(path: Path, columns: Columns, required: Sequence[str]) -> list[Ro
         cells[name] for cells in records.values() for name in factors if name in cells
     )
     return [Row(origin, cells, factors, mark) for origin, cells in records.items()]
+
+
+def _bare_numbers(
+    lines: list[str], names: Sequence[str]
+) -> tuple[int, str, list[tuple[str, str]]] | None:
+    first = next((line for line in lines if line.strip()), "")
+    if names and not re.search(r"[^\d\s.,;|eE+-]", "".join(lines)):
+        for delimiter in ";\t| ,":
+            if len(cells := _split(first, delimiter)) == len(names) and cells[0][-1:] != ",":
+                return -1, delimiter, [(name, "") for name in names]
+    return None
 
 
 def _find_headings(
@@ -141,7 +158,7 @@ def _heading(cell: str, columns: Columns) -> tuple[str, str]:
     """A column's name and its unit, from "Depth (km)", "depth [km]" or "depth_km"."""
     text = cell.casefold()
     name, unit = text, ""
-    if bracketed := re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]", text):
+    if bracketed := re.fullmatch(r"([^(\[]*?)\s*[(\[]([^(\[]*)[)\]]", text):
         name, unit = bracketed[1], unit_key(bracketed[2])
     elif suffixed := re.fullmatch(r"([a-z]+)[\s_/]+(?:in )?(.+)", text):
         suffix = unit_key(suffixed[2].replace("_", "/"))
@@ -179,7 +196,8 @@ def _ignore(path: Path, name: str, absent: list[str]) -> None:
     if name in _NOT_DEPTH and "depth" in absent:
         raise InputError(
             f"{path} has a column {name}, which could point up or down. "
-            "Give depth below the surface as depth, or remove the column for points on the surface."
+            "Give depth below the surface as depth. If it is the ground's elevation, set "
+            'model.topography = "stations", or remove it.'
         )
     alike = [column for column in absent if re.match(rf"{column}[\W_]", name)]
     if alike := alike or get_close_matches(name, absent, cutoff=0.65):

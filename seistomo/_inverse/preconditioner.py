@@ -35,8 +35,10 @@ class Preconditioner:
             np.minimum(np.divide(each.lengths, intervals), self._shape) for each in scales
         ]
         lit = _smoothed(illumination, self._widths[0])
-        boost = unknowns.free / np.sqrt(
-            lit / (lit[unknowns.free.any(axis=0)].mean() or 1) + darkest
+        boost = (
+            unknowns.free
+            * unknowns.leverage
+            / np.sqrt(lit / (lit[unknowns.free.any(axis=0)].mean() or 1) + darkest)
         )
         self._weights = [boost * np.exp(-((depth / each.reach) ** 2) / 2) for each in scales]
 

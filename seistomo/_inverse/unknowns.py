@@ -7,7 +7,8 @@ from math import inf
 
 import numpy as np
 
-from seistomo._base.model import Model
+from seistomo._base.gridded import QUALITIES
+from seistomo._base.model import LEAST_Q, Model, water
 from seistomo._base.traced import Traced, pull_back
 
 _FREEDOM = 4.0
@@ -23,7 +24,7 @@ _Limits = tuple[np.ndarray, np.ndarray]
 class Unknowns:
     """The unknowns are an array [parameter, x, (y), depth] of log(value / starting value).
 
-    That gives every parameter one scale, whatever its unit, and keeps fluids fluid. Near a bound
+    That gives every parameter one scale, whatever its unit. Water stays as it is. Near a bound
     the value levels off, so any array of unknowns is a valid model and the optimiser needs no
     constraints. Holding single samples on a bound would put speckle into smooth updates.
     """
@@ -38,7 +39,15 @@ class Unknowns:
     @cached_property
     def free(self) -> np.ndarray:
         deep = self.start.coordinates["depth"] >= self.fixed_above
-        return np.array([deep & (self.start[name] > 0) for name in self.names])
+        return np.array([deep & ~water(self.start) for _ in self.names])
+
+    @cached_property
+    def leverage(self) -> np.ndarray:
+        """How much further than a speed's logarithm each has to move. Q moves a wave little."""
+        ones = np.ones(self.start.shape)
+        return np.array(
+            [self.start[n] / 2 if n in QUALITIES.values() else ones for n in self.names]
+        )
 
     def model(self, x: np.ndarray) -> Model:
         logarithms = self._bounded([Traced(row) for row in x])
@@ -74,6 +83,7 @@ class Unknowns:
         for name, free in zip(self.names, self.free, strict=True):
             start = np.where(free, self.start[name], 1)
             low, high = self.bounds.get(name, (start / _FREEDOM, start * _FREEDOM))
+            low = np.maximum(low, LEAST_Q) if name in QUALITIES.values() else low
             limits[name] = (
                 np.log(np.clip(low / start, 1e-3, 1)),
                 np.log(np.clip(high / start, 1, 1e3)),

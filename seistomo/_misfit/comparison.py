@@ -160,6 +160,8 @@ class Comparison:
             "shot": np.zeros(len(names)),
         }
         group = np.unique(keys[self.measure.normalise], return_inverse=True)[1]
+        is_pressure = [channel.is_pressure for channel in self.observed.channels]  # another unit
+        group = np.unique(2 * group + is_pressure, return_inverse=True)[1]
         return 1 / np.sqrt(np.bincount(group, norms.ravel() ** 2) / np.bincount(group))[group, None]
 
     def _source_filter(

@@ -35,7 +35,13 @@ class Acquisition:
             wavelets = {source.name: self._wavelet(source) for source in self.spreads}
         times = self._times(max(wavelet.highest for wavelet in wavelets.values()))
         return [
-            Shot(source, wavelets[source.name], channels, times, self.layout.quantity)
+            Shot(
+                source,
+                wavelets[source.name],
+                list(map(self.layout.equipped, channels)),
+                times,
+                self.layout.quantity,
+            )
             for source, channels in self.spreads.items()
             if source.name in wavelets
         ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.gridded import UNITS
-from seistomo._base.model import LEAST_VP_OVER_VS, PARAMETERS, Model, check_physical
+from seistomo._base.model import LEAST_VP_OVER_VS, PARAMETERS, Model, check_physical, in_use
 from seistomo._config.schema import (
     Config,
     InversionSection,
@@ -81,16 +81,29 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
         corners = listed((f"{each.band[1]:g}" for each in sections if each.band), most=20)
         _log.info(f"Stages chosen from the data's spectrum: up to {corners} Hz.")
 
-    def stage(section: StageSection) -> Stage:
+    def stage(section: StageSection) -> list[Stage]:
         own = _given(section)
-        return Stage(
+        whole = Stage(
             measure(shared.model_copy(update=own), data, path),
             own.get("iterations", inversion.iterations),
             own.get("smoothing", inversion.smoothing),
             own.get("batch", inversion.batch),
         )
+        return _growing(whole, own.get("offset_steps", 1), data)
 
-    return list(map(stage, sections))
+    return [each for section in sections for each in stage(section)]
+
+
+def _growing(stage: Stage, steps: int, data: Observations) -> list[Stage]:
+    """Stages that share its iterations, and reach out to its furthest offset in equal steps."""
+    nearest, furthest = stage.measure.offsets
+    offsets = np.concatenate([gather.offsets for gather in data.gathers])
+    ends = np.linspace(max(nearest, offsets.min()), min(furthest, offsets.max()), steps + 1)
+    counts = np.diff(np.arange(steps + 1) * stage.iterations // steps).tolist()
+    return [
+        replace(stage, measure=replace(stage.measure, offsets=(nearest, end)), iterations=count)
+        for end, count in zip([*ends[1:-1].tolist(), furthest], counts, strict=True)
+    ]
 
 
 def holdout(names: Sequence[str], known: Mapping[str, str], path: Path) -> set[str]:
@@ -105,11 +118,11 @@ def holdout(names: Sequence[str], known: Mapping[str, str], path: Path) -> set[s
 
 
 def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
-    possible = PARAMETERS[start.physics]
-    names = list(dict.fromkeys(section.parameters or possible[:-1]))
+    possible = in_use(start)
+    names = list(dict.fromkeys(section.parameters or PARAMETERS[start.physics][:-1]))
     if odd := [name for name in names if name not in possible]:
         raise InputError(
-            f"{path}: the {start.physics} physics has no {listed(odd)}. Choose "
+            f"{path}: this {start.physics} model has no {listed(odd)}. Choose "
             f"inversion.parameters from {listed(possible)}."
         )
     bounds = {name: pair for name, pair in section.bounds if pair and name in names}

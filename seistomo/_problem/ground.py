@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
@@ -10,12 +11,13 @@ import numpy as np
 from seistomo._base.errors import InputError, listed
 from seistomo._base.geography import Projection
 from seistomo._base.gridded import AXES, UNITS, Arrays
-from seistomo._base.model import PARAMETERS, Model, check_physical, extents
+from seistomo._base.model import PARAMETERS, Model, attenuates, check_physical, extents
 from seistomo._base.regridding import interpolated, interpolating, merged, regular, within
 from seistomo._config.schema import (
     Anomaly,
     Change,
     Checkerboard,
+    Config,
     Ground,
     ModelSection,
     TruthSection,
@@ -23,14 +25,20 @@ from seistomo._config.schema import (
 from seistomo._data.emc import is_emc, read_emc
 from seistomo._data.model_files import ModelFile, read_array, read_model_file
 from seistomo._data.rock import completed
+from seistomo._problem.surface import topography
 
 _log = logging.getLogger(__name__)
 
 _WATER_DENSITY = 1000.0
+_LOSSLESS = 1e4
 
 
-def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
-    """The model, and whether it came with a grid of its own. Numbers and depth tables do not."""
+def build_model(whole: Config, config: Path) -> tuple[Model, bool]:
+    """The model, and whether it came with a grid of its own. Numbers and depth tables do not.
+
+    A Q that is to be estimated is still a stand-in.
+    """
+    section = whole.model
     axes = AXES if section.y else AXES[::2]
     stored = _stored(section.file, section.centre, {a: getattr(section, a) for a in axes}, config)
     physics = section.physics or stored.notes.get("physics")
@@ -65,7 +73,19 @@ def build_model(section: ModelSection, config: Path) -> tuple[Model, bool]:
         if section.free_surface is None
         else section.free_surface
     )
-    model = Model(physics, coordinates, parameters, bool(free_surface), centre)
+    _both_qualities(physics, parameters, origins)
+    model = Model(
+        physics,
+        coordinates,
+        parameters,
+        bool(free_surface),
+        centre,
+        section.q_frequency or float(stored.notes.get("q_frequency", _usual_frequency(whole))),
+        stored.notes.get("topography"),
+    )
+    model = replace(model, topography=topography(whole, model, config))
+    if attenuates(model) and not (section.q_frequency or "q_frequency" in stored.notes):
+        _log.info(f"The speeds are taken to hold at {model.q_frequency:.3g} Hz: see q_frequency.")
     _check(model, origins)
     return model, gridded
 
@@ -75,6 +95,8 @@ def build_truth(section: TruthSection, start: Model, config: Path) -> Model:
     spans = dict(zip(start.coordinates, extents(start), strict=True))
     stored = _stored(section.file, start.centre, spans, config)
     given, parameters, origins, _ = _assemble(section, stored, spans, f"{config}, truth")
+    if not attenuates(start):
+        _both_qualities(start.physics, parameters, origins)
     coordinates = merged(given, start.coordinates)
     board = section.checkerboard
     if sizes := [anomaly.radius for anomaly in section.anomalies] + ([board.size] if board else []):
@@ -95,6 +117,23 @@ def build_truth(section: TruthSection, start: Model, config: Path) -> Model:
         truth = truth.replace(**{name: truth[name] * factors[name] for name in factors})
     _check(truth, dict.fromkeys(UNITS, f"{config}, truth") | origins)
     return truth
+
+
+def _both_qualities(
+    physics: str, parameters: dict[str, np.ndarray], origins: dict[str, str]
+) -> None:
+    for known, missing in ("qp", "qs"), ("qs", "qp"):
+        if known in parameters and missing not in parameters and physics == "elastic":
+            _log.info(f"{missing} is taken to equal {known}.")
+            parameters[missing] = np.where(parameters[known] > 0, parameters[known], _LOSSLESS)
+            origins[missing] = origins[known]
+
+
+def _usual_frequency(config: Config) -> float:
+    """The wavelet's, or the middle of the first band. Below 1 Hz, the convention is 1 Hz."""
+    bands = [each.band for each in (config.misfit, *config.inversion.stages) if each.band]
+    own = config.survey.wavelet and config.survey.wavelet.frequency
+    return own or max(1.0, sum(bands[0]) / 2 if bands else 0)
 
 
 def _stored(
@@ -156,6 +195,7 @@ def _assemble(
 ) -> tuple[Arrays, dict[str, np.ndarray], dict[str, str], bool]:
     """Coordinates, the parameters on them, the origin of each, and whether they make a grid."""
     given = {name: value for name in UNITS if (value := getattr(section, name)) is not None}
+    given = {name: _LOSSLESS if value == "estimate" else value for name, value in given.items()}
     arrays = {
         name: read_array(value, list(spans))
         for name, value in given.items()

@@ -10,9 +10,10 @@ import numpy as np
 
 from seistomo._base.errors import InputError, listed
 from seistomo._base.geography import EARTH_RADIUS, Projection
-from seistomo._base.model import Model, extents
+from seistomo._base.model import Model, extents, water
 from seistomo._base.signals import Band, Wavelet, Wavelets
-from seistomo._base.survey import Source, Station, recordable
+from seistomo._base.survey import Channel, Source, Station, recordable
+from seistomo._base.topography import elevations_at
 from seistomo._config.paths import matching_files
 from seistomo._config.schema import Config
 from seistomo._data.ambient import virtual_sources
@@ -45,8 +46,9 @@ class Layout:
         file, force = self.config.survey.sources, self.config.survey.force
         if catalogues := [each for each in self._files(file) if catalogue_format(each)]:
             sources = read_catalogue(catalogues, self._projection(catalogues[0]))
+            sources = list(map(self._below_the_ground, sources))
         elif file:
-            sources = read_sources(file, self.dimensions)
+            sources = read_sources(file, self.dimensions, bool(self.model.topography))
             sources = [s if s.force or s.moment else replace(s, force=force) for s in sources]
         elif self.is_ambient and self.stations:
             along_the_sensor = (0.0, 1.0, 0.0) if self.model.physics == "sh" else (0.0, 0.0, 1.0)
@@ -67,7 +69,7 @@ class Layout:
         if self.inventory:
             stations = self.inventory.stations
         elif file := self.config.survey.stations:
-            stations = read_stations(file, self.dimensions)
+            stations = read_stations(file, self.dimensions, bool(self.model.topography))
         else:
             return None
         inside = [each for each in stations if is_inside(self.model, each)]
@@ -94,7 +96,7 @@ class Layout:
     def quantity(self) -> str:
         fluid = self.model.physics == "acoustic"
         quantity = self.config.survey.quantity or ("pressure" if fluid else "displacement")
-        if fluid != (quantity == "pressure"):
+        if fluid != (quantity == "pressure") and (fluid or self.components != ["H"]):
             remedy = '"pressure"' if fluid else '"displacement", "velocity" or "acceleration"'
             raise InputError(
                 f"{self.path}: the {self.model.physics} physics does not give {quantity}. "
@@ -106,7 +108,10 @@ class Layout:
     def components(self) -> list[str]:
         usual = recordable(self.model.physics, self.dimensions)
         possible = usual + "RT" if usual == "ENZ" else usual
+        possible += "H" * bool(water(self.model).any())
         default = usual[-1] if self.is_ambient else usual
+        if self.config.survey.quantity == "pressure" and "H" in possible:
+            default = "H"
         components = list(dict.fromkeys(self.config.survey.components or default))
         if odd := [each for each in components if each not in possible]:
             raise InputError(
@@ -121,6 +126,19 @@ class Layout:
         sections = [self.config.misfit, *self.config.inversion.stages]
         bands = [section.band for section in sections if section.band]
         return (min(low for low, _ in bands), max(high for _, high in bands)) if bands else None
+
+    def equipped(self, channel: Channel) -> Channel:
+        if (sensor := self.config.survey.geophone) is None or channel.is_pressure:
+            return channel
+        return replace(channel, geophone=(sensor.frequency, sensor.damping))
+
+    def _below_the_ground(self, source: Source) -> Source:
+        """A catalogue's depth is below sea level."""
+        if self.model.topography is None:
+            return source
+        *place, depth = source.position
+        height = elevations_at(self.model.topography, np.array(place)).item()
+        return replace(source, position=(*place, depth + height))
 
     def _files(self, named: Path | None) -> list[Path]:
         """The file or the folder's, or else the data files that carry their own metadata."""

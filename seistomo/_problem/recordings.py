@@ -21,6 +21,7 @@ from seistomo._data.recording import Rejection
 from seistomo._data.restitution import restituted
 from seistomo._data.rotation import oriented, rotated
 from seistomo._data.text import files_in
+from seistomo._problem.corrections import coupled, retimed
 from seistomo._problem.layout import Layout
 from seistomo._problem.placement import check_placement
 
@@ -80,6 +81,7 @@ class Recordings:
             usable, unturned = rotated(usable, self.layout.components)
         gathers, unfit = self._gathered(usable, self.layout.components)
         self._require_some(gathers, rejected + unturned + unfit)
+        gathers = coupled(gathers, self.section, self.layout.band, self.layout.path)
         return gathers, rejected + unturned + unfit
 
     def sensor_gathers(self) -> list[Gather]:
@@ -129,6 +131,7 @@ class Recordings:
             )
         matched, rejected = match(files, geometry)
         self._require_some(matched, rejected)
+        matched = retimed(matched, self.section, layout.path)
         if self.section.ambient == "correlations":
             matched = list(map(greens_function, matched))
         sources = dict.fromkeys(each.source for each in matched)
@@ -196,6 +199,7 @@ class Recordings:
                 traces=section.scale * each.traces,
                 noise=section.scale**2 * each.noise,
                 is_rate=is_rate,
+                channels=list(map(self.layout.equipped, each.channels)),
             )
             for each in gathers
         )

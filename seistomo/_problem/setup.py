@@ -1,5 +1,6 @@
 """All that follows from a config. Each part is worked out when it is first needed."""
 
+import logging
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,14 +9,16 @@ import numpy as np
 from dask.tokenize import tokenize
 
 from seistomo._base.errors import InputError
-from seistomo._base.model import Model, check_physical
+from seistomo._base.model import LEAST_Q, Model, check_physical
 from seistomo._base.regridding import averaged, regular
 from seistomo._base.signals import Band
 from seistomo._config.schema import Config
 from seistomo._data import cache
 from seistomo._data.ambient import separate_pairs
+from seistomo._data.amplitudes import background_q
 from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
+from seistomo._misfit.bands import usable_band
 from seistomo._misfit.measure import Measure, Picking
 from seistomo._misfit.picking import pick_windows
 from seistomo._misfit.polarity import reversed_channels
@@ -30,6 +33,10 @@ from seistomo._workflow.numerics import SUFFICIENT
 from seistomo._workflow.plan import Observations, Plan, Stage
 from seistomo._workflow.runner import Runner
 
+_log = logging.getLogger(__name__)
+
+_HIGHEST_ESTIMATE = 1000
+
 
 class Setup:
     def __init__(self, config: Config, path: Path, out: Path | None = None):
@@ -37,12 +44,34 @@ class Setup:
             raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
         self.config, self.path = config, path
         self._cache = config.run.cache or (out / "cache" if out else None)
-        self.described, self._has_grid = build_model(config.model, path)
-        numerics = choices.numerics(config, self.described)
+        model, self._has_grid = build_model(config, path)
+        numerics = choices.numerics(config, model)
         self.runner = Runner(numerics, resources(config, path, out))
-        self.layout = Layout(config, path, self.described)
+        self.layout = Layout(config, path, model)
         self.recordings = Recordings(config.data, self.layout) if config.data else None
         self.survey = Acquisition(self.layout, self.recordings)
+
+    @cached_property
+    def described(self) -> Model:
+        """The model as the config gives it, with any Q that it leaves to the recordings."""
+        model, given = self.layout.model, [self.config.model.qp, self.config.model.qs]
+        if "estimate" not in given:
+            return model
+        if not self.recordings:
+            raise InputError(f"{self.path}: Q cannot be estimated without [data]. Give a number.")
+        gathers = self.recorded[0]
+        fitted = [each for each in gathers if each.source.name not in self.observations.holdout]
+        found = background_q(fitted or gathers, self.layout.band or usable_band(gathers))
+        if found > _HIGHEST_ESTIMATE:
+            raise InputError(
+                f"{self.path}: the recordings lose too little with offset to tell Q. Give a number."
+            )
+        quality = max(float(f"{found:.2g}"), LEAST_Q)
+        _log.info(f"The recordings' decay with offset gives a Q of {quality:g}.")
+        names = [
+            n for n, value in zip(("qp", "qs"), given, strict=True) if value in (None, "estimate")
+        ]
+        return model.replace(**dict.fromkeys(names, quality))
 
     @cached_property
     def gridded(self) -> Model:
@@ -126,8 +155,9 @@ class Setup:
         """Removing responses and checking polarities take long enough to be worth keeping."""
         if not (self._cache and recordings.are_counts):
             return recordings.gathers(self._reversed_channels(recordings))
-        config, model = self.config, self.described
+        config, model = self.config, self.layout.model
         arrays = [*model.coordinates.values(), *model.parameters.values()]
+        arrays += [model.topography.elevation] if model.topography else []
         band = self._lowest_octave, self.runner.numerics.order
         settings = tokenize(repr((config.model, config.survey, config.data, band)), arrays)
         file = cache.cache_file(self._cache, settings, recordings.files)
@@ -153,7 +183,7 @@ class Setup:
         comparisons = sensors.comparisons(Measure(band=band))
         automatic = replace(self.runner.numerics, spacing=None, time_step=None)
         coarse = Runner(automatic, self.runner.resources, tolerance=3 * SUFFICIENT)
-        fits = coarse.fits(self.described, comparisons)
+        fits = coarse.fits(self.layout.model, comparisons)
         self.runner.solves += coarse.solves
         return reversed_channels(fits)
 

@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from seistomo._base.gridded import UNITS, Arrays
+from seistomo._base.gridded import Arrays, label
 from seistomo._base.model import Model
 from seistomo._base.regridding import averaged
 from seistomo._base.sections import draw_section, length_unit
+from seistomo._base.survey import Position
+from seistomo._base.topography import Topography, elevations_at, elevations_on
 from seistomo._data.gather import Gather
 
 WIDTH = 10.0
@@ -28,7 +30,7 @@ def parameter_figure(
         models["True"] = averaged(truth, start.coordinates)[name]
     low, high = np.quantile(list(models.values()), [0.001, 0.999])
     panels: list[_Panel] = [
-        (title, values, f"{name} ({UNITS[name]})", {"vmin": low, "vmax": high})
+        (title, values, label(name), {"vmin": low, "vmax": high})
         for title, values in models.items()
     ]
     changes = {
@@ -41,10 +43,8 @@ def parameter_figure(
         for title, values in changes.items()
     ]
     if len(start.shape) == 2:
-        return _sections(start.coordinates, panels + relative[:1], gathers)
-    return _slices(
-        start.coordinates, [("Final", final[name], panels[0][2], {}), *relative], gathers
-    )
+        return _sections(start, panels + relative[:1], gathers)
+    return _slices(start, [("Final", final[name], panels[0][2], {}), *relative], gathers)
 
 
 def kernel_figure(model: Model, gradient: Arrays, gathers: Sequence[Gather]) -> Figure:
@@ -55,11 +55,11 @@ def kernel_figure(model: Model, gradient: Arrays, gathers: Sequence[Gather]) -> 
     kernels = {
         name: model[name] * values / np.maximum(sizes, 1e-30) for name, values in gradient.items()
     }
-    label = f"misfit / m{'²' if len(model.shape) == 2 else '³'}"
+    unit = f"misfit / m{'²' if len(model.shape) == 2 else '³'}"
     panels: list[_Panel] = [
-        (f"{name} kernel", values, label, _diverging(values)) for name, values in kernels.items()
+        (f"{name} kernel", values, unit, _diverging(values)) for name, values in kernels.items()
     ]
-    return (_sections if len(model.shape) == 2 else _slices)(model.coordinates, panels, gathers)
+    return (_sections if len(model.shape) == 2 else _slices)(model, panels, gathers)
 
 
 def _diverging(values: np.ndarray) -> dict[str, Any]:
@@ -67,21 +67,24 @@ def _diverging(values: np.ndarray) -> dict[str, Any]:
     return {"cmap": "RdBu", "vmin": -limit, "vmax": limit}
 
 
-def _sections(coordinates: Arrays, panels: Sequence[_Panel], gathers: Sequence[Gather]) -> Figure:
+def _sections(model: Model, panels: Sequence[_Panel], gathers: Sequence[Gather]) -> Figure:
+    coordinates, surface = model.coordinates, model.topography
     length, depth = map(np.ptp, coordinates.values())
+    depth += np.ptp(elevations_on(surface, coordinates)) if surface else 0
     height = float(np.clip(0.85 * WIDTH * depth / length, 0.7, 3.5)) + 0.6
     figure = Figure((WIDTH, height * len(panels)), layout="constrained")
     column = figure.subplots(len(panels), squeeze=False)[:, 0]
-    for axes, (title, values, label, scale) in zip(column, panels, strict=True):
-        draw_section(axes, coordinates, values, label, {}, **scale)
+    for axes, (title, values, text, scale) in zip(column, panels, strict=True):
+        draw_section(axes, coordinates, surface, values, text, {}, **scale)
         axes.set_title(title)
         axes.label_outer()
-    _mark(column[0], gathers)
+    _mark(column[0], gathers, surface)
     return figure
 
 
-def _slices(coordinates: Arrays, panels: Sequence[_Panel], gathers: Sequence[Gather]) -> Figure:
+def _slices(model: Model, panels: Sequence[_Panel], gathers: Sequence[Gather]) -> Figure:
     """A column for each panel: three depth slices, and two sections through the survey's middle."""
+    coordinates, surface = model.coordinates, model.topography
     length, breadth, depth = map(np.ptp, coordinates.values())
     middle = np.mean(
         [c.station.position for g in gathers for c in g.channels]
@@ -95,17 +98,19 @@ def _slices(coordinates: Arrays, panels: Sequence[_Panel], gathers: Sequence[Gat
     grid = figure.subplots(len(cuts), len(panels), squeeze=False, height_ratios=heights)
     unit, metres = length_unit(length)
     for row, (axis, position) in zip(grid, cuts, strict=True):
-        for axes, (title, values, label, scale) in zip(row, panels, strict=True):
-            draw_section(axes, coordinates, values, label, {axis: position}, **scale)
+        for axes, (title, values, text, scale) in zip(row, panels, strict=True):
+            draw_section(axes, coordinates, surface, values, text, {axis: position}, **scale)
             axes.set_title(f"{title}, {axis} = {position / metres:.4g} {unit}", size=10)
     _mark(grid[0, 0], gathers)
     return figure
 
 
-def _mark(axes: Axes, gathers: Sequence[Gather]) -> None:
-    stations = {channel.station.position[:2] for gather in gathers for channel in gather.channels}
-    sources = [gather.source.position[:2] for gather in gathers]
-    axes.plot(
-        *np.transpose(list(stations)), "v", color="white", mec="k", mew=0.4, ms=5, clip_on=False
-    )
-    axes.plot(*np.transpose(sources), "*", color="#d7191c", ms=8, clip_on=False)
+def _mark(axes: Axes, gathers: Sequence[Gather], profile: Topography | None = None) -> None:
+    def placed(positions: Sequence[Position]) -> tuple[np.ndarray, np.ndarray]:
+        across, down = np.transpose(positions)[:2]
+        return across, elevations_at(profile, across[:, None]) - down if profile else down
+
+    stations = {channel.station.position for gather in gathers for channel in gather.channels}
+    sources = [gather.source.position for gather in gathers]
+    axes.plot(*placed(list(stations)), "v", color="white", mec="k", mew=0.4, ms=5, clip_on=False)
+    axes.plot(*placed(sources), "*", color="#d7191c", ms=8, clip_on=False)

@@ -31,7 +31,7 @@ def write_report(
 ) -> None:
     """Also writes model.png, the page's first figure."""
     plan, data, start = outcome.plan, outcome.plan.observations, outcome.plan.unknowns.start
-    names = sorted(plan.unknowns.names, key=["vs", "vp", "rho"].index)
+    names = sorted(plan.unknowns.names, key=["vs", "vp", "rho", "qs", "qp"].index)
     sections = {
         name: _png(parameter_figure(name, start, outcome.model, truth, data.gathers))
         for name in names

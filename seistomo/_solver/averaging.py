@@ -10,9 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from seistomo._base.linear import Linear, along, blend, cell_average
-from seistomo._base.model import Model
+from seistomo._base.model import Model, water
 from seistomo._base.traced import Traced
 from seistomo._solver.grid import Grid
+
+SHORE_CELLS = 3
+"""How far above and below its own cells an average looks, where there is water."""
 
 _POINTS_AT_ONCE = 300_000
 
@@ -54,9 +57,9 @@ def averagings(model: Model, grid: Grid, level: str = "") -> Iterator[Averaging]
     Along the axes in `level` the model is taken not to vary, and one cell stands for all.
     """
     cells = dict(zip(grid.axes, grid.core, strict=True))
-    refinements, points = {}, {}
+    refinements, points, is_wet = {}, {}, bool(water(model).any())
     for axis, coordinates in zip(grid.axes, [*model.coordinates.values()][::-1], strict=True):
-        refinements[axis] = _refinement(coordinates, grid.spacing, per_cell=2 if axis == "z" else 1)
+        refinements[axis] = _refinement(coordinates, grid.spacing, 2 if axis == "z" else 1, is_wet)
         if axis in level:
             refinements[axis], cells[axis] = refinements[axis][:1], slice(0, 1)
         points[axis] = refinements[axis] @ coordinates
@@ -65,7 +68,8 @@ def averagings(model: Model, grid: Grid, level: str = "") -> Iterator[Averaging]
     slabs = max(4, (core.stop - core.start) * _POINTS_AT_ONCE // prod(map(len, points.values())))
     for first in range(core.start, core.stop, slabs):
         part = slice(first, min(first + slabs, core.stop))
-        span = grid.edges("z", "")[part.start], grid.edges("z", "z")[part.stop]
+        top, bottom = max(first - SHORE_CELLS * is_wet, 0), part.stop + SHORE_CELLS * is_wet
+        span = grid.edges("z", "")[top], grid.edges("z", "z")[bottom]
         above, below = np.searchsorted(points["z"], span)
         felt = slice(max(above - 1, 0), below + 1)
         used = refinements["z"][felt].indices
@@ -77,10 +81,15 @@ def averagings(model: Model, grid: Grid, level: str = "") -> Iterator[Averaging]
         )
 
 
-def _refinement(coordinates: np.ndarray, spacing: float, per_cell: int) -> sparse.csr_array:
-    """Linear interpolation that divides every interval that is longer than the spacing."""
+def _refinement(
+    coordinates: np.ndarray, spacing: float, per_cell: int, odd: bool
+) -> sparse.csr_array:
+    """Linear interpolation that divides every interval that is longer than the spacing.
+
+    With an odd number of parts, the middle of an interval is a border between two points.
+    """
     lengths = np.diff(coordinates) / spacing - 1e-9
-    parts = np.where(lengths > 1, np.ceil(per_cell * lengths), 1).astype(int)
+    parts = np.where(lengths > 1, np.ceil(per_cell * lengths), 1).astype(int) | odd
     left = np.repeat(np.arange(len(parts)), parts)
     part = np.concatenate([np.arange(n) / n for n in parts])
     return blend(np.r_[left, left[-1]], np.r_[part, 1], len(coordinates))

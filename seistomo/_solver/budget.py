@@ -19,7 +19,7 @@ from _seistomo_kernels.cuda.wave import available_bytes
 from _seistomo_kernels.expression import Store
 from seistomo._base.errors import InputError
 from seistomo._solver.medium import Medium
-from seistomo._solver.reversal import STATE, Reversal
+from seistomo._solver.reversal import Reversal
 from seistomo._solver.shot import Engine, Storage
 
 _PYTHON = 250_000_000
@@ -55,7 +55,8 @@ def _on_gpu(
 ) -> Budget:
     layout, storage = cuda.Layout(medium.body.domain), engine.storage
     snapshot, free = layout.bytes("snapshot"), available_bytes()
-    fixed = 2 * STATE * snapshot + sum(map(layout.bytes, ["medium", "stress", *images])) + stations
+    state = len(medium.scheme.state)
+    fixed = 2 * state * snapshot + sum(map(layout.bytes, ["medium", "stress", *images])) + stations
     memory = min(free, storage.gpu_memory or free)
     if memory < fixed + snapshot:
         limit, remedy = (
@@ -67,9 +68,8 @@ def _on_gpu(
             f"{limit} {memory / 1e6:.0f} MB, and the gradient of one source needs "
             f"{ceil((fixed + snapshot) / 1e6)} MB. {remedy}, or use a coarser grid."
         )
-    reversal = _reversal(
-        blocks, min((memory - fixed) // snapshot, blocks), STATE * snapshot, storage
-    )
+    room = min((memory - fixed) // snapshot, blocks)
+    reversal = _reversal(Reversal(blocks, room, 0, state), snapshot, storage)
     return Budget(reversal, fixed + reversal.room * snapshot, is_tight=False)
 
 
@@ -80,9 +80,9 @@ def _on_cpu(
     megabytes is meant for the arrays.
     """
     layout, storage = Layout(medium.body.domain), engine.storage
-    snapshot = layout.bytes("snapshot")
+    snapshot, state = layout.bytes("snapshot"), len(medium.scheme.state)
     fixed = (
-        2 * STATE * snapshot
+        2 * state * snapshot
         + sum(map(layout.bytes, ["medium", *images]))
         + stress_bytes(layout, engine.threads)
         + stations
@@ -103,7 +103,7 @@ def _on_cpu(
     rest = _rest(layout)
     spare = storage.memory - fixed - min(rest, storage.memory // 3)
     room = min(max(spare // snapshot - 1, 1), blocks) if is_tight else blocks
-    reversal = _reversal(blocks, room, STATE * snapshot, storage)
+    reversal = _reversal(Reversal(blocks, room, 0, state), snapshot, storage)
     peak = rest + fixed + reversal.room * snapshot + (0 if is_tight else unpacked)
     return Budget(reversal, peak, is_tight)
 
@@ -122,12 +122,13 @@ def _tidy() -> None:
             ctypes.CDLL(None).malloc_trim(0)
 
 
-def _reversal(blocks: int, room: int, state_bytes: int, storage: Storage) -> Reversal:
+def _reversal(in_memory: Reversal, snapshot: int, storage: Storage) -> Reversal:
     """A file is used if memory alone would mean simulating a block more than twice."""
-    in_memory = Reversal(blocks, room)
+    blocks, room, state = in_memory.blocks, in_memory.room, in_memory.state
     if storage.checkpoints == "hdf5":
         room = min(room, ceil(blocks / 4))
     elif storage.checkpoints == "memory" or in_memory.repeats <= 2:
         return in_memory
     free = shutil.disk_usage(storage.folder).free if storage.folder.is_dir() else 0
-    return Reversal(blocks, room, min(blocks // room, free // (2 * storage.workers * state_bytes)))
+    filed = min(blocks // room, free // (2 * storage.workers * state * snapshot))
+    return Reversal(blocks, room, filed, state)

@@ -14,7 +14,7 @@ import numpy as np
 from _seistomo_kernels.run import Wave
 from seistomo._base.errors import RunError
 from seistomo._base.hdf5 import Sink
-from seistomo._solver.reversal import STATE, Reversal
+from seistomo._solver.reversal import Reversal
 
 
 class _Shelf:
@@ -54,7 +54,7 @@ class Restarts:
                 array[...] = self._in_memory(place)[number] if place else 0
 
     def _in_memory(self, place: int) -> np.ndarray:
-        return self.snapshots[self.reversal.room_with(place) :][:STATE]
+        return self.snapshots[self.reversal.room_with(place) :][: self.reversal.state]
 
 
 @contextmanager

@@ -58,7 +58,7 @@ class Clock:
 
 
 @lru_cache(maxsize=8)
-def sampling(clock: Clock, derivative: int) -> Linear:
+def sampling(clock: Clock, derivative: int, geophone: tuple[float, float] | None = None) -> Linear:
     """From traces [channel, step] to a time derivative of them at the output times."""
     steps, output = clock.steps, clock.output
     overrun = (steps.values - output.end) / (steps.end - output.end)
@@ -67,10 +67,14 @@ def sampling(clock: Clock, derivative: int) -> Linear:
     stop = min(1.5 * clock.highest, 0.5 / output.interval, 0.85 / (np.pi * steps.interval))
     passed = min(clock.highest, 0.9 * stop)
     longest = (steps.end - steps.start) / np.sqrt(1 - (np.pi * stop * steps.interval) ** 2)
-    padded = fft.next_fast_len(ceil((longest + 10 / passed) / output.interval), real=True)
+    natural, damping = geophone or (0.0, 1.0)
+    ringing = 10 / passed + (2 * max(1 / damping, 2 * damping) / natural if geophone else 0)
+    padded = fft.next_fast_len(ceil((longest + ringing) / output.interval), real=True)
 
     true = fft.rfftfreq(padded, output.interval)
     gain = ramp((stop - true) / (stop - passed)) * (2j * np.pi * true) ** derivative
+    if geophone:
+        gain *= true**2 / (true**2 - 2j * damping * natural * true - natural**2)
     gain *= (
         np.exp(2j * np.pi * true * (output.start - steps.start)) * steps.interval / output.interval
     )

@@ -3,6 +3,7 @@
 The adjoint field matters in the very same places at the very same times.
 """
 
+from collections.abc import Collection
 from itertools import product
 from weakref import WeakKeyDictionary
 
@@ -40,11 +41,16 @@ def activity(body: Body, sources: Points, receivers: Points, clock: Clock) -> Ac
 
 def _crossing_times(body: Body) -> _Graph:
     """The steps that the fastest wave takes from each block to its neighbours."""
-    fields = len(body.domain.scheme.equation.fields)
-    largest = np.array([_block_maxima(body[slot]) for slot in range(len(body))])
-    gain = largest[:fields].max(axis=0)
-    modulus = largest[fields:].max(axis=0) if len(body) > fields else 1
-    speed = np.sqrt(gain * modulus, dtype=float)
+    scheme = body.domain.scheme
+
+    def largest(names: Collection[str], otherwise: float) -> np.ndarray:
+        slots = [slot for slot, name in enumerate(scheme.slots("medium")) if name in names]
+        maxima = [_block_maxima(abs(body[slot])) for slot in slots]
+        return np.max(maxima, axis=0) if maxima else np.array(otherwise)
+
+    squared = largest(scheme.equation.fields, 1) * largest(scheme.equation.moduli, 1)
+    shear = largest(scheme.tilts, 0) * np.sqrt(len(scheme.axes) - 1) / 2
+    speed = np.sqrt(squared, dtype=float) * (shear + np.hypot(1, shear))
     numbers = np.arange(speed.size).reshape(speed.shape)
     links = []
     for step in list(product((-1, 0, 1), repeat=speed.ndim))[: 3**speed.ndim // 2]:

@@ -8,18 +8,23 @@ from collections.abc import Mapping
 
 from seistomo._base.traced import Traced
 from seistomo._solver.averaging import Averaging
-
-_FLUID_RIGIDITY = 1e-10
-"""The shear modulus of a fluid relative to its P modulus, which keeps harmonic means finite."""
+from seistomo._solver.shore import Shore
 
 
 def cell_coefficients(
-    physics: str, parameters: Mapping[str, Traced], mean: Averaging
+    physics: str,
+    parameters: Mapping[str, Traced],
+    mean: Averaging,
+    shore: Shore | None,
+    tilted: bool,
 ) -> dict[str, Traced]:
     """The reciprocal of mass for each field, and each modulus, named as the equation names them."""
-    at_points = {name: values.through(mean.to_points) for name, values in parameters.items()}
+    at_points = {
+        name: shore.to_points(values) if shore else values.through(mean.to_points)
+        for name, values in parameters.items()
+    }
     if physics == "elastic":
-        return _elastic(mean, **at_points)
+        return _elastic(mean, shore, tilted, **at_points)
     rho = at_points["rho"]
     if physics == "sh":
         return _scalar(mean, mass=rho, modulus=rho * at_points["vs"] ** 2)
@@ -35,22 +40,33 @@ def _scalar(mean: Averaging, mass: Traced, modulus: Traced) -> dict[str, Traced]
     }
 
 
-def _elastic(mean: Averaging, vp: Traced, vs: Traced, rho: Traced) -> dict[str, Traced]:
+def _elastic(
+    mean: Averaging, shore: Shore | None, tilted: bool, vp: Traced, vs: Traced, rho: Traced
+) -> dict[str, Traced]:
     """Harmonic means sideways, then the average of Backus (1962) over depth."""
-    p_modulus = rho * vp**2
-    rigidity = rho * vs**2 + _FLUID_RIGIDITY * p_modulus
-    cells = {a: 1 / mean.arithmetic(rho, a) for a in mean.grid.axes}
-    sideways = mean.grid.axes[1:]
-    cells |= {f"c{a}z": mean.harmonic(rigidity, a + "z") for a in sideways}
-    if "y" in sideways:
-        cells["cxy"] = mean.arithmetic(mean.harmonic(rigidity, "xy", "xy"), "", "z")
+    axes, sideways = mean.grid.axes, mean.grid.axes[1:]
 
-    p_modulus, rigidity = (mean.harmonic(each, "", sideways) for each in (p_modulus, rigidity))
-    ratio = 1 - 2 * rigidity / p_modulus  # lambda / (lambda + 2 mu)
-    plane_stress = mean.arithmetic(2 * rigidity * (1 + ratio), "", "z")
-    coupling = mean.arithmetic(ratio, "", "z")
-    c33 = mean.harmonic(p_modulus, "", "z") * mean.below_surface  # no normal traction there
+    def down(values: Traced, staggering: str = "") -> Traced:
+        return shore.down(values, staggering) if shore else mean.arithmetic(values, "", "z")
+
+    def rigidity(staggering: str, over: str) -> Traced:
+        """Any water in a cell leaves it none."""
+        if shore is None:
+            return mean.harmonic(shear, staggering, over)
+        finite = shear + p_modulus * shore.wet
+        return mean.harmonic(finite, staggering, over) * shore.is_dry(staggering, over)
+
+    p_modulus, shear = rho * vp**2, rho * vs**2
+    cells = {a: 1 / down(mean.arithmetic(rho, a, sideways), a) for a in sideways}
+    cells["z"] = 1 / mean.arithmetic(rho, "z")
+    cells |= {f"c{a}z": rigidity(a + "z", axes) for a in sideways}
+
+    compliance, mu = mean.arithmetic(1 / p_modulus, "", sideways), rigidity("", sideways)
+    ratio = 1 - 2 * mu * compliance  # lambda / (lambda + 2 mu)
+    plane_stress, coupling, c33 = down(2 * mu * (1 + ratio)), down(ratio), 1 / down(compliance)
+    if not tilted:
+        c33 *= mean.below_surface  # no normal traction there
     cells |= {"c11": plane_stress + coupling**2 * c33, "c13": coupling * c33, "c33": c33}
     if "y" in sideways:
-        cells["c12"] = cells["c11"] - 2 * mean.arithmetic(rigidity, "", "z")
+        cells |= {"cxy": down(rigidity("xy", "xy"), "xy"), "c12": cells["c11"] - 2 * down(mu)}
     return cells

@@ -1,6 +1,6 @@
 """A model as the kernels see it, and the way back from their images to the model."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import floor, log2, prod, sqrt
 
@@ -11,13 +11,16 @@ from _seistomo_kernels.cpu.stability import stable_gain
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.errors import InputError, StepTooLongError
-from seistomo._base.model import PARAMETERS, Model
+from seistomo._base.model import PARAMETERS, Model, in_use, qualities, water
 from seistomo._base.regridding import interpolating
-from seistomo._base.traced import Traced, pull_back
+from seistomo._base.traced import Operand, Traced, pull_back
 from seistomo._solver.averaging import Averaging, averagings
 from seistomo._solver.grid import Grid
 from seistomo._solver.materials import cell_coefficients
+from seistomo._solver.relaxation import Relaxation, complex_speeds, real_coefficients
 from seistomo._solver.sensitivity import Sensitivity
+from seistomo._solver.shore import Shore
+from seistomo._solver.tilt import is_tilted, tilts
 
 _SAFETY = 0.99
 
@@ -33,6 +36,8 @@ class Medium:
     """Seconds."""
     unit: float
     """The SI value of a kernel's field of 1, for a source of 1."""
+    modulus: float
+    """The same for a modulus of 1."""
 
     @property
     def scheme(self) -> Scheme:
@@ -47,7 +52,15 @@ class Medium:
         }
         if "rho" not in parameters:
             del both["moduli" if is_fluid else "masses"]
-        return both
+        return both | ({"losses": self.scheme.losses} if self.scheme.loss else {})
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return PARAMETERS[self.physics] + qualities(self.physics) * bool(self.scheme.loss)
+
+    def slots(self, *names: str) -> np.ndarray:
+        """Of those coefficients in the body."""
+        return np.array([self.scheme.slots("medium").index(name) for name in names])
 
 
 class Discretisation:
@@ -60,21 +73,26 @@ class Discretisation:
         precision: str,
         longest_step: float = np.inf,
         time_step: float | None = None,
+        relaxation: Relaxation | None = None,
     ):
-        self._model, self._grid = model, grid
+        """A model that attenuates needs its `relaxation`."""
+        self._model, self._grid, self._relaxation = model, grid, relaxation
+        self._stiffening, self._water = relaxation.unrelaxed if relaxation else 0.0, water(model)
         family = "elastic" if model.physics == "elastic" else "scalar"
-        scheme = Scheme(family, grid.axes, grid.order, precision)
-        fields, cells = len(scheme.equation.fields), self._core(scheme)
-        stiffest = float(cells[fields:].max())
+        scheme = Scheme(family, grid.axes, grid.order, precision, tilted=is_tilted(model))
+        cells = self._core(scheme)
+        moduli = [cells[name] for name in scheme.equation.moduli]
+        self._stiffest = stiffest = float(max(map(np.max, moduli)))
         round_off = max(1e-13, float(np.finfo(precision).eps))
-        if family == "scalar" and cells[fields:].min() >= (1 - round_off) * stiffest:
-            scheme, cells = replace(scheme, uniform=True), cells[:fields]
-        cells[fields:] /= stiffest
-        domain = Domain(scheme, grid.shape, grid.top)
+        is_plain = family == "scalar" and not (
+            scheme.tilted or (relaxation and model.physics == "sh")
+        )
+        if is_plain and min(map(np.min, moduli)) >= (1 - round_off) * stiffest:
+            scheme = replace(scheme, uniform=True)
 
         guess = grid.spacing / float(model[PARAMETERS[model.physics][0]].max())
-        cells[:fields] *= stiffest * (guess / grid.spacing) ** 2
-        body = Body(domain, map(grid.extended, cells))
+        body = self._body(scheme, cells, guess)
+        del cells, moduli
         self.stability_limit = guess * sqrt(stable_gain(body))
         limit = min(self.stability_limit, longest_step)
         if time_step and time_step > limit:
@@ -83,25 +101,31 @@ class Discretisation:
                 f"this grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
             )
         time_step = time_step or round_down(_SAFETY * limit)
-        body.scale_gains((time_step / guess) ** 2)
-        self._stiffest, self._gain = stiffest, stiffest * (time_step / grid.spacing) ** 2
+        rates: Sequence[float] = ()
+        if relaxation:
+            self._stiffening, rates = relaxation.stepped(time_step)
+            scheme = replace(scheme, loss="masses" if model.physics == "acoustic" else "moduli")
+        if relaxation or self._water.any():  # neither loss nor slip can lower the limit
+            del body
+            scheme = replace(scheme, slips=bool(self._water.any()))
+            body = self._body(scheme, self._core(scheme), time_step, rates)
+        else:
+            body.scale_gains((time_step / guess) ** 2)
         unit = grid.spacing ** (2 - len(grid.shape)) / stiffest
-        self.medium = Medium(model.physics, grid, body, time_step, unit)
+        self.medium = Medium(model.physics, grid, body, time_step, unit, stiffest)
 
     def gradient(self, found: Sensitivity) -> dict[str, np.ndarray]:
         """The misfit's derivative by each parameter that was asked for."""
-        equation, top = self.medium.scheme.equation, self._grid.core[0].start
-        names = [name for each in self.medium.imaged(found.parameters).values() for name in each]
+        top, imaged = self._grid.core[0].start, self.medium.imaged(found.parameters)
+        names = [(store, name) for store, each in imaged.items() for name in each]
         gradient = {name: np.zeros(self._model.shape) for name in found.parameters}
         for mean in averagings(self._model, self._grid):
             inputs, cells = self._coefficients(mean)
-            slabs, derivatives = slice(mean.cells["z"].start - top, mean.cells["z"].stop - top), []
-            for name, correlation in zip(names, found.image(slabs), strict=True):
-                if name in equation.moduli:
-                    derivatives.append((cells[name], -correlation / self._stiffest))
-                else:
-                    mass = _reciprocal(cells[name].value)
-                    derivatives.append((cells[name], correlation * mass**2 / self._gain))
+            images = found.image(slice(mean.cells["z"].start - top, mean.cells["z"].stop - top))
+            derivatives = [
+                (cells[name], image * self._sensitivity(store, name, cells))
+                for (store, name), image in zip(names, images, strict=True)
+            ]
             parts = pull_back(derivatives, [inputs[name] for name in gradient])
             for total, part in zip(gradient.values(), parts, strict=True):
                 total[..., mean.depths] += part
@@ -118,24 +142,52 @@ class Discretisation:
         on_grid = dict(zip(coordinates, reversed(nodes), strict=True))
         return interpolating(on_grid, coordinates).apply((mass * squares).T)
 
-    def _core(self, scheme: Scheme) -> np.ndarray:
-        """[coefficient, z, (y), x], with a single cell along an axis where nothing varies."""
-        arrays, names = self._model.parameters.values(), scheme.slots("medium")
+    def _sensitivity(self, store: Store, name: str, cells: Mapping[str, Traced]) -> Operand:
+        """The misfit's derivative by a coefficient, for each unit of its image."""
+        if store == "masses":
+            return _reciprocal(cells[name].value) ** 2 / self._gain(self.medium.time_step)
+        if store == "losses" and self.medium.scheme.loss == "masses":
+            return -_reciprocal(cells["u"].value) / self._gain(self.medium.time_step)
+        return (1 if store == "losses" else -1) / self._stiffest
+
+    def _gain(self, time_step: float) -> float:
+        return self._stiffest * (time_step / self._grid.spacing) ** 2
+
+    def _body(
+        self, scheme: Scheme, cells: dict[str, np.ndarray], step: float, rates: Sequence[float] = ()
+    ) -> Body:
+        """The cells are scaled in place."""
+        for name in scheme.equation.fields:
+            cells[name] *= self._gain(step)
+        for name in (*scheme.equation.moduli, *(scheme.losses if scheme.loss == "moduli" else ())):
+            cells[name] /= self._stiffest
+        grid, cells = self._grid, cells | tilts(self._model, self._grid, scheme)
+        cells |= {grip: cells[modulus] > 0 for grip, modulus in scheme.grips.items()}
+        extended = (grid.extended(cells[name]) for name in scheme.slots("medium"))
+        return Body(Domain(scheme, grid.shape, grid.top), extended, rates)
+
+    def _core(self, scheme: Scheme) -> dict[str, np.ndarray]:
+        """Each coefficient as [z, (y), x], with one cell along an axis where nothing varies."""
+        arrays, equation = self._model.parameters.values(), scheme.equation
         level = "".join(
             axis
             for number, axis in enumerate(self._grid.axes[:0:-1])
             if all((values == values.take([0], number)).all() for values in arrays)
         )
-        pieces = []
+        names, pieces = [*equation.fields, *equation.moduli, *scheme.losses], []
         for mean in averagings(self._model, self._grid, level):
             cells = self._coefficients(mean)[1]
             pieces.append(np.array([cells[name].value for name in names], scheme.precision))
-        return np.concatenate(pieces, axis=1)
+        return dict(zip(names, np.concatenate(pieces, axis=1), strict=True))
 
     def _coefficients(self, mean: Averaging) -> tuple[dict[str, Traced], dict[str, Traced]]:
-        physics = self._model.physics
-        inputs = {name: Traced(self._model[name][..., mean.depths]) for name in PARAMETERS[physics]}
-        return inputs, cell_coefficients(physics, inputs, mean)
+        model, given = self._model, {}
+        inputs = {name: Traced(model[name][..., mean.depths]) for name in in_use(model)}
+        if self._relaxation:
+            given = complex_speeds(inputs, self._relaxation.centre / model.q_frequency)
+        shore = Shore(mean, 1.0 * self._water[..., mean.depths]) if self._water.any() else None
+        cells = cell_coefficients(model.physics, given or inputs, mean, shore, is_tilted(model))
+        return inputs, real_coefficients(cells, self._stiffening)
 
 
 def round_down(value: float) -> float:

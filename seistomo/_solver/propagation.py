@@ -9,13 +9,16 @@ from _seistomo_kernels.cpu.wave import CompiledWave
 from _seistomo_kernels.cuda.trial import check_device
 from _seistomo_kernels.cuda.wave import DeviceWave
 from _seistomo_kernels.reference import PlainWave
-from _seistomo_kernels.run import Activity, Points, Steps, Task, Wave
+from _seistomo_kernels.run import Activity, Points, Steps, Wave
+from _seistomo_kernels.tasks import Task
 from seistomo._base.errors import BlowUpError, RunError
+from seistomo._base.linear import Linear, by_rows
 from seistomo._base.survey import QUANTITIES
 from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.horizon import activity
+from seistomo._solver.hydrophones import Hydrophones
 from seistomo._solver.medium import Medium
-from seistomo._solver.points import Term, injecting, reading, receiver_terms, source_terms
+from seistomo._solver.points import Term, injecting, joined, reading, receiver_terms, source_terms
 from seistomo._solver.shot import Engine, Shot
 
 _UPDATES_AT_ONCE = 2**31
@@ -75,13 +78,16 @@ class Forward(Propagation):
         self.name = shot.source.name
         self.clock = Clock.covering(shot.wavelet, shot.times, medium.time_step)
         self.stride = snapshot_stride(medium, self.clock)
-        self.sampling = sampling(self.clock, QUANTITIES[shot.quantity])
-        self.stations = receiver_terms(medium.physics, shot.channels, shot.source)
+        self.sampling = _sampling(self.clock, shot)
+        self.stations = reading(medium, receiver_terms(medium.physics, shot.channels, shot.source))
+        if hydrophones := _hydrophones(medium, shot):
+            self.stations = joined([self.stations, hydrophones.reading()])
+        self.hydrophones = hydrophones
         terms = source_terms(medium.physics, shot.source)
         size = max(abs(term.weight) for term in terms)
-        sources = injecting(medium, [term._replace(weight=term.weight / size) for term in terms])
+        unit_terms = [term._replace(weight=term.weight / size) for term in terms]
+        sources, receivers = injecting(medium, reading(medium, unit_terms)), self.stations
         forcing = size * self.clock.forcing(shot.wavelet)[:, None]
-        receivers = reading(medium, self.stations)
         may_skip = engine.skip_quiet and medium.scheme.precision == "float32"
         needed = activity(medium.body, sources, receivers, self.clock) if may_skip else None
         super().__init__(medium, engine, sources, forcing, receivers, needed)
@@ -103,6 +109,21 @@ class Forward(Propagation):
 def snapshot_stride(medium: Medium, clock: Clock) -> int:
     """In float64 every step is kept, which makes the gradient exact."""
     return 1 if medium.scheme.precision == "float64" else clock.snapshot_stride
+
+
+def _sampling(clock: Clock, shot: Shot) -> Linear:
+    """A hydrophone records pressure, whatever the others do."""
+    motion = QUANTITIES[shot.quantity]
+    kinds = [(0, None) if each.is_pressure else (motion, each.geophone) for each in shot.channels]
+    rows = {kind: [n for n, each in enumerate(kinds) if each == kind] for kind in set(kinds)}
+    return by_rows([(rows[kind], sampling(clock, *kind)) for kind in rows])
+
+
+def _hydrophones(medium: Medium, shot: Shot) -> Hydrophones | None:
+    rows = [n for n, each in enumerate(shot.channels) if each.is_pressure]
+    if medium.physics != "elastic" or not rows:
+        return None
+    return Hydrophones(medium, np.array(rows), [shot.channels[n].station for n in rows])
 
 
 def _driver(engine: Engine, medium: Medium) -> type[Wave]:

@@ -1,7 +1,7 @@
 """The order in which to simulate, keep and restart a run, so as to go through it backward.
 
 A run is a number of *blocks*, each of which has one snapshot. Memory has room for some snapshots,
-or for a third as many restart states, and a file for further states. As in Griewank and Walther
+or for fewer restart states, and a file for further states. As in Griewank and Walther
 (2000), the blocks that can be reversed when none is simulated more than r times number
 
     reach(r, places) = reach(r - 1, places) + reach(r, places less one),
@@ -13,9 +13,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
-
-STATE = 3
-"""The snapshots whose room a restart state takes."""
 
 
 class Move(NamedTuple):
@@ -33,6 +30,8 @@ class Reversal:
     """Snapshots."""
     filed: int = 0
     """States."""
+    state: int = 3
+    """The snapshots whose room a restart state takes."""
 
     @property
     def repeats(self) -> int:
@@ -41,7 +40,7 @@ class Reversal:
 
     def room_with(self, place: int) -> int:
         """What is left once states fill all places up to that one."""
-        return self.room - STATE * max(place - self.filed, 0)
+        return self.room - self.state * max(place - self.filed, 0)
 
     def moves(self) -> Iterator[Move]:
         starts, here, end = [0], 0, self.blocks
@@ -72,7 +71,7 @@ class Reversal:
     @cached_property
     def _reach(self) -> list[list[int]]:
         """[repeats, last place filled], and a column of zeros."""
-        places = 1 + self.filed + (self.room - 1) // STATE
+        places = 1 + self.filed + (self.room - 1) // self.state
         table = [[0] * (places + 1)]
         while table[-1][0] < self.blocks:
             row = [0] * (places + 1)

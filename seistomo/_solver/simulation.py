@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from math import ceil
 from typing import TypeVar
 
 import numpy as np
 
 from _seistomo_kernels.cpu import stock
-from _seistomo_kernels.run import IMAGES, Task
-from seistomo._base.model import PARAMETERS
+from _seistomo_kernels.tasks import IMAGES, Task
 from seistomo._solver.budget import Budget, budget
 from seistomo._solver.checkpoints import restarts
 from seistomo._solver.clock import Clock
@@ -45,23 +45,31 @@ def differentiate(
     wanted: Wanted | None = None,
 ) -> tuple[_Verdict, Sensitivity]:
     """Run forward, ask for a misfit and its derivative by the traces, and run that backward."""
-    wanted = wanted or Wanted(PARAMETERS[medium.physics], illumination=True)
+    wanted = wanted or Wanted(medium.parameters, illumination=True)
     plan, imaged = plan_gradient(medium, shot, engine, wanted), medium.imaged(wanted.parameters)
     lighting = Task.ILLUMINATE if wanted.illumination else Task.NONE
     imaging = lighting | sum(task for task, store in IMAGES.items() if store in imaged)
 
     forward = Forward(medium, shot, engine)
-    verdict, adjoint = _reverse(forward, plan.reversal, adjoint_source, lighting, imaging)
+    (verdict, leverage), adjoint = _reverse(
+        forward, plan.reversal, partial(_with_leverage, adjoint_source), lighting, imaging
+    )
+    hydrophones = forward.hydrophones
     scale = forward.stride * forward.scale * adjoint.scale * medium.unit
     illumination = forward.brightness() * adjoint.brightness() if lighting else np.zeros(0)
     del forward
     if plan.is_tight:
         stock.release()
 
-    slots = [(store, *slot) for store in imaged for slot in enumerate(imaged[store].values())]
+    slots = [(store, *slot) for store in imaged for slot in enumerate(imaged[store])]
     images = np.empty((len(slots), *medium.grid.core_shape), medium.scheme.precision)
-    for image, (store, slot, staggering) in zip(images, slots, strict=True):
-        image[...] = medium.grid.integrated(adjoint.wave.image(store, slot), staggering)
+    for image, (store, slot, name) in zip(images, slots, strict=True):
+        image[...] = medium.grid.integrated(adjoint.wave.image(store, slot), imaged[store][name])
+    if hydrophones:  # what they read is itself in proportion to the water's modulus
+        core = [[part.start] for part in medium.grid.core]
+        nodes = np.clip(hydrophones.nodes - core, 0, np.array(images.shape[1:])[:, None] - 1)
+        direct = leverage[hydrophones.channels] / hydrophones.moduli / scale
+        np.subtract.at(images[[name for _, _, name in slots].index("c13")], tuple(nodes), direct)
     return verdict, Sensitivity(wanted.parameters, scale, images, illumination)
 
 
@@ -73,6 +81,14 @@ def plan_gradient(medium: Medium, shot: Shot, engine: Engine, wanted: Wanted) ->
         images += ["energy", "energy"]
     blocks, traces = ceil(steps / snapshot_stride(medium, clock)), (len(shot.channels), steps)
     return budget(medium, images, blocks, traces, engine)
+
+
+def _with_leverage(
+    adjoint_source: Callable[[np.ndarray], tuple[_Verdict, np.ndarray]], seismograms: np.ndarray
+) -> tuple[tuple[_Verdict, np.ndarray], np.ndarray]:
+    """Beside the verdict, the misfit's derivative by the logarithm of each channel's gain."""
+    verdict, derivative = adjoint_source(seismograms)
+    return (verdict, np.einsum("ct,ct->c", derivative, seismograms)), derivative
 
 
 def _reverse(

@@ -1,19 +1,24 @@
 """The coarsest grid spacing that is accurate for a model, a wavelet and a band."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
 from _seistomo_kernels.differences import phase_error
-from seistomo._base.model import Model, extents, slowest
+from seistomo._base.model import Model, extents, level_floor, slowest
 from seistomo._base.signals import Band, Wavelet, band_response
 from seistomo._solver.medium import round_down
+from seistomo._solver.tilt import steepest
 
 _FEWEST_POINTS = 4.5
 """Per shortest wavelength, whatever the stencil: interfaces and off-node points need as many."""
 
 _RAYLEIGH_SPEED = 0.92
 """Relative to vs."""
+
+_BEST_FLOOR = 0.7
+"""Cells under a node. Waves that graze a sea floor there have a fifth of their usual error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +37,11 @@ class Spectrum:
 
     @property
     def top(self) -> float:
-        """The frequency below which 99% of the energy lies."""
-        return float(np.interp(0.99, np.cumsum(self.shares), self.frequencies))
+        return self.quantile(0.99)
+
+    def quantile(self, share: float) -> float:
+        """The frequency below which that share of the energy lies."""
+        return float(np.interp(share, np.cumsum(self.shares), self.frequencies))
 
 
 def dispersion_error(
@@ -43,6 +51,7 @@ def dispersion_error(
     rayleigh = model.physics == "elastic" and model.free_surface
     speed = slowest(model) * (_RAYLEIGH_SPEED if rayleigh else 1)
     travel_time = min(duration, np.linalg.norm(np.ptp(extents(model), axis=1)) / speed)
+    spacing *= np.hypot(1, steepest(model, spacing))  # along the surface
     wavenumber = np.minimum(2 * np.pi * spectrum.frequencies * spacing / speed, np.pi)
     speed_error = abs(phase_error(order, wavenumber))
     error = 2 * np.pi * spectrum.frequencies * travel_time * speed_error
@@ -58,4 +67,6 @@ def coarsest_spacing(
     spacing = round_down(slowest(model) / (_FEWEST_POINTS * spectrum.top))
     while dispersion_error(model, spectrum, duration, order, spacing) > tolerance:
         spacing = round_down(0.99 * spacing)
+    if floor := level_floor(model):
+        return floor / (ceil(floor / spacing - _BEST_FLOOR) + _BEST_FLOOR)
     return spacing

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from seistomo._base.model import attenuates
 from seistomo._workflow.plan import Plan
 
 
@@ -25,6 +26,10 @@ def _parts(plan: Plan) -> Iterator[object]:
     yield from (numerics.precision, numerics.order, numerics.spacing, numerics.time_step)
     yield from start.coordinates.values()
     yield from (start[name] for name in sorted(start.parameters))
+    if attenuates(start):
+        yield start.q_frequency
+    if start.topography:
+        yield from (*start.topography.coordinates.values(), start.topography.elevation)
     for gather in data.gathers:
         source = gather.source
         if wavelet := data.wavelets.of(source):
@@ -33,6 +38,7 @@ def _parts(plan: Plan) -> Iterator[object]:
         yield from (gather.times.values, gather.spans, gather.traces)
         for channel in gather.channels:
             yield channel.station.position, channel.station.north, channel.component
+            yield from channel.geophone or ()
 
 
 def _coarsely(values: np.ndarray) -> bytes:

@@ -3,16 +3,18 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import prod
+from math import atan, degrees, prod
 
 from seistomo._base.errors import InputError
-from seistomo._base.model import PARAMETERS, Model, slowest
+from seistomo._base.model import PARAMETERS, Model, attenuates, slowest
 from seistomo._base.signals import Band
 from seistomo._base.survey import QUANTITIES
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation, check_size
+from seistomo._solver.relaxation import Relaxation
 from seistomo._solver.shot import Shot
 from seistomo._solver.spacing import Spectrum, coarsest_spacing, dispersion_error
+from seistomo._solver.tilt import steepest
 from seistomo._workflow.resources import machine_memory
 
 _log = logging.getLogger(__name__)
@@ -24,6 +26,7 @@ SUFFICIENT = 0.1
 """The same for an inversion's stages: a bound on the worst trace, far above a typical one's."""
 
 _MOST_STEPS = 5_000_000
+_STEEPEST = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,7 @@ class Numerics:
     ) -> float:
         """The user's spacing, else the coarsest within the tolerance."""
         duration = max(shot.times.end for shot in shots)
-        kinds = {(shot.wavelet, QUANTITIES[shot.quantity] - shot.integrated) for shot in shots}
-        spectrum = max(
-            (Spectrum.of(wavelet, band, derivative) for wavelet, derivative in kinds),
-            key=lambda each: each.top,
-        )
+        spectrum = _highest_spectrum(shots, band)
         if self.spacing is None:
             return coarsest_spacing(model, spectrum, duration, self.order, tolerance)
         if dispersion_error(model, spectrum, duration, self.order, self.spacing) > 3 * SUFFICIENT:
@@ -56,12 +55,21 @@ class Numerics:
     def grid(self, model: Model, spacing: float) -> Grid:
         grid = Grid.covering(model, spacing, self.order)
         check_size(grid, machine_memory())
+        if (slope := steepest(model, spacing)) > _STEEPEST:
+            raise InputError(
+                f"model.topography slopes at {degrees(atan(slope)):.0f} degrees, and the limit is "
+                f"{degrees(atan(_STEEPEST)):.0f}. Check that x and the elevations are both in "
+                "metres, or smooth it."
+            )
         return grid
 
-    def discretise(self, model: Model, grid: Grid, shots: Sequence[Shot]) -> Discretisation:
+    def discretise(
+        self, model: Model, grid: Grid, shots: Sequence[Shot], band: Band | None
+    ) -> Discretisation:
         # Beyond this step the warp of frequencies cannot represent the wavelet.
         longest = 0.2 / max(shot.wavelet.highest for shot in shots)
-        found = Discretisation(model, grid, self.precision, longest, self.time_step)
+        solids = relaxation(model, _highest_spectrum(shots, band)) if attenuates(model) else None
+        found = Discretisation(model, grid, self.precision, longest, self.time_step, solids)
         step, duration = found.medium.time_step, max(shot.times.end for shot in shots)
         if duration > _MOST_STEPS * step:
             raise InputError(
@@ -70,6 +78,21 @@ class Numerics:
                 "velocities."
             )
         return found
+
+
+def relaxation(model: Model, spectrum: Spectrum) -> Relaxation:
+    """For the frequencies that the spectrum holds, over a factor of 5 to 40."""
+    high = spectrum.quantile(0.998)
+    low = min(max(spectrum.quantile(0.002), high / 40), high / 5)
+    return Relaxation.fitting(
+        low, max(spectrum.quantile(0.5), low), high, model.physics == "acoustic"
+    )
+
+
+def _highest_spectrum(shots: Sequence[Shot], band: Band | None) -> Spectrum:
+    kinds = dict.fromkeys((s.wavelet, QUANTITIES[s.quantity] - s.integrated) for s in shots)
+    spectra = (Spectrum.of(wavelet, band, derivative) for wavelet, derivative in kinds)
+    return max(spectra, key=lambda each: each.top)
 
 
 def cell_updates(model: Model, grid: Grid, shots: Sequence[Shot]) -> float:

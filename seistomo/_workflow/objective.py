@@ -83,7 +83,8 @@ class Objective:
         )
 
     def _discretise(self, model: Model) -> Discretisation:
-        return self.plan.numerics.discretise(model, self.grid, [each.shot for each in self.fitted])
+        shots = [each.shot for each in self.fitted]
+        return self.plan.numerics.discretise(model, self.grid, shots, self.measure.band)
 
 
 def resolved(measure: Measure, model: Model, spacing: float) -> Measure:

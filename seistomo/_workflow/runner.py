@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seistomo._base.model import PARAMETERS, Model
+from seistomo._base.model import Model, in_use
 from seistomo._base.progress import progress_bar
 from seistomo._base.signals import Band
 from seistomo._misfit.comparison import Comparison, Fit, Score
@@ -47,7 +47,7 @@ class Runner:
     def gradient(self, model: Model, comparisons: Sequence[Comparison]) -> Evaluation:
         shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
         with self._simulating(model, shots, band) as (simulator, on):
-            return simulator.gradient(on, comparisons, Wanted(PARAMETERS[model.physics]))
+            return simulator.gradient(on, comparisons, Wanted(in_use(model)))
 
     @contextmanager
     def _simulating(
@@ -55,7 +55,8 @@ class Runner:
     ) -> Iterator[tuple[Simulator, Discretisation]]:
         spacing = self.numerics.choose_spacing(model, shots, band, self.tolerance)
         grid = self.numerics.grid(model, spacing)
-        on, work = self.numerics.discretise(model, grid, shots), cell_updates(model, grid, shots)
+        on = self.numerics.discretise(model, grid, shots, band)
+        work = cell_updates(model, grid, shots)
         _log.info(f"Simulating on a grid of {spacing:.4g} m, every {on.medium.time_step:.3g} s.")
         with (
             open_simulator(self.resources, len(shots), work) as simulator,

@@ -109,7 +109,7 @@ class Simulator:
         self, on: Discretisation, items: Sequence[object], wanted: Wanted, fitted: int
     ) -> tasks.Job:
         medium, engine = on.medium, self.workers.engine
-        shared = vars(medium) | {"body": [medium.scheme, medium.body.packed]}
+        shared = vars(medium) | {"body": [medium.scheme, medium.body.packed, medium.body.rates]}
         page = self.journal.page([*shared.values(), wanted, fitted, engine.driver], items)
         return tasks.Job(medium, engine, page, wanted)
 

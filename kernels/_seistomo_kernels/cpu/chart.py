@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _seistomo_kernels.axis import Zone
+from _seistomo_kernels.body import Body
 from _seistomo_kernels.cpu.layout import Layout
 from _seistomo_kernels.variants import ZONES, interior, variants
 
@@ -23,8 +24,18 @@ class Chart(NamedTuple):
     row_stride: int
 
 
+def chart(body: Body) -> Chart:
+    """Its diagonals are its own, to be changed."""
+    layout = Layout(body.domain)
+    shared = _chart(layout)
+    diagonals = layout.zeros(*shared.diagonals.shape)
+    rates = [body.rates.get(each, 0) for each in variants(body.domain.scheme).diagonals]
+    diagonals[...] = shared.diagonals + np.array(rates, diagonals.dtype)[:, None]
+    return shared._replace(diagonals=diagonals)
+
+
 @lru_cache(maxsize=16)
-def chart(layout: Layout) -> Chart:
+def _chart(layout: Layout) -> Chart:
     domain, lanes = layout.domain, layout.lanes
     known, is_3d = variants(domain.scheme), len(domain.shape) == 3
     inner = interior(domain)
@@ -39,7 +50,7 @@ def chart(layout: Layout) -> Chart:
     vectors = -(-max(domain.shape) // lanes)
     diagonals = layout.zeros(vectors, len(known.diagonals), lanes)
     for number, each in enumerate(known.diagonals):
-        weights = domain.axes[each.axis].diagonal(each.operator, each.shift)
+        weights = domain.diagonal(each)
         diagonals[:, number] = np.pad(weights, (0, vectors * lanes - len(weights))).reshape(
             -1, lanes
         )

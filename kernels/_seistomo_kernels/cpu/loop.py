@@ -25,20 +25,24 @@ from _seistomo_kernels.cpu.schedule import Schedule
 from _seistomo_kernels.cpu.taps import Taps
 from _seistomo_kernels.cpu.vectorise import sweep
 from _seistomo_kernels.differences import CLOSURE_REACH
-from _seistomo_kernels.run import Steps, Task
+from _seistomo_kernels.run import Steps
 from _seistomo_kernels.scheme import Scheme
-from _seistomo_kernels.variants import STAGES, variants
+from _seistomo_kernels.tasks import STAGES, Task
+from _seistomo_kernels.variants import variants
 from _seistomo_kernels.windows import Windows
 
 _KEEP, _IMAGE_MASSES, _IMAGE_MODULI, _ILLUMINATE = map(int, Task)
 
 # The stages, which `compiled` binds anew for each scheme.
+descend: Any = None
 stress: Any = None
-update: Any = None
+descend_snapshot: Any = None
+image_moduli: Any = None
+gather: Any = None
 keep: Any = None
 image_masses: Any = None
-image_moduli: Any = None
 illuminate: Any = None
+update: Any = None
 
 
 def _time_loop(
@@ -48,7 +52,9 @@ def _time_loop(
     steps: Steps,
     sources: Taps,
     receivers: Taps,
-    arrays: tuple[np.ndarray, ...],
+    state: tuple[np.ndarray, ...],
+    medium: np.ndarray,
+    images: tuple[np.ndarray, ...],
     stresses: np.ndarray,
     progress: np.ndarray,
     thread: int,
@@ -56,7 +62,8 @@ def _time_loop(
 ) -> None:
     mode = float_mode()
     set_float_mode(mode | FLUSH_DENORMALS)
-    even, odd, drag, medium, masses, moduli, energy = arrays
+    even, odd, drag, even_creep, odd_creep, slow, middle = state
+    masses, moduli, losses, energy = images
     count, skew, ring = len(steps.times), schedule.skew, schedule.ring[CLOSURE_REACH:]
 
     for number in range(thread, (count + skew - 1) // skew, threads):
@@ -72,17 +79,25 @@ def _time_loop(
             tasks = steps.tasks if slot >= 0 else 0
             now, old = (odd, even) if step & 1 else (even, odd)
             snapshot = steps.snapshots[max(slot, 0)]
-            stores = now, old, drag, medium, stresses[level], snapshot, masses, moduli, energy
+            creep, old_creep = (odd_creep, even_creep) if step & 1 else (even_creep, odd_creep)
+            stores = (
+                (now, old, drag, creep, old_creep, slow, middle),
+                (medium, stresses[level], snapshot),
+                (masses, moduli, losses, energy),
+            )
             epoch = windows.epochs[min(steps.times[step], len(windows.epochs) - 1)]
             box, window, grown = schedule.updated[item], windows.own[epoch], windows.grown[epoch]
 
+            descend(chart, stores, ring, schedule.descended[item], grown)
             stress(chart, stores, ring, schedule.stressed[item], grown)
+            if tasks & _IMAGE_MODULI:
+                descend_snapshot(chart, stores, ring, schedule.descended[item], grown)
+                image_moduli(chart, stores, ring, schedule.gathered[item], window)
+            gather(chart, stores, ring, schedule.gathered[item], grown)
             if tasks & _KEEP:
                 keep(chart, stores, ring, box, grown)
             if tasks & _IMAGE_MASSES:
                 image_masses(chart, stores, ring, box, window)
-            if tasks & _IMAGE_MODULI:
-                image_moduli(chart, stores, ring, box, window)
             if tasks & _ILLUMINATE:
                 illuminate(chart, stores, ring, box, window)
             update(chart, stores, ring, box, window)

@@ -40,7 +40,10 @@ class Schedule(NamedTuple):
     skew: int
     levels: np.ndarray
     """Each item's step within the pass."""
+    descended: np.ndarray
     stressed: np.ndarray
+    gathered: np.ndarray
+    """Where a tilted grid has all that its strains need. On a level grid, the boxes updated."""
     updated: np.ndarray
     waits: np.ndarray
     """How many items of the pass before must be done first."""
@@ -78,10 +81,12 @@ def schedule(layout: Layout, tiling: Tiling) -> Schedule:
         for level in range(tiling.skew):
             (a, b), (top, bottom) = tiles[level, tile : tile + 2], chunks[level, chunk : chunk + 2]
             for z0, z1 in pairwise([*range(top, bottom, tiling.batch), bottom] if a < b else []):
-                stressed = box((front(z0), front(z1)), a - border, b + border)
-                items.append((level, stressed, box((z0, z1), a, b), (tile, chunk)))
+                ahead, updated = (front(z0), front(z1)), box((z0, z1), a, b)
+                *around, gathered = (box(ahead, a - n * border, b + n * border) for n in (2, 1, 0))
+                boxes = *around, gathered if scheme.tilted else updated, updated
+                items.append((level, (tile, chunk), *boxes))
         done[tile, chunk] = len(items)
-    levels, stressed_boxes, updated, places = map(np.array, zip(*items, strict=True))
+    levels, places, *every_box = map(np.array, zip(*items, strict=True))
     trail = -(-tiling.skew * np.array([aside, behind]) // [tiling.width, tiling.depth])
     waits = done[tuple(np.minimum(places + trail, np.subtract(done.shape, 1)).T)]
 
@@ -89,7 +94,7 @@ def schedule(layout: Layout, tiling: Tiling) -> Schedule:
     z, kept, reused = np.arange(slabs), CLOSURE_ROWS * surface, tiling.batch + 2 * radius
     ring = np.pad(1 + np.where(z < kept, z, kept + z % reused), CLOSURE_REACH)
     starts = ring * layout.strides[0] + layout.origin % layout.strides[0]
-    return Schedule(tiling.skew, levels, stressed_boxes, updated, waits, starts, 1 + kept + reused)
+    return Schedule._make((tiling.skew, levels, *every_box, waits, starts, 1 + kept + reused))
 
 
 def _cuts(size: int, spacing: int, behind: int, skew: int, uncut: int) -> np.ndarray:

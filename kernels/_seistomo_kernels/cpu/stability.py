@@ -17,6 +17,8 @@ _PIECE = 1 << 16
 def stable_gain(body: Body) -> float:
     """The factor by which the medium's gains, dt^2 / mass, can grow and leave the scheme stable.
 
+    The medium is without loss. One that attenuates is stable if its unrelaxed state is.
+
     With A the operator that gives dt^2 times the acceleration and G the drag, the discrete energy
     is positive, and so the scheme stable, if the spectral radius of A / 4 + G / 2 is below one.
     For any positive x that radius is at most the largest ratio of (|A| / 4 + |G| / 2) x to x
@@ -61,10 +63,9 @@ def _alternating(body: Body) -> tuple[CompiledWave, Steps]:
         else body
     )
     wave = CompiledWave(positive, points, points, None, 1)
-    negative = "slope_half", scheme.curvature  # on the main diagonal
+    # On the main diagonal. A mean goes with the slope to which it is added.
+    negative = "slope_half", "weak_slope_half", "mean_half", "share_half", scheme.curvature
     signs = [(-1) ** (d.shift + (d.operator in negative)) for d in variants(scheme).diagonals]
-    diagonals = wave.layout.zeros(*wave.chart.diagonals.shape)
-    diagonals[...] = abs(wave.chart.diagonals) * np.array(signs)[:, None]
-    wave.chart = wave.chart._replace(diagonals=diagonals)
+    wave.chart.diagonals[...] = abs(wave.chart.diagonals) * np.array(signs)[:, None]
     forcing, traces = np.zeros((1, 0), scheme.precision), np.zeros((1, 0))
     return wave, Steps(np.zeros(1, int), forcing, traces, 0, np.full(1, -1), wave.snapshots(0))

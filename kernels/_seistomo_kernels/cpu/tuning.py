@@ -16,7 +16,7 @@ def tiling(layout: Layout, threads: int) -> Tiling:
     """The largest tiles that stay in cache for a pass, and leave each thread a part of the grid."""
     scheme, (slabs, rows, vectors) = layout.domain.scheme, layout.shape
     behind, most = lag(scheme), _MOST_SKEW[len(scheme.axes)]
-    whole = 3 * layout.bytes("now") + layout.bytes("medium")
+    whole = len(scheme.state) * layout.bytes("now") + layout.bytes("medium")
     if threads == 1 and whole < cache_sizes()[0] // 2:
         return Tiling(1, max(rows, vectors), slabs, slabs if scheme.uniform else 4)
 

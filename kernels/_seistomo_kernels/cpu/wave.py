@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from math import prod
+from typing import get_args
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from _seistomo_kernels.cpu.loop import compiled
 from _seistomo_kernels.cpu.schedule import schedule
 from _seistomo_kernels.cpu.taps import taps
 from _seistomo_kernels.cpu.tuning import tiling
-from _seistomo_kernels.expression import Store
-from _seistomo_kernels.run import IMAGES, Activity, Points, Steps, Task, Wave
+from _seistomo_kernels.expression import Store, swap
+from _seistomo_kernels.run import Activity, Points, Steps, Wave
+from _seistomo_kernels.tasks import images
 from _seistomo_kernels.windows import windows
 
 
@@ -28,7 +30,7 @@ class CompiledWave(Wave):
         threads: int,
     ):
         self.layout = layout = Layout(body.domain)
-        self.chart, self._threads = chart(layout), threads
+        self.chart, self._threads = chart(body), threads
         self._schedule = plan = schedule(layout, tiling(layout, threads))
         self._windows = windows(layout.shape, activity)
         self._taps = taps(sources, layout, plan), taps(receivers, layout, plan)
@@ -36,18 +38,18 @@ class CompiledWave(Wave):
 
     @property
     def state(self) -> list[np.ndarray]:
-        return [self._store("now"), self._store("old"), self._store("drag")]
+        return list(map(self._store, self.layout.domain.scheme.state))
 
     def snapshots(self, count: int) -> np.ndarray:
         return stock.borrow(self, self.layout, "snapshot", count, *self.layout.array_shape("now"))
 
     def advance(self, steps: Steps) -> None:
-        loop, (now, old, drag) = compiled(self.layout.domain.scheme), self.state
-        images = [
-            self._store(IMAGES[task]) if task in Task(steps.tasks) else now for task in IMAGES
-        ]
-        arrays = now, old, drag, self._stores["medium"], *images
-        shared = self.chart, self._schedule, self._windows, steps, *self._taps, arrays
+        scheme, every = self.layout.domain.scheme, get_args(Store)
+        used = [store for store in (*scheme.state, *images(steps.tasks)) if scheme.slots(store)]
+        given = tuple(self._store(store if store in used else "now") for store in every)
+        arrays = given[:7], self._stores["medium"], given[-4:]
+        loop = compiled(scheme)
+        shared = self.chart, self._schedule, self._windows, steps, *self._taps, *arrays
         # A cache line for each pass.
         progress = np.zeros((len(steps.times) // self._schedule.skew + 1, 8), np.int64)
         # Stress lasts no longer than this call, so all waves use the same rings.
@@ -64,7 +66,7 @@ class CompiledWave(Wave):
             with ThreadPoolExecutor(self._threads) as pool:
                 list(pool.map(work, range(self._threads)))
         if len(steps.times) % 2:
-            self._stores["now"], self._stores["old"] = old, now
+            swap(self._stores)
 
     def image(self, store: Store, slot: int) -> np.ndarray:
         return self.layout.unpacked(self._store(store)[:, slot])

@@ -4,7 +4,7 @@
 
 typedef $real real;
 // Left to choose the blocks that share a processor, the assembler spills registers to fit more.
-#define KERNEL extern "C" __global__ void __launch_bounds__($threads, 2)
+#define KERNEL extern "C" __global__ void __launch_bounds__($threads, $blocks)
 
 // A window is [epoch, block along z, block along y, (first, end)], in spans of cells along x.
 __device__ inline bool is_quiet(const int* window, int epoch, int z, int y, int x, int nz, int ny)

@@ -70,14 +70,6 @@ class Layout:
         narrow: dict[str, np.generic] = {name: np.int32(size) for name, size in sizes.items()}
         return narrow | {"snapshot_size": np.int64(prod(self.array_shape("now")))}
 
-    def diagonals(self) -> np.ndarray:
-        """[diagonal, position along its own axis]."""
-        scheme, axes = self.domain.scheme, self.domain.axes
-        table = np.zeros((len(variants(scheme).diagonals), max(self.shape)), scheme.precision)
-        for row, each in zip(table, variants(scheme).diagonals, strict=True):
-            row[: axes[each.axis].size] = axes[each.axis].diagonal(each.operator, each.shift)
-        return table
-
     @property
     def _halo(self) -> int:
         return variants(self.domain.scheme).reach["z"]

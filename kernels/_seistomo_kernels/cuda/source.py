@@ -20,12 +20,13 @@ from _seistomo_kernels.expression import (
 from _seistomo_kernels.run import BLOCK, ROW_MULTIPLE, SEGMENT
 from _seistomo_kernels.scheme import Scheme
 from _seistomo_kernels.stencils import Stencils
-from _seistomo_kernels.variants import STAGES, variants
+from _seistomo_kernels.tasks import STAGES
+from _seistomo_kernels.variants import variants
 
 THREADS = 256
 """In a block."""
 
-_READ_BY_NEIGHBOURS = ("stress", "keep")
+_READ_BY_NEIGHBOURS = ("descend", "stress", "descend_snapshot", "gather", "keep")
 """The stages that also work on the margin around the cells that are updated."""
 
 _STAGE = Template("""
@@ -62,6 +63,7 @@ def source(scheme: Scheme) -> str:
     common = Template(Path(__file__).with_name("common.cu").read_text()).substitute(
         real="float" if scheme.precision == "float32" else "double",
         threads=THREADS,
+        blocks=1 if scheme.loss or scheme.tilted or scheme.slips else 2,
         block=BLOCK,
         span=ROW_MULTIPLE,
         segment=SEGMENT,

@@ -9,10 +9,12 @@ from _seistomo_kernels.body import Body
 from _seistomo_kernels.cpu.wave import CompiledWave
 from _seistomo_kernels.cuda.device import DeviceError
 from _seistomo_kernels.cuda.wave import DeviceWave
-from _seistomo_kernels.run import IMAGES, SEGMENT, Points, Steps, Task, Wave
+from _seistomo_kernels.run import SEGMENT, Points, Steps, Wave
 from _seistomo_kernels.scheme import Domain, Scheme
+from _seistomo_kernels.tasks import IMAGES, Task, images
 
 _STEPS, _STRIDE, _CHANNELS, _SEGMENTS = 33, 8, 5, 400
+_RATES = 0.9, 0.1, 0.7, 0.2, 0.5, 0.4
 _ROW = 96
 """Cells along x: enough for one block to lie between the layers."""
 
@@ -34,9 +36,12 @@ def _run(driver: type[Wave], scheme: Scheme) -> dict[str, np.ndarray]:
     layer = LAYER_CELLS[len(scheme.axes)]
     sides = [smallest_axis(axis == "z", layer) for axis in scheme.axes[:-1]]
     shape = (*sides, _ROW)
-    sizes = [0.03 if slot < fields else 1 for slot in range(len(scheme.slots("medium")))]
+    sizes = [
+        1 if name in {*scheme.equation.moduli, *scheme.grips} else 0.03
+        for name in scheme.slots("medium")
+    ]
     medium = (size * random.uniform(0.5, 1, shape) for size in sizes)
-    body = Body(Domain(scheme, shape, "traction-free"), medium)
+    body = Body(Domain(scheme, shape, "traction-free"), medium, _RATES)
     points = Points(
         np.arange(_SEGMENTS) % _CHANNELS,
         random.integers(fields, size=_SEGMENTS),
@@ -50,11 +55,11 @@ def _run(driver: type[Wave], scheme: Scheme) -> dict[str, np.ndarray]:
     for tasks in (Task.KEEP, sum(IMAGES)):
         wave.advance(Steps(times, forcing, traces, tasks, slots, snapshots))
 
-    now, old, _ = wave.state
+    now, old, *_ = wave.state
     earlier = wave.fetch(old).copy()
     wave.load(now, lambda into: np.copyto(into, earlier))
     results = {"traces": traces, "restarts": wave.image("now", 0)}
-    for store in IMAGES.values():
-        images = [wave.image(store, slot) for slot in range(len(scheme.slots(store)))]
-        results[f"images of {store}"] = np.array(images)
+    for store in filter(scheme.slots, images(sum(IMAGES))):
+        every = range(len(scheme.slots(store)))
+        results[f"images of {store}"] = np.array([wave.image(store, slot) for slot in every])
     return results

@@ -14,8 +14,10 @@ from _seistomo_kernels.cuda.device import Array, Dimensions, device
 from _seistomo_kernels.cuda.layout import Layout
 from _seistomo_kernels.cuda.source import THREADS, source
 from _seistomo_kernels.cuda.taps import injection, recording
-from _seistomo_kernels.expression import Store
-from _seistomo_kernels.run import IMAGES, ROW_MULTIPLE, Activity, Points, Steps, Task, Wave
+from _seistomo_kernels.expression import Store, swap
+from _seistomo_kernels.run import ROW_MULTIPLE, Activity, Points, Steps, Wave
+from _seistomo_kernels.tasks import STAGES, Task, images
+from _seistomo_kernels.variants import variants
 from _seistomo_kernels.windows import windows
 
 _BLOCKS = {2: (32, 1, THREADS // 32), 3: (32, 4, THREADS // 128)}
@@ -49,13 +51,13 @@ class DeviceWave(Wave):
 
     @property
     def state(self) -> list[Array]:
-        return [self._store("now"), self._store("old"), self._store("drag")]
+        return list(map(self._store, self._layout.domain.scheme.state))
 
     def snapshots(self, count: int) -> Array:
         return device().zeros((count, *self._layout.array_shape("now")), self._precision)
 
     def advance(self, steps: Steps) -> None:
-        tasks, (now, old, _) = Task(steps.tasks), self.state
+        tasks, (now, *_) = Task(steps.tasks), self.state
         given = self._given | device().uploaded(
             {
                 "forcing": steps.forcing,
@@ -70,9 +72,9 @@ class DeviceWave(Wave):
             "stress": device().zeros(self._layout.array_shape("stress"), self._precision),
             "traces": device().zeros(steps.traces.shape, self._precision),
         }
-        given |= {
-            store: self._store(store) if task in tasks else now for task, store in IMAGES.items()
-        }
+        given["masses"] = now  # the injection takes them whether or not it adds to them
+        slots = self._layout.domain.scheme.slots
+        given |= {store: self._store(store) for store in images(tasks) if slots(store)}
 
         stretches, graphs = _stretches(steps.slots >= 0), {}
         for stretch, count in Counter(stretches).items():
@@ -83,7 +85,7 @@ class DeviceWave(Wave):
         steps.traces[...] += given["traces"].get()
         device().wait()
         if len(steps.times) % 2:
-            self._given |= {"now": old, "old": now}
+            swap(self._given)
 
     def image(self, store: Store, slot: int) -> np.ndarray:
         return self._layout.nodes(self._store(store)[:, :, slot].get())
@@ -108,13 +110,13 @@ class DeviceWave(Wave):
         for ahead, has_snapshot in enumerate(stretch):
             due = tasks if has_snapshot else Task.NONE
             given |= {"ahead": np.int32(ahead), "imaging": np.int32(Task.IMAGE_MASSES in due)}
-            for name in ("stress", *(str(task.name).lower() for task in due), "update"):
-                if name in self._kernels:
+            for name, task in STAGES.items():
+                if task in due and name in self._kernels:
                     self._kernels[name].launch(cells, threads, given)
             in_line("inject", given["cells"])
             in_line("sample", given["segments"])
             in_line("record", given["channels"])
-            given["now"], given["old"] = given["old"], given["now"]
+            swap(given)
         given["ahead"] = np.int32(len(stretch))
         in_line("tick", 1)
 
@@ -140,7 +142,11 @@ def _medium(body: Body, layout: Layout) -> dict[str, Array]:
         medium = np.zeros(layout.array_shape("medium"), body.domain.scheme.precision)
         for slot in range(len(body)):
             layout.nodes(medium[:, :, slot])[...] = body[slot]
-        _resident[body] = device().uploaded({"medium": medium, "diagonals": layout.diagonals()})
+        every = variants(body.domain.scheme).diagonals
+        diagonals = np.zeros((len(every), max(layout.shape)), medium.dtype)
+        for row, values in zip(diagonals, map(body.diagonal, every), strict=True):
+            row[: len(values)] = values
+        _resident[body] = device().uploaded({"medium": medium, "diagonals": diagonals})
     return _resident[body]
 
 

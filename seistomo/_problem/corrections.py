@@ -1,0 +1,54 @@
+"""What a config's [data] says of late shots and of the stations' coupling."""
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from seistomo._base.errors import InputError, suggestion
+from seistomo._base.signals import Band
+from seistomo._config.schema import DataSection
+from seistomo._data.amplitudes import coupling_factors
+from seistomo._data.gather import Gather
+from seistomo._data.matching import Matched
+from seistomo._misfit.bands import usable_band
+
+_log = logging.getLogger(__name__)
+
+
+def retimed(matched: Sequence[Matched], section: DataSection, path: Path) -> list[Matched]:
+    names = {each.source.name for each in matched}
+    late = _by_name(section.time_corrections, names, f"{path}: data.time_corrections")
+    return [replace(each, delay=each.delay - late.get(each.source.name, 0)) for each in matched]
+
+
+def coupled(
+    gathers: Sequence[Gather], section: DataSection, band: Band | None, path: Path
+) -> list[Gather]:
+    """Divided by the factor of each channel, or else of its station."""
+    factors, channels = section.coupling, [c for gather in gathers for c in gather.channels]
+    if factors is None:
+        factors = coupling_factors(gathers, band or usable_band(gathers))
+        _log.info(f"Coupling is {min(factors.values()):.2g} to {max(factors.values()):.2g}.")
+        _log.debug(f"The factors are {factors}.")
+    known = {name for each in channels for name in (each.name, each.station.name)}
+    factors = _by_name(factors, known, f"{path}: data.coupling")
+
+    def divided(gather: Gather) -> Gather:
+        own = [[factors.get(c.name, factors.get(c.station.name, 1.0))] for c in gather.channels]
+        return replace(gather, traces=gather.traces / own, noise=gather.noise / np.square(own))
+
+    return [divided(each) if factors and each.channels else each for each in gathers]
+
+
+def _by_name(given: Mapping[str, float], known: Collection[str], where: str) -> dict[str, float]:
+    """A config's keys have no letter case."""
+    names = {name.lower(): name for name in known}
+    for key in given:
+        if key.lower() not in names:
+            raise InputError(
+                f"{where} names {key}, which has no usable recording. {suggestion(key, names)}"
+            )
+    return {names[key.lower()]: value for key, value in given.items()}

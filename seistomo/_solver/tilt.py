@@ -1,0 +1,48 @@
+"""The slope of the surface, as a grid feels it.
+
+Each column of the grid hangs from the surface. Beyond the model, the edge's slope goes on.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from _seistomo_kernels.scheme import Scheme
+from seistomo._base.model import Model, extents
+from seistomo._base.topography import slopes_on
+from seistomo._solver.grid import Grid
+
+
+def is_tilted(model: Model) -> bool:
+    return bool(model.topography and np.ptp(model.topography.elevation))
+
+
+def steepest(model: Model, spacing: float) -> float:
+    """The largest slope along any axis."""
+    if not (model.topography and is_tilted(model)):
+        return 0.0
+    places = model.topography.coordinates
+    return max(float(abs(_slopes(model, places, axis, spacing)).max()) for axis in places)
+
+
+def tilts(model: Model, grid: Grid, scheme: Scheme) -> dict[str, np.ndarray]:
+    """The scheme's, each as [1, (y), x] over the grid's core."""
+    found = {}
+    for name, (field, axis) in scheme.tilts.items():
+        staggering = scheme.equation.fields[field]
+        places = {
+            each: first
+            + grid.spacing * (np.arange(core.start, core.stop) + (each in staggering) / 2)
+            for each, first, core in zip(grid.axes, grid.origin, grid.core, strict=True)
+        }
+        found[name] = _slopes(model, places, axis, grid.spacing).T[None]
+    return found
+
+
+def _slopes(model: Model, places: Mapping[str, np.ndarray], axis: str, cell: float) -> np.ndarray:
+    assert model.topography
+    inside = {
+        name: places[name].clip(first + cell / 2, last - cell / 2)
+        for name, (first, last) in zip("xy", extents(model)[:-1], strict=False)
+    }
+    return slopes_on(model.topography, inside, axis, cell)
