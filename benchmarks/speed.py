@@ -2,8 +2,9 @@
 
 Usage: python benchmarks/speed.py [PART ...]
 
-The parts are forward, gradient, marmousi, gpu, workers, crowd, scaling, start, memory and large.
-All but the last, which needs 20 GB, run by default. The first three need the other solvers:
+The parts are forward, gradient, marmousi, gpu, ground, workers, crowd, scaling, start, memory and
+large. All but the last, which needs 20 GB, run by default. The first three need the other
+solvers:
 
     pip install --upgrade pip && pip install --group benchmarks/pyproject.toml:peers
 """
@@ -16,6 +17,7 @@ PARTS = {
     "gradient": "races",
     "marmousi": "surveys",
     "gpu": "races",
+    "ground": "ground",
     "workers": "surveys",
     "crowd": "crowd",
     "scaling": "commands",

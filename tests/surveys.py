@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import obspy
+import pytest
 
 import seistomo
 from seistomo._base.model import attenuates
@@ -164,3 +165,9 @@ def error(found, expected):
 
 def samples(stream):
     return np.array([trace.data for trace in stream], float)
+
+
+def slow(*cases):
+    """As parameters that only `pytest -m slow` runs."""
+    cases = (each if isinstance(each, tuple) else (each,) for each in cases)
+    return [pytest.param(*each, marks=pytest.mark.slow) for each in cases]

@@ -11,14 +11,14 @@ import theory
 from seistomo._base.signals import Times, Wavelet
 from seistomo._base.traced import Traced
 from seistomo._solver.relaxation import complex_speeds
-from surveys import error, samples, seismograms, shot
+from surveys import error, samples, seismograms, shot, slow
 
 VP, VS, RHO = 2000, 1100, 1800
 
 
 @pytest.mark.parametrize("q", [10, 40, 200])
 @pytest.mark.parametrize("physics", ["acoustic", "elastic"])
-@pytest.mark.parametrize("dimensions", [2, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("dimensions", [2, *slow(3)])
 def test_the_full_space_solution(dimensions, physics, q, measured):
     """Three peak wavelengths away in 3-D, and six in 2-D."""
     slowest = VP if physics == "acoustic" else VS

@@ -21,7 +21,7 @@ import seistomo
 from seistomo._cli.main import main
 from seistomo._workflow import claim, tasks
 from seistomo._workflow.state import State
-from surveys import error
+from surveys import error, slow
 from watching import lines, wait_for
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -69,6 +69,7 @@ def stop_at_source(line, number, *settings):
     return len(begun)
 
 
+@pytest.mark.slow
 def test_twenty_kills_end_in_the_uninterrupted_model(line, random, measured):
     """Each falls up to an iteration and a half after the run's first source."""
     expected = uninterrupted(line.observe(), 12, 12)
@@ -157,7 +158,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_last_state_whole(checkpoint
     np.testing.assert_array_equal(update(), expected)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, *slow(signal.SIGTERM, signal.SIGKILL)])
 def test_a_live_run_keeps_its_folder_and_a_signal_leaves_no_workers(number, line, capsys):
     arguments = command(line.observe(), stages(500), "run.workers=2")
     with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True, process_group=0) as run:
@@ -208,6 +209,7 @@ def test_a_run_on_another_machine_is_known_by_its_heartbeat(lives, tmp_path, mon
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("gcc"), reason="it preloads C")
+@pytest.mark.slow
 def test_two_workers_need_no_locks_and_each_file_has_one_writer(line, tmp_path):
     source, library = Path(__file__).with_name("no_locks.c"), tmp_path / "no_locks.so"
     subprocess.run(["gcc", "-shared", "-fPIC", source, "-o", library], check=True)

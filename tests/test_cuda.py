@@ -13,7 +13,6 @@ from _seistomo_kernels.scheme import Scheme
 
 cupy = pytest.importorskip("cupy", reason="install the extra nvrtc, on Linux")
 
-SLOW = pytest.mark.slow
 SCHEMES = [
     Scheme(family, axes, order, precision, uniform)
     for (family, uniform), axes, order, precision in product(
@@ -24,7 +23,7 @@ SCHEMES = [
     )
 ]
 SCHEMES += [
-    pytest.param(Scheme(family, axes, order, "float32", False, loss, True, slips), marks=SLOW)
+    Scheme(family, axes, order, "float32", False, loss, True, slips)
     for (family, loss, slips), (axes, order) in product(
         [("scalar", "masses", False), ("elastic", "moduli", True)], [("zx", 8), ("zyx", 4)]
     )
@@ -43,8 +42,9 @@ def compiled(code, architecture):
         nvrtc.destroyProgram(program)
 
 
-@pytest.mark.parametrize("architecture", ["sm_80", pytest.param("sm_90", marks=SLOW)])
+@pytest.mark.parametrize("architecture", ["sm_80", "sm_90"])
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda s: "-".join(map(str, vars(s).values())))
+@pytest.mark.slow
 def test_cuda_compiles_without_spills(scheme, architecture, measured):
     report, ptx = compiled(source(scheme), architecture)
     spills = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes", report)

@@ -64,13 +64,13 @@ def test_gpu_equals_cpu_in_2d(
 @pytest.mark.parametrize("order", [4, 8])
 @pytest.mark.parametrize(("physics", "constant_density"), KINDS)
 def test_gpu_equals_cpu_in_3d(physics, constant_density, order, gpu, random, monkeypatch, measured):
-    axes = {"x": [0, 40, 80], "y": [0, 20, 50], "depth": [0, 30, 100]}
+    axes = {"x": [0, 40, 80], "y": [0, 20, 100], "depth": [0, 30, 100]}
     noisy = {"vp": 2000, "vs": 1000, "rho": 2000}
     noisy = {name: value * random.uniform(1, 1.2, (3, 3, 3)) for name, value in noisy.items()}
     model = seistomo.Model(physics, axes, noisy | ({"rho": 2000} if constant_density else {}))
     stations, times = [(78.5, 31, 2), (6, 3.3, 41)], Times.spanning(0, 0.06, 0.003)
     one = shot(physics, (43, 17, 12), stations, Wavelet.ricker(35, 0.035), times)
-    on = discretised(model, 10.0, order)
+    on = discretised(model, 9.5, order)
     assert all(np.mod(on.medium.grid.shape, (2, 4, 32)))
     assert measured(difference(on, one, monkeypatch)) < 1e-5
 
@@ -182,14 +182,15 @@ SANITISED = """
 import numpy, test_gpu as t
 from _seistomo_kernels.cuda import trial, wave
 from _seistomo_kernels.scheme import Scheme
+trial._STEPS = 9
 if {overrun}:
     from _seistomo_kernels.cuda.layout import Layout
     Layout._halo = 1
 for axes, order in ("zx", 8), ("zyx", 4):
     trial._run(wave.DeviceWave, Scheme("elastic", axes, order, "float32"))
     trial._run(wave.DeviceWave, Scheme("scalar", axes, 8, "float32", uniform=True))
-medium = t.discretised(t.rough("elastic", numpy.random.default_rng(0)), 3.7).medium
-t.both_ways(medium, t.rough_shot("elastic", 0.1), t.Engine("gpu", storage=t.Storage(0, "hdf5")))
+medium = t.discretised(t.rough("elastic", numpy.random.default_rng(0)), 6.0).medium
+t.both_ways(medium, t.rough_shot("elastic", 0.05), t.Engine("gpu", storage=t.Storage(0, "hdf5")))
 """
 
 

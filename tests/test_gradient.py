@@ -9,7 +9,7 @@ from seistomo._base.model import PARAMETERS
 from seistomo._misfit.kinds import KINDS
 from seistomo._solver.shot import Engine
 from seistomo._solver.simulation import Wanted, differentiate
-from surveys import discretised, error, rough, rough_shot, seismograms
+from surveys import discretised, error, rough, rough_shot, seismograms, slow
 
 CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", False)]
 
@@ -86,7 +86,7 @@ def test_a_speed_alone_needs_fewer_images_and_has_the_same_gradient(physics, spe
     np.testing.assert_array_equal(on.gradient(one)[speed], on.gradient(every)[speed])
 
 
-@pytest.mark.parametrize("physics", PARAMETERS)
+@pytest.mark.parametrize("physics", ["acoustic", *slow("elastic", "sh")])
 def test_through_the_command_line(physics, line, random, measured):
     if physics == "acoustic":
         (line.folder / "sources.csv").write_text("name,x,depth\nS1,31.4,1.5\n")

@@ -169,6 +169,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(line):
     assert page.count("src=") == page.count('src="data:image/png') == 7
 
 
+@pytest.mark.slow
 def test_the_demonstration_runs(tmp_path):
     cheap = [
         "--set",

@@ -12,7 +12,7 @@ from seistomo._solver import averaging
 from seistomo._solver.sensitivity import Sensitivity
 from seistomo._solver.shot import Engine
 from seistomo._solver.simulation import differentiate, simulate
-from surveys import discretised, error, rough, rough_shot, shot, uniform
+from surveys import discretised, error, rough, rough_shot, shot, slow, uniform
 
 CASES = [("acoustic", True), ("acoustic", False), ("sh", False), ("elastic", False)]
 
@@ -48,7 +48,7 @@ def test_tiles_and_threads_change_nothing(physics, constant_density, threads, ra
         np.testing.assert_array_equal(found, expected)
 
 
-@pytest.mark.parametrize("dimensions", [2, 3])
+@pytest.mark.parametrize("dimensions", [2, *slow(3)])
 @pytest.mark.parametrize("physics", ["acoustic", "elastic"])
 def test_skipping_quiet_cells_changes_only_round_off(physics, dimensions, random, measured):
     """In a long model with a fast streak, and with noise in the adjoint source at all times."""

@@ -111,6 +111,7 @@ def test_an_impossible_budget_is_refused_before_stepping_and_names_a_possible_on
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the peak from /proc")
 @pytest.mark.parametrize(("megabytes", "repeats"), [(900, True), (4000, False)])
+@pytest.mark.slow
 def test_the_peak_is_under_the_budget_and_near_the_forecast(line, megabytes, repeats, measured):
     settings = {
         "model.physics": "elastic",

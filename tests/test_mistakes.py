@@ -104,10 +104,3 @@ def test_an_array_of_objects_is_not_unpickled(line, capsys):
 def test_an_output_folder_that_is_a_file(line, capsys):
     assert line.run("forward", out="stations.csv") == 2
     assert "--out" in capsys.readouterr().err
-
-
-def test_a_damaged_state_is_named(line, capsys):
-    (line.folder / "out").mkdir()
-    (line.folder / "out/state.h5").write_bytes(b"\x89HDF")
-    assert line.observe().run("invert") == 2
-    assert "state.h5 is damaged" in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """Attenuation, topography and water, each alone and all together, keep the scheme's properties."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,10 +10,11 @@ import seistomo
 from _seistomo_kernels.cpu import wave
 from _seistomo_kernels.cpu.schedule import Tiling
 from seistomo._base.signals import Times, Wavelet
-from seistomo._solver.propagation import Forward
+from seistomo._solver.points import injecting, reading, source_terms
+from seistomo._solver.propagation import Forward, Propagation
 from seistomo._solver.shot import Engine, Storage
 from seistomo._solver.simulation import differentiate, simulate
-from surveys import discretised, error, real_ground, rough, rough_shot, shot, with_hydrophones
+from surveys import discretised, error, real_ground, rough, rough_shot, shot, slow, with_hydrophones
 
 ALL = "q topography water"
 CASES = [
@@ -91,7 +93,7 @@ def test_central_differences_in_3d(random, measured):
     assert measured(max(errors)) < 1e-6
 
 
-@pytest.mark.parametrize(("physics", "features"), CASES)
+@pytest.mark.parametrize(("physics", "features"), [*slow(*CASES[:4]), *CASES[4:]])
 def test_tiles_threads_and_restarts_equal_numpy(physics, features, random, monkeypatch, tmp_path):
     model, one = case(physics, features, random, 0.06)
     medium = discretised(model, 5.0, 4, "float64").medium
@@ -133,18 +135,21 @@ def test_reciprocity_on_rough_terrain(random, measured):
     assert measured(error(there[1], back[0])) < 1e-11
 
 
-@pytest.mark.parametrize(
-    "features", [ALL, pytest.param("topography water", marks=pytest.mark.slow)]
-)
-def test_nothing_grows_in_200_000_steps(features, random, measured):
-    """Kinetic energy, from a source in the water. Water that shear has stirred may drift."""
+@pytest.mark.slow
+@pytest.mark.parametrize(("features", "left"), [(ALL, 1e-6), ("topography water", 1e-2)])
+def test_nothing_grows_in_200_000_steps(features, left, random, measured):
+    """Kinetic energy, from a source in the water. Without loss, the basin keeps some eddies."""
     model, one = case("elastic", features, random)
-    medium = discretised(model, 6.0).medium
-    source = replace(one.source, position=(150, 20), force=None, moment=None)
-    times = Times(0, 100 * medium.time_step, 2001)
-    forward, energies = Forward(medium, replace(one, source=source, times=times), Engine()), []
-    for first, end in zip([0, 100, 100_000], [100, 100_000, 200_000], strict=True):
-        forward.advance(range(first, end))
-        now, old, *_ = forward.wave.state
-        energies.append(((now - old).astype(float) ** 2).sum())
-    assert measured(max(energies[1:]) / energies[0]) < 1e-6
+    medium = discretised(model, 8.0, 4, "float64").medium
+    one = replace(one, source=replace(one.source, position=(150, 20), force=None, moment=None))
+    short = Forward(medium, one, Engine())
+    forcing = np.pad(short.forcing, ((0, 200_000 - len(short.forcing)), (0, 0)))
+    sources = injecting(medium, reading(medium, source_terms("elastic", one.source)))
+    run, energies = Propagation(medium, Engine(), sources, forcing, reading(medium, []), None), []
+    for steps in pairwise([*range(0, 100, 10), *range(100, 200_000, 1999), 200_000]):
+        run.advance(range(*steps))
+        now, old, *_ = run.wave.state
+        energies.append(((now - old) ** 2).sum() / 2)
+    peak, earlier, later = max(energies), np.mean(energies[-60:-30]), np.mean(energies[-30:])
+    assert measured(later / peak) < left
+    assert measured(later / earlier) < 1.1

@@ -7,11 +7,11 @@ import obspy
 import pytest
 
 from seistomo._cli.main import main
-from surveys import error, samples
+from surveys import error, samples, slow
 
 
 @pytest.mark.parametrize(
-    ("case", "order"), [("layered-3d", 4), *product(["layered-psv", "layered-sh"], [4, 8])]
+    ("case", "order"), [*slow(("layered-3d", 4)), *product(["layered-psv", "layered-sh"], [4, 8])]
 )
 def test_layered_cases_match_pyprop8(shared, tmp_path, case, order, measured):
     folder = shared / "cases" / case

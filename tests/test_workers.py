@@ -46,6 +46,7 @@ def many_sources(line, count):
     return line.observe()
 
 
+@pytest.mark.slow
 def test_four_workers_from_an_unguarded_script_give_the_gradient_of_one(line, tmp_path):
     """To the last bit. They also fill an empty cache of kernels together."""
     script = (

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from seistomo._base.gridded import Arrays
 from seistomo._base.linear import Linear, along, interpolation
-from seistomo._base.model import LEAST_VP_OVER_VS, Model, extents, in_use, level_floor, water
+from seistomo._base.model import Model, level_floor, water
 
 _SUBSAMPLES = 16
 
@@ -41,24 +41,33 @@ def averaged(model: Model, coordinates: Arrays) -> Model:
     if not water(model).any():
         return found
     # A sample is water or rock. A blend would be slower than either, and ask for a finer grid.
-    rock = mean_of.apply(1.0 * ~water(model))
-    of_rock = {name: mean_of.apply(model[name] * ~water(model)) for name in in_use(model)}
-    shear = {name: each / np.maximum(rock, 0.5) for name, each in of_rock.items() if name[1] == "s"}
-    found = found.replace(**{name: each * (rock >= 0.5) for name, each in shear.items()})
-    return found.replace(vs=np.minimum(found["vs"], found["vp"] / (1.01 * LEAST_VP_OVER_VS)))
+    is_rock, parameters = mean_of.apply(1.0 * ~water(model)) >= 0.5, {}
+    for name, values in model.parameters.items():
+        rock, wet = (
+            mean_of.apply(values * kind) / np.maximum(mean_of.apply(1.0 * kind), 0.5)
+            for kind in (~water(model), water(model))
+        )
+        parameters[name] = np.where(is_rock, rock, wet)
+    return found.replace(**parameters)
 
 
 def regular(model: Model, interval: float) -> dict[str, np.ndarray]:
     """Evenly spaced coordinates over a model's extents, no further apart than `interval`.
 
-    A level sea floor falls half-way between two of them, as nearly as a few more allow.
+    The depths are stretched a little, so that a level sea floor lies half-way between two.
     """
-    spans = dict(zip(model.coordinates, extents(model), strict=True))
-    counts = {axis: ceil(np.ptp(span) / interval - 1e-9) for axis, span in spans.items()}
-    if share := level_floor(model) / np.ptp(spans["depth"]):
-        choices = np.arange(counts["depth"], ceil(1.3 * counts["depth"]))
-        counts["depth"] = choices[abs(share * choices % 1 - 0.5).argmin()]
-    return {axis: np.linspace(*span, counts[axis] + 1) for axis, span in spans.items()}
+    grid = {
+        axis: np.linspace(values[0], values[-1], ceil(np.ptp(values) / interval - 1e-9) + 1)
+        for axis, values in model.coordinates.items()
+    }
+    depths, floor = grid["depth"], grid["depth"][0] + level_floor(model)
+    if depths[1] < floor < depths[-2]:
+        around = depths[np.searchsorted(depths, floor) - 1 :][:2]
+        moved = around + floor - around.mean()
+        grid["depth"] = np.interp(
+            depths, *(np.r_[depths[0], z, depths[-1]] for z in (around, moved))
+        )
+    return grid
 
 
 def merged(first: Arrays, second: Arrays) -> dict[str, np.ndarray]:

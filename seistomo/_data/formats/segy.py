@@ -170,7 +170,7 @@ def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], l
         if relief := np.ptp(np.r_[elevation, surface]):
             _log.warning(
                 f"{path}: elevations span {relief:g} m, and the stations are put on the model's "
-                "flat surface. Give survey.stations to bury them."
+                "surface. Give its shape in model.topography, or survey.stations to bury them."
             )
     sources, stations = (
         np.transpose(each).tolist() for each in ([*source_xy, depth], [*station_xy, station_depth])
