@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import xarray
 
 import seistomo
 from seistomo._workflow.state import State
@@ -35,6 +36,21 @@ def test_a_state_of_version_1():
         (1, 13, 5),
     ]
     np.testing.assert_allclose(state.pairs[0][0] + state.pairs[1][0], state.x, atol=1e-15)
+
+
+def test_a_gradient_of_version_1():
+    with xarray.open_dataset(VERSION_1 / "gradient.h5", engine="h5netcdf") as stored:
+        assert (stored.misfit, stored.vs.units) == (1.5, "misfit/(m/s)")
+        assert stored.vs.sel(x=10).values.tolist() == [3, 4, 5]
+    with pytest.raises(seistomo.InputError, match="holds a gradient, not a model"):
+        seistomo.Model.read(VERSION_1 / "gradient.h5")
+
+
+def test_a_model_of_version_2():
+    model = seistomo.Model.read(VERSION_1.with_name("v2") / "model.h5")
+    assert (model["qs"][1].tolist(), model.q_frequency) == ([10, 20, 30], 25)
+    assert model.topography.coordinates["x"].tolist() == [0, 4, 10]
+    assert model.topography.elevation.tolist() == [100, 101, 99.5]
 
 
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
