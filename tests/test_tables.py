@@ -150,3 +150,8 @@ def test_a_depth_table_is_linear_between_rows_and_steps_at_a_repeated_depth(line
         model["vs"][7, [0, 1, 6, 9, 10, 11, 20]], [200, 200, 240, 270, (277.5 + 400) / 2, 400, 400]
     )
     assert model["rho"][0, -1] == pytest.approx(2000)
+
+
+def test_a_parameter_in_quotes_is_a_number_and_no_file(line):
+    model = line.load({"model.vs": "210", "model.qs": " 20.5"}).model
+    assert (model["vs"].mean(), model["qs"].mean()) == pytest.approx((210, 20.5))

@@ -33,6 +33,8 @@ def anchored(value: Any, key: str, folder: Path) -> Any:
         return word
     if key == "run.scheduler" and re.fullmatch(r"\w+://.*|[^/\\]+:\d+", str(value).strip()):
         return str(value).strip()
+    if key.rpartition(".")[2] in UNITS and re.fullmatch(r"\d+(\.\d*)?", str(value).strip()):
+        return float(str(value))
     written = Path(str(value).replace("\\", "/")).expanduser()
     if key != "data.files":
         return folder / written
