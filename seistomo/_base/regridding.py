@@ -36,19 +36,18 @@ def averaged(model: Model, coordinates: Arrays) -> Model:
         points = (new[:, None] + across * (new[1] - new[0])).ravel()
         mean = sparse.kron(sparse.eye_array(len(new)), np.full((1, _SUBSAMPLES), 1 / _SUBSAMPLES))
         steps.append(along(i, sparse.csr_array(mean @ interpolation(old, points))))
-    mean_of = reduce(rshift, steps)
-    found = _mapped(model, coordinates, mean_of)
-    if not water(model).any():
-        return found
+    mean_of, wet = reduce(rshift, steps), water(model)
+    if not wet.any():
+        return _mapped(model, coordinates, mean_of)
     # A sample is water or rock. A blend would be slower than either, and ask for a finer grid.
-    is_rock, parameters = mean_of.apply(1.0 * ~water(model)) >= 0.5, {}
-    for name, values in model.parameters.items():
-        rock, wet = (
-            mean_of.apply(values * kind) / np.maximum(mean_of.apply(1.0 * kind), 0.5)
-            for kind in (~water(model), water(model))
-        )
-        parameters[name] = np.where(is_rock, rock, wet)
-    return found.replace(**parameters)
+    rock_share, water_share = (mean_of.apply(1.0 * kind) for kind in (~wet, wet))
+    is_rock = rock_share >= 0.5
+    share = np.maximum(np.where(is_rock, rock_share, water_share), 0.5)
+    parameters = {
+        name: np.where(is_rock, mean_of.apply(values * ~wet), mean_of.apply(values * wet)) / share
+        for name, values in model.parameters.items()
+    }
+    return replace(model, coordinates=coordinates, parameters=parameters)
 
 
 def regular(model: Model, interval: float) -> dict[str, np.ndarray]:

@@ -11,13 +11,11 @@ from seistomo._base.errors import InputError
 from seistomo._base.topography import Topography
 from seistomo._data.cells import LENGTH
 from seistomo._data.model_files import read_array
-from seistomo._data.tables import Columns, read_table
+from seistomo._data.tables import HEIGHTS, Columns, read_table
 from seistomo._data.text import read_start, read_text
 
 Spans = Mapping[str, tuple[float, float]]
 """The model's extents along x, and in 3-D along y."""
-
-HEIGHTS = ("elevation", "elev", "height", "z")
 
 _RASTER_SIDE = 201
 _NEIGHBOURS = 32

@@ -8,8 +8,7 @@ import numpy as np
 from seistomo._base.errors import InputError
 from seistomo._base.survey import Position, Source, Station
 from seistomo._data.cells import FORCE, LENGTH, MOMENT
-from seistomo._data.elevations import HEIGHTS
-from seistomo._data.tables import Columns, Row, read_table
+from seistomo._data.tables import HEIGHTS, Columns, Row, read_table
 
 _FORCE = ("fe", "fn", "fu")
 _MOMENT = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")

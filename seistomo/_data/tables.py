@@ -22,7 +22,7 @@ Columns = Mapping[str, Mapping[str, float] | None]
 
 _DELIMITERS = ",;\t| "
 _ALIASES = {"station": "name", "source": "name", "shot": "name", "density": "rho"}
-_NOT_DEPTH = ("z", "elevation", "elev", "height")
+HEIGHTS = ("z", "elevation", "elev", "height")
 
 
 @dataclass(frozen=True)
@@ -193,7 +193,7 @@ def _factors(path: Path, headings: list[tuple[str, str]], columns: Columns) -> d
 
 def _ignore(path: Path, name: str, absent: list[str]) -> None:
     """Pass over a column that we do not know, unless it seems meant as one that is absent."""
-    if name in _NOT_DEPTH and "depth" in absent:
+    if name in HEIGHTS and "depth" in absent:
         raise InputError(
             f"{path} has a column {name}, which could point up or down. "
             "Give depth below the surface as depth. If it is the ground's elevation, set "

@@ -6,6 +6,7 @@ cell as well. It is then thicker or thinner than a cell, and the floor keeps its
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +25,7 @@ class Shore:
     samples: np.ndarray
     """Of the model: 1 in water and 0 in rock."""
 
-    @property
+    @cached_property
     def wet(self) -> np.ndarray:
         """At the quadrature points. The floor lies half-way between a wet sample and a dry one."""
         return self.mean.to_points.apply(self.samples) > 0.5
