@@ -2,8 +2,9 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from urllib.parse import quote
 from uuid import uuid4
@@ -38,6 +39,15 @@ def replacing(path: Path, sync: bool = True) -> Iterator[Path]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def move_aside(folder: Path, names: Iterable[str]) -> Path:
+    """Those of the names that a folder holds go into a new one within it, which is returned."""
+    aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+    for name in (each for each in names if (folder / each).exists()):
+        (aside / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).rename(aside / name)
+    return aside
 
 
 def file_stem(name: str) -> str:

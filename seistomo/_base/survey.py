@@ -20,6 +20,19 @@ def recordable(physics: str, dimensions: int) -> str:
 
 
 @dataclass(frozen=True)
+class Line:
+    """The axis on the map along which a 2-D model's x runs."""
+
+    origin: tuple[float, float]
+    azimuth: float
+    """Degrees clockwise from y."""
+
+    def along(self, x: float, y: float) -> float:
+        east, north = x - self.origin[0], y - self.origin[1]
+        return round(float(east * sindg(self.azimuth) + north * cosdg(self.azimuth)), 6)
+
+
+@dataclass(frozen=True)
 class TimeFunction:
     """A pulse that a source's own file describes."""
 

@@ -130,3 +130,11 @@ def _check_writable(out: Path) -> None:
         raise InputError(
             f"{nearest} is not a folder that can be written to. Choose another with --out."
         )
+
+
+def init(paths: Sequence[Path], sources: Path | None, stations: Path | None, out: Path) -> None:
+    from seistomo._draft.drafting import draft
+
+    _check_writable(out)
+    with console():
+        draft(paths, sources, stations, out)

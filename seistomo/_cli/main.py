@@ -26,6 +26,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             from seistomo._cli.status import status
 
             print(status(options.folder))
+        elif options.command == "init":
+            from seistomo._cli.commands import init
+
+            init(options.paths, options.sources, options.stations, options.out)
         else:
             from seistomo._cli.commands import run
 
@@ -71,6 +75,11 @@ def _parser() -> argparse.ArgumentParser:
             metavar="section.key=VALUE",
             help="override a key of the config; may be repeated",
         )
+    init = commands.add_parser("init")
+    init.add_argument("paths", type=Path, nargs="+")
+    init.add_argument("--sources", type=Path)
+    init.add_argument("--stations", type=Path)
+    init.add_argument("--out", type=Path, default=Path())
     status = commands.add_parser(
         "status", help="show how far a run has come", description="Show how far a run has come."
     )

@@ -49,7 +49,7 @@ def matching_files(patterns: list[str]) -> list[Path]:
     for pattern in patterns:
         names = glob.glob(pattern, recursive=True)  # noqa: PTH207 (Path.glob takes no absolute pattern)
         if not (
-            files := [Path(name) for name in sorted(names, key=_natural) if Path(name).is_file()]
+            files := [Path(name) for name in sorted(names, key=natural_order) if Path(name).is_file()]
         ):
             raise InputError(
                 f"data.files: no file matches {pattern}. Check the path, which starts from the "
@@ -59,5 +59,5 @@ def matching_files(patterns: list[str]) -> list[Path]:
     return list(found.values())
 
 
-def _natural(name: str) -> list[str]:
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
+def natural_order(name: object) -> list[str]:
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(name))]

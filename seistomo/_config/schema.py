@@ -117,6 +117,11 @@ class GeophoneSection(Section):
     damping: Annotated[Number, Field(ge=0.05, le=5)] = 0.7
 
 
+class LineSection(Section):
+    origin: tuple[Number, Number]
+    azimuth: Number
+
+
 class SurveySection(Section):
     sources: Path | None = None
     stations: Path | None = None
@@ -136,6 +141,7 @@ class SurveySection(Section):
     ) = None
     force: tuple[Number, Number, Number] | None = None
     geophone: GeophoneSection | None = None
+    line: LineSection | None = None
 
 
 class DataSection(Section):

@@ -31,6 +31,8 @@ class Recording:
     source_position: Position | None = None
     station: str = ""
     station_position: Position | None = None
+    elevations: tuple[float, float] | None = None
+    """Of the ground at the source and at the station."""
     unplaced: str = "its headers hold no positions"
     """Why a position is missing."""
     channel: int | None = None

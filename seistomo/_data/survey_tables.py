@@ -1,44 +1,60 @@
 """Tables of sources and of stations."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from seistomo._base.errors import InputError
-from seistomo._base.survey import Position, Source, Station
+from seistomo._base.survey import Line, Position, Source, Station
 from seistomo._data.cells import FORCE, LENGTH, MOMENT
 from seistomo._data.tables import HEIGHTS, Columns, Row, read_table
 
-_FORCE = ("fe", "fn", "fu")
-_MOMENT = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
+FORCES = ("fe", "fn", "fu")
+MOMENTS = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
 POINT: Columns = {"name": None, "x": LENGTH, "y": LENGTH, "depth": LENGTH}
-_SOURCE: Columns = {
+SOURCE: Columns = {
     **POINT,
     "time": None,
-    **dict.fromkeys(_FORCE, FORCE),
-    **dict.fromkeys(_MOMENT, MOMENT),
+    **dict.fromkeys(FORCES, FORCE),
+    **dict.fromkeys(MOMENTS, MOMENT),
 }
 
 
-def read_stations(path: Path, dimensions: int, elevations: bool = False) -> list[Station]:
+@dataclass(frozen=True)
+class Frame:
+    """How the places in a table become positions."""
+
+    dimensions: int
+    elevations: bool = False
+    """The table may give the ground's, which the topography accounts for."""
+    line: Line | None = None
+
+    def position(self, row: Row) -> Position:
+        if self.line and "y" in row:
+            return self.line.along(row.number("x"), row.number("y")), row.number("depth", 0)
+        return *map(row.number, "xy"[: self.dimensions - 1]), row.number("depth", 0)
+
+
+def read_stations(path: Path, frame: Frame) -> list[Station]:
     return [
-        Station(row.text("name"), _position(row, dimensions), row.origin)
-        for row in _points(path, POINT, dimensions, elevations)
+        Station(row.text("name"), frame.position(row), row.origin)
+        for row in _points(path, POINT, frame)
     ]
 
 
-def read_sources(path: Path, dimensions: int, elevations: bool = False) -> list[Source]:
+def read_sources(path: Path, frame: Frame) -> list[Source]:
     return [
         Source(
             row.text("name"),
-            _position(row, dimensions),
-            force=_components(row, _FORCE),
-            moment=_components(row, _MOMENT),
+            frame.position(row),
+            force=_components(row, FORCES),
+            moment=_components(row, MOMENTS),
             time=row.time("time") if "time" in row else None,
             origin=row.origin,
         )
-        for row in _points(path, _SOURCE, dimensions, elevations)
+        for row in _points(path, SOURCE, frame)
     ]
 
 
@@ -47,10 +63,9 @@ def runs_along_x(x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarra
     return bool(np.ptp(y) <= 0.05 * np.ptp(x))
 
 
-def _points(path: Path, columns: Columns, dimensions: int, elevations: bool) -> list[Row]:
-    """With `elevations`, the table may give the ground's, which the topography accounts for."""
-    columns = {**columns, **dict.fromkeys(HEIGHTS if elevations else (), LENGTH)}
-    rows = read_table(path, columns, required=("name", "x", "y")[:dimensions])
+def _points(path: Path, columns: Columns, frame: Frame) -> list[Row]:
+    columns = {**columns, **dict.fromkeys(HEIGHTS if frame.elevations else (), LENGTH)}
+    rows = read_table(path, columns, required=("name", "x", "y")[: frame.dimensions])
     seen: dict[str, Row] = {}
     for row in rows:
         first = seen.setdefault(row.text("name").casefold(), row)
@@ -61,16 +76,12 @@ def _points(path: Path, columns: Columns, dimensions: int, elevations: bool) -> 
                 f"{row.origin}: the name {row.text('name')} is taken by {first.origin}. Rename one."
             )
     x, y = ([row.number(axis, 0) for row in rows] for axis in "xy")
-    if dimensions == 2 and not runs_along_x(x, y):
+    if frame.dimensions == 2 and not frame.line and not runs_along_x(x, y):
         raise InputError(
             f"{path}: y varies, and the model is 2-D. Give the distance along the line as x, and "
-            "no y."
+            "no y, or set survey.line."
         )
     return rows
-
-
-def _position(row: Row, dimensions: int) -> Position:
-    return *map(row.number, "xy"[: dimensions - 1]), row.number("depth", 0)
 
 
 def _components(row: Row, columns: Sequence[str]) -> tuple[float, ...] | None:

@@ -12,7 +12,7 @@ from seistomo._base.errors import InputError, listed
 from seistomo._base.geography import EARTH_RADIUS, Projection
 from seistomo._base.model import Model, extents, water
 from seistomo._base.signals import Band, Wavelet, Wavelets
-from seistomo._base.survey import Channel, Source, Station, recordable
+from seistomo._base.survey import Channel, Line, Source, Station, recordable
 from seistomo._base.topography import elevations_at
 from seistomo._config.paths import matching_files
 from seistomo._config.schema import Config
@@ -20,7 +20,7 @@ from seistomo._data.ambient import virtual_sources
 from seistomo._data.catalogue import catalogue_format, read_catalogue
 from seistomo._data.formats.asdf import is_asdf
 from seistomo._data.inventory import Inventory, is_inventory, read_inventory
-from seistomo._data.survey_tables import read_sources, read_stations
+from seistomo._data.survey_tables import Frame, read_sources, read_stations
 from seistomo._data.text import files_in
 from seistomo._problem.placement import check_placement, is_inside
 
@@ -38,6 +38,14 @@ class Layout:
         return len(self.model.shape)
 
     @property
+    def frame(self) -> Frame:
+        line = self.config.survey.line
+        if line and self.dimensions == 3:
+            raise InputError(f"{self.path}: survey.line is for 2-D models. Remove it, or model.y.")
+        axis = Line(line.origin, line.azimuth) if line else None
+        return Frame(self.dimensions, bool(self.model.topography), axis)
+
+    @property
     def is_ambient(self) -> bool:
         return bool(self.config.data and self.config.data.ambient)
 
@@ -48,7 +56,7 @@ class Layout:
             sources = read_catalogue(catalogues, self._projection(catalogues[0]))
             sources = list(map(self._below_the_ground, sources))
         elif file:
-            sources = read_sources(file, self.dimensions, bool(self.model.topography))
+            sources = read_sources(file, self.frame)
             sources = [s if s.force or s.moment else replace(s, force=force) for s in sources]
         elif self.is_ambient and self.stations:
             along_the_sensor = (0.0, 1.0, 0.0) if self.model.physics == "sh" else (0.0, 0.0, 1.0)
@@ -69,7 +77,7 @@ class Layout:
         if self.inventory:
             stations = self.inventory.stations
         elif file := self.config.survey.stations:
-            stations = read_stations(file, self.dimensions, bool(self.model.topography))
+            stations = read_stations(file, self.frame)
         else:
             return None
         inside = [each for each in stations if is_inside(self.model, each)]

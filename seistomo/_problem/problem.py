@@ -86,9 +86,11 @@ class Problem:
         to_grid = interpolating(grid, model.coordinates).transpose
         gradient = {name: to_grid(values) for name, values in found.gradient.items()}
         if picture:
-            from seistomo._report.page import write_kernels
+            from seistomo._report.figures import write_figure
+            from seistomo._report.models import kernel_figure
 
-            write_kernels(Path(picture), gridded, gradient, self._setup.observations.gathers)
+            gathers = self._setup.observations.gathers
+            write_figure(Path(picture), kernel_figure(gridded, gradient, gathers))
         return total_misfit(found.scores), gradient
 
     def invert(self, out: str | Path | None = None) -> Result:

@@ -101,7 +101,7 @@ class Recordings:
         if layout.is_ambient and not layout.stations:
             raise InputError(f"{layout.path}: data.ambient needs survey.stations. Add it.")
         files = [
-            asdf.with_one_tag(read_recordings(path, layout.dimensions), self.section.tag)
+            asdf.with_one_tag(read_recordings(path, layout.dimensions, layout.frame.line), self.section.tag)
             for path in matching_files(self.section.files)
         ]
         several = len(layout.components) > 1

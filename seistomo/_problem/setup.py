@@ -110,6 +110,12 @@ class Setup:
         return gathers, rejected
 
     @cached_property
+    def unsimulated(self) -> tuple[list[Gather], list[Rejection]]:
+        """The recordings, as far as they can be judged without a simulation."""
+        assert self.recordings
+        return self.recordings.gathers() if self.recordings.are_counts else self.recorded
+
+    @cached_property
     def observations(self) -> Observations:
         holdout = choices.holdout(self.config.inversion.holdout, self.source_names, self.path)
         return Observations(self.recorded[0], self.layout.wavelets, self.layout.quantity, holdout)

@@ -25,6 +25,10 @@ def topography(config: Config, model: Model, path: Path) -> Topography | None:
         return None if named else model.topography
     if isinstance(named, Path):
         surface = read_topography(named, spans)
+    elif config.survey.line:
+        raise InputError(
+            f"{path}: with survey.line, give model.topography as a table of x along it."
+        )
     else:
         surface = _from_stations(config.survey.stations, model, spans, path)
     for axis, values in surface.coordinates.items():

@@ -10,10 +10,9 @@ from scipy.interpolate import CubicSpline
 
 from seistomo._base.sections import length_unit
 from seistomo._misfit.comparison import Fit
-from seistomo._report.models import WIDTH
+from seistomo._report.figures import FITTED, HELD_OUT, SYNTHETIC, WIDTH
 from seistomo._workflow.state import Iteration
 
-_FITTED, _HELD_OUT, _SYNTHETIC = "#0072b2", "#d55e00", "#d7191c"
 _MOST_WIGGLES = 48
 
 
@@ -25,13 +24,13 @@ def history(lines: Sequence[Iteration], stage_names: Sequence[str]) -> Figure:
     for number, grouped in groupby(lines, lambda line: line.stage):
         stage = list(grouped)
         steps = [done + line.iteration for line in stage]
-        curves = {("fitted", _FITTED): [(line.misfit, line.correlation) for line in stage]}
+        curves = {("fitted", FITTED): [(line.misfit, line.correlation) for line in stage]}
         if held := [
             (line.held_out_misfit or 0.0, line.held_out_correlation)
             for line in stage
             if line.held_out_correlation is not None
         ]:
-            curves["held out", _HELD_OUT] = held
+            curves["held out", HELD_OUT] = held
         for (label, colour), pairs in curves.items():
             values, correlations = np.transpose(pairs)
             misfit.plot(steps, values / (values[0] or 1), ".-", color=colour)
@@ -81,7 +80,7 @@ def record_section(before: Fit, after: Fit) -> Figure:
     (row_of_axes,) = figure.subplots(1, len(components), sharex=True, sharey=True, squeeze=False)
     columns = dict(zip(components, row_of_axes, strict=True))
     times = np.linspace(gather.times.start, gather.times.end, 3 * gather.times.count)
-    sides = (before.synthetic, "0.7"), (gather.traces, "black"), (after.synthetic, _SYNTHETIC)
+    sides = (before.synthetic, "0.7"), (gather.traces, "black"), (after.synthetic, SYNTHETIC)
     for level, name in enumerate(names):
         rows = [n for n, channel in enumerate(gather.channels) if channel.station.name == name]
         for traces, colour in sides:
@@ -92,7 +91,7 @@ def record_section(before: Fit, after: Fit) -> Figure:
                 )
         for pick in (pick for row, pick in after.picks if row in rows):
             box = [(pick.start, pick.end - pick.start)], (level - 0.42, 0.84)
-            columns[pick.component].broken_barh(*box, color=_FITTED, alpha=0.13, lw=0)
+            columns[pick.component].broken_barh(*box, color=FITTED, alpha=0.13, lw=0)
     for component, axes in columns.items():
         axes.set(title=component, xlabel="time (s)", xlim=(0, times[-1]), ylim=(-1, len(names)))
     unit, metres = length_unit(max(offsets.values()))
@@ -108,7 +107,7 @@ def delay_histograms(groups: Mapping[str, Sequence[tuple[Fit, Fit]]]) -> Figure:
     for axes, (title, pairs) in zip(row, groups.items(), strict=True):
         start, final = (np.concatenate([pair[n].delays for pair in pairs]) for n in (0, 1))
         limit = 1.5 * np.quantile(abs(start), 0.9) or 1
-        for name, values, colour in (("start", start, "0.5"), ("final", final, _FITTED)):
+        for name, values, colour in (("start", start, "0.5"), ("final", final, FITTED)):
             label = f"{name}: half within {np.median(abs(values)):.2g} s"
             bins = np.linspace(-limit, limit, 42).tolist()
             axes.hist(values.clip(-limit, limit), bins, color=colour, alpha=0.6, label=label)
@@ -132,7 +131,7 @@ def wavelets(fits: Mapping[str, Fit]) -> Figure:
             lw=0.8,
         )
         in_frequency.fill_between(
-            frequencies, -row, 0.9 * amplitude / (amplitude.max() or 1) - row, color=_FITTED, lw=0
+            frequencies, -row, 0.9 * amplitude / (amplitude.max() or 1) - row, color=FITTED, lw=0
         )
     in_time.set_yticks(-np.arange(len(fits)), list(fits), parse_math=False)
     in_time.set_xlabel("time (s)")
@@ -157,7 +156,7 @@ def _wiggles(axes: Axes, fit: Fit, component: str) -> None:
     width = 0.8 * np.ptp(places) / len(places) or 1
 
     times = np.linspace(gather.times.start, gather.times.end, 3 * gather.times.count)
-    for traces, colour in ((gather.traces, "black"), (fit.synthetic, _SYNTHETIC)):
+    for traces, colour in ((gather.traces, "black"), (fit.synthetic, SYNTHETIC)):
         smooth = CubicSpline(gather.times.values, traces[rows], axis=1)(times)
         scaled = smooth / (abs(smooth).max(axis=1, keepdims=True) + np.finfo(float).tiny)
         axes.plot((places[:, None] + width * scaled).T, times, color=colour, lw=0.7)

@@ -14,8 +14,8 @@ from seistomo._base.sections import draw_section, length_unit
 from seistomo._base.survey import Position
 from seistomo._base.topography import Topography, elevations_at, elevations_on
 from seistomo._data.gather import Gather
+from seistomo._report.figures import WIDTH
 
-WIDTH = 10.0
 
 _Panel = tuple[str, np.ndarray, str, Mapping[str, Any]]
 """A title, values, the colour bar's label, and the colour scale."""

@@ -18,6 +18,7 @@ from seistomo._base.regridding import averaged
 from seistomo._data.gather import Gather
 from seistomo._data.recording import Rejection
 from seistomo._report import fits as figures
+from seistomo._report.figures import png
 from seistomo._report.maps import survey_map
 from seistomo._report.models import kernel_figure, parameter_figure
 from seistomo._workflow.inversion import Outcome
@@ -33,7 +34,7 @@ def write_report(
     plan, data, start = outcome.plan, outcome.plan.observations, outcome.plan.unknowns.start
     names = sorted(plan.unknowns.names, key=["vs", "vp", "rho", "qs", "qp"].index)
     sections = {
-        name: _png(parameter_figure(name, start, outcome.model, truth, data.gathers))
+        name: png(parameter_figure(name, start, outcome.model, truth, data.gathers))
         for name in names
     }
     fits = {
@@ -76,26 +77,21 @@ def write_report(
         outcome=outcome,
         sections=sections,
         errors=errors,
-        history=_png(figures.history(outcome.history, stage_names)),
-        delays=_png(
+        history=png(figures.history(outcome.history, stage_names)),
+        delays=png(
             figures.delay_histograms({title: each for title, each in groups.items() if each})
         ),
-        map=_png(survey_map(start, data.gathers, data.holdout)) if is_3d else None,
+        map=png(survey_map(start, data.gathers, data.holdout)) if is_3d else None,
         are_sections=are_sections,
         fits=fits,
         held_out=held_out,
-        gathers={name: _png(draw(*fits[name])) for name in shown},
-        wavelets=_png(figures.wavelets(wavelets)),
+        gathers={name: png(draw(*fits[name])) for name in shown},
+        wavelets=png(figures.wavelets(wavelets)),
         left_out=left_out,
     )
     for name, content in {"model.png": sections[names[0]], "report.html": page.encode()}.items():
         with replacing(folder / name) as draft:
             draft.write_bytes(content)
-
-
-def write_kernels(path: Path, model: Model, gradient: Arrays, gathers: Sequence[Gather]) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(_png(kernel_figure(model, gradient, gathers)))
 
 
 def _errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:
@@ -110,7 +106,3 @@ def _spread(names: list[str], most: int) -> list[str]:
     return [names[round(i)] for i in np.linspace(0, len(names) - 1, min(most, len(names)))]
 
 
-def _png(figure: Figure) -> bytes:
-    buffer = BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, bbox_inches="tight")
-    return buffer.getvalue()

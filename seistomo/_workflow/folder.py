@@ -5,10 +5,9 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
 
-from seistomo._base.files import DRAFTS
+from seistomo._base.files import DRAFTS, move_aside
 from seistomo._base.model import Model
 from seistomo._data.windows import read_windows
 from seistomo._workflow.claim import check_claim, claimed
@@ -61,13 +60,7 @@ class Folder:
             _log.info(f"Resuming after stage {last.stage}, iteration {last.iteration}.")
             return state
         if any((self.path / name).exists() for name in ("model.h5", "windows", *STATES)):
-            aside = next(
-                path for n in count(1) if not (path := self.path / f"earlier-{n}").exists()
-            )
-            aside.mkdir()
-            for name in _RESULTS:
-                if (self.path / name).exists():
-                    (self.path / name).rename(aside / name)
+            aside = move_aside(self.path, _RESULTS)
             if same_inputs and (aside / "windows").exists():
                 shutil.copytree(aside / "windows", self.path / "windows")
             other = "from other windows" if same_inputs else "from other inputs"

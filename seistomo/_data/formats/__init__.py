@@ -4,10 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from seistomo._base.errors import InputError
+from seistomo._base.survey import Line
 from seistomo._data.formats import asdf, mseed, sac, seg2, segy
 from seistomo._data.formats.positions import on_a_line
 from seistomo._data.recording import Recording
 from seistomo._data.text import parsing, read_start
+
+_LARGEST = 64 * 10**9
 
 # ObsPy's own detection is not used: among its formats is pickle, which runs code.
 _FORMATS: dict[str, tuple[Callable[[bytes, int], object], Callable[[Path], list[Recording]]]] = {
@@ -20,16 +23,24 @@ _FORMATS: dict[str, tuple[Callable[[bytes, int], object], Callable[[Path], list[
 }
 
 
-def read_recordings(path: Path, dimensions: int) -> list[Recording]:
-    start = read_start(path, segy.SNIFFED_BYTES)
-    for name, (recognise, read) in _FORMATS.items():
-        if recognise(start, path.stat().st_size):
-            recordings = _checked(path, name, read)
-            return on_a_line(recordings) if dimensions == 2 else recordings
-    raise InputError(
-        f"{path} is not a whole file of {', '.join(_FORMATS)} recordings. "
-        "Replace it, or leave it out of data.files."
-    )
+def recording_format(path: Path) -> str | None:
+    start, size = read_start(path, segy.SNIFFED_BYTES), path.stat().st_size
+    return next((name for name, (knows, _) in _FORMATS.items() if knows(start, size)), None)
+
+
+def read_recordings(path: Path, dimensions: int, line: Line | None = None) -> list[Recording]:
+    if (name := recording_format(path)) is None:
+        raise InputError(
+            f"{path} is not a whole file of {', '.join(_FORMATS)} recordings. "
+            "Replace it, or leave it out of data.files."
+        )
+    if (size := path.stat().st_size) > _LARGEST and name != "ASDF":
+        raise InputError(
+            f"{path} holds {size / 1e9:.3g} GB, and the limit for a file is {_LARGEST / 1e9:g}. "
+            "Cut it to the shots and the times in use."
+        )
+    recordings = _checked(path, name, _FORMATS[name][1])
+    return on_a_line(recordings, line) if dimensions == 2 else recordings
 
 
 def _checked(path: Path, name: str, read: Callable[[Path], list[Recording]]) -> list[Recording]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seistomo._base.survey import Position
+from seistomo._base.survey import Line, Position
 from seistomo._data.recording import Recording
 from seistomo._data.survey_tables import runs_along_x
 
@@ -30,24 +30,24 @@ def placed(
     ]
 
 
-def on_a_line(recordings: Sequence[Recording]) -> list[Recording]:
-    """For a 2-D model: without y, or without positions if y matters."""
+def on_a_line(recordings: Sequence[Recording], line: Line | None) -> list[Recording]:
+    """For a 2-D model: projected onto the line, or else without y, unless y matters."""
     points = [p for each in recordings for p in (each.source_position, each.station_position) if p]
-    if points and not runs_along_x(*np.transpose(points)[:2]):
-        reason = "its headers' positions do not run along x, and the model is 2-D"
+    if points and not line and not runs_along_x(*np.transpose(points)[:2]):
+        reason = "its headers' positions do not run along x, and there is no survey.line"
         return [
             replace(each, source_position=None, station_position=None, unplaced=reason)
             for each in recordings
         ]
+
+    def projected(position: Position | None) -> Position | None:
+        return position and (line.along(*position[:2]) if line else position[0], position[2])
+
     return [
         replace(
             each,
-            source_position=_no_y(each.source_position),
-            station_position=_no_y(each.station_position),
+            source_position=projected(each.source_position),
+            station_position=projected(each.station_position),
         )
         for each in recordings
     ]
-
-
-def _no_y(position: Position | None) -> Position | None:
-    return position and position[::2]

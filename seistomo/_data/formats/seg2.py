@@ -15,6 +15,7 @@ from seistomo._data.recording import Recording
 
 _log = logging.getLogger(__name__)
 
+_LOCATIONS = "SOURCE_LOCATION", "RECEIVER_LOCATION"
 _METRES = {"MET": 1.0, "FEE": 0.3048, "FOO": 0.3048, "INC": 0.0254, "CEN": 0.01}
 """By the first letters of the UNITS keyword, which instruments spell in several ways."""
 
@@ -45,6 +46,7 @@ def read(path: Path) -> list[Recording]:
                 channel=int(header["CHANNEL_NUMBER"])
                 if header.get("CHANNEL_NUMBER", "").isdigit()
                 else None,
+                elevations=_elevations(header),
                 gain=gain,
                 from_seismograph=True,
                 fault=f"its header marks it as {kind}" if auxiliary else "",
@@ -52,7 +54,7 @@ def read(path: Path) -> list[Recording]:
         )
     sources, stations = (
         [_location(trace.stats.seg2, key) for trace in stream]
-        for key in ("SOURCE_LOCATION", "RECEIVER_LOCATION")
+        for key in _LOCATIONS
     )
     if stream and _unit(stream[0].stats.seg2) is None and any(stations):
         _log.warning("SEG-2 headers name no unit of length. Positions in them are taken as metres.")
@@ -82,6 +84,15 @@ def _location(header: Mapping[str, str], key: str) -> tuple[float, float, float]
         return None
     unit = _unit(header) or 1.0
     return x * unit, y * unit, 0.0
+
+
+def _elevations(header: Mapping[str, str]) -> tuple[float, float] | None:
+    try:
+        source, station = (float(header[key].split()[2]) for key in _LOCATIONS)
+    except (KeyError, ValueError, IndexError):
+        return None
+    unit = _unit(header) or 1.0
+    return source * unit, station * unit
 
 
 def _interval(text: str) -> float:

@@ -123,7 +123,10 @@ def _recordings(
     ]
     if reason := _unusable_geometry(header):
         return [replace(each, unplaced=reason) for each in recordings]
-    return placed(recordings, *_positions(path, header, metres))
+    sources, stations, elevations = _positions(path, header, metres)
+    if elevations:
+        recordings = [replace(r, elevations=e) for r, e in zip(recordings, elevations, strict=True)]
+    return placed(recordings, sources, stations)
 
 
 def _shot_names(path: Path, header: _Header) -> list[str]:
@@ -150,7 +153,9 @@ def _unusable_geometry(header: _Header) -> str:
     return ""
 
 
-def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], list[Any]]:
+def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], ...]:
+    """Those of the sources and of the stations, and on land the elevations of both."""
+
     def lengths(scalar: int, *fields: int) -> list[np.ndarray]:
         return [_scaled(header(field), header(scalar)) * metres for field in fields]
 
@@ -165,8 +170,9 @@ def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], l
     hydrophones = (header(TraceField.TraceIdentificationCode) == 11).any()
     if elevation.max() <= 0 and surface.max() <= 0 and (hydrophones or not surface.any()):
         depth, station_depth = depth - surface, 0 - elevation  # elevations count from the surface
+        heights = []
     else:
-        station_depth = np.zeros_like(elevation)
+        station_depth, heights = np.zeros_like(elevation), np.c_[surface, elevation].tolist()
         if relief := np.ptp(np.r_[elevation, surface]):
             _log.warning(
                 f"{path}: elevations span {relief:g} m, and the stations are put on the model's "
@@ -175,7 +181,7 @@ def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], l
     sources, stations = (
         np.transpose(each).tolist() for each in ([*source_xy, depth], [*station_xy, station_depth])
     )
-    return list(map(tuple, sources)), list(map(tuple, stations))
+    return tuple(list(map(tuple, each)) for each in (sources, stations, heights))
 
 
 def _scaled(values: np.ndarray, scalars: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""From field files to a first config."""

@@ -1,0 +1,72 @@
+"""A config for shots into geophones or hydrophones, along a line or over an area."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from seistomo._base.errors import InputError, listed
+from seistomo._base.signals import Band
+from seistomo._data.gather import Gather
+from seistomo._data.gathering import Selection, gather_all, stack_sources
+from seistomo._data.matching import Matched
+from seistomo._data.recording import Rejection
+from seistomo._draft.body_waves import from_first_arrivals
+from seistomo._draft.choosing import held_out
+from seistomo._draft.finding import Files
+from seistomo._draft.geometry import laid_out
+from seistomo._draft.sheet import Sheet
+from seistomo._draft.surface_waves import from_surface_waves
+from seistomo._draft.timing import on_time
+
+_FEWEST_TRACES = 4
+
+
+def draft_shots(files: Files, sheet: Sheet) -> Band:
+    field = laid_out(files, sheet)
+    component = _component(field.matched)
+    matched = [
+        replace(each, channel=replace(each.channel, component=component))
+        if each.channel.component == "?"
+        else each
+        for each in field.matched
+    ]
+    sheet.set("survey.wavelet", {"kind": "estimate"}, "found anew for each shot")
+    matched = on_time(matched, [component], sheet)
+
+    sources = list(dict.fromkeys(each.source for each in matched))
+    places = len(set(stack_sources(sources).values()))
+    blows = Counter((each.source, each.channel) for each in matched)
+    if stack := places < len(sources) or max(blows.values()) > 1:
+        sheet.set("data.stack", True, f"the shots stand at {places} places")
+    gathers, rejected = gather_all(matched, Selection([component], np.inf, stack, True, True))
+    if not (gathers := [each for each in gathers if len(set(each.distances)) >= _FEWEST_TRACES]):
+        reasons = listed(dict.fromkeys(each.reason for each in field.rejected + rejected), most=3)
+        raise InputError(
+            f"No shot in {listed(files.recordings, most=3)} has {_FEWEST_TRACES} usable traces at "
+            f"different distances ({reasons or 'there are too few'}). Name more files, or correct "
+            "the geometry with --sources and --stations."
+        )
+    shape = "a line" if field.frame.dimensions == 2 else "an area"
+    stations = {channel.station for gather in gathers for channel in gather.channels}
+    sheet.title = f"{len(gathers)} shots into {len(stations)} stations, over {shape}."
+
+    holdout = held_out([gather.source for gather in gathers], sheet)
+    fitted = [gather for gather in gathers if gather.source.name not in holdout]
+    points = [p.position for each in matched for p in (each.source, each.channel.station)]
+    draft = from_first_arrivals if component == "H" else from_surface_waves
+    return draft(fitted, np.unique(points, axis=0), sheet)
+
+
+def _component(matched: Sequence[Matched]) -> str:
+    """A trace that names none is a vertical geophone's, unless all the stations are deep."""
+    named = {each.channel.component for each in matched}
+    if "?" in named:
+        named.add("H" if all(each.channel.station.position[-1] > 2 for each in matched) else "Z")
+    if not named & {"H", "Z"}:
+        raise InputError(
+            f"{matched[0].recording.path} has only the components {listed(sorted(named))}. A start "
+            "is found from Z or pressure: add those, or write the config by hand."
+        )
+    return "Z" if "Z" in named else "H"

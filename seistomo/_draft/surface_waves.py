@@ -1,0 +1,132 @@
+"""A start from surface waves, and an elastic inversion that suits them."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from seistomo._base.errors import InputError
+from seistomo._base.signals import Band
+from seistomo._data.gather import Gather
+from seistomo._draft.arrivals import energy_speed, phase_speeds
+from seistomo._draft.choosing import energy_quantiles, extents, stages
+from seistomo._draft.profile import Family
+from seistomo._draft.section import Section
+from seistomo._draft.sheet import Sheet, rounded
+from seistomo._misfit.bands import growing_bands, usable_band
+from seistomo._misfit.measure import Window
+
+_log = logging.getLogger(__name__)
+
+_SPEEDS = 25, 6000
+"""Between which surface waves travel in any ground, in m/s."""
+_MOST_TRACES = 4000
+
+
+def from_surface_waves(gathers: Sequence[Gather], points: np.ndarray, sheet: Sheet) -> Band:
+    some = slice(None, None, sum(len(each.channels) for each in gathers) // _MOST_TRACES + 1)
+    speed, gap = _speed(gathers[some]), _gap(gathers)
+    period = 1 / energy_quantiles(gathers[some], 0.5)[0]
+    window = Window(end=rounded(6 * period), slowest=rounded(0.75 * speed))
+    gathers = [_cut(gather, window, period) for gather in gathers]
+    low, *strong, high = energy_quantiles(gathers[some], 0.005, *np.linspace(0.1, 0.9, 7), 0.95)
+    typical = float(np.median(phase_speeds(gathers[some], np.array(strong), speed) / strong))
+    # A spread cannot tell waves that are much longer than itself from noise.
+    low = max(low, 2.1 * speed / np.median([np.ptp(each.offsets) for each in gathers]))
+    high = max(high, 2.5 * low)
+
+    offsets = np.concatenate([gather.offsets for gather in gathers])
+    nearest = min(0.5 * typical, np.quantile(offsets, 0.3))
+    far = max(8 * typical, np.median(offsets))
+    near = [each.only((each.offsets >= nearest) & (each.offsets <= far)) for each in gathers]
+    near = near if max(len(each.channels) for each in near) > 3 else list(gathers)
+    family = Family((low, high), speed, max(typical * np.sqrt(high / low), speed / low))
+    _log.info("Searching for the layers that match the surface waves.")
+    section = Section.matching(near, family, max(2.6 * typical, 2 * gap))
+    band = _explicable(section)
+
+    shortest = 1.1 * speed / band[1]
+    furthest = min(max(12 * shortest, 1.5 * np.median(offsets)), 1.04 * offsets.max())
+    sheet.set("model.physics", "elastic", "surface waves carry most of the signal")
+    depth = min(1.2 * family.longest, 0.5 * furthest)
+    extents(points, shortest, depth, "about the longest wavelength", sheet)
+    _start(section, shortest, sheet)
+
+    end = min(window.end + furthest / window.slowest, max(each.times.end for each in gathers))
+    sheet.set("survey.quantity", "velocity")
+    sheet.set("survey.components", ["Z"], "vertical geophones")
+    sheet.set("survey.duration", rounded(end), "until the slowest waves have passed")
+    if points.shape[1] == 2:
+        sheet.set("data.point_to_line", "single-velocity", "real shots are points")
+    sheet.set("misfit.kind", "correlation", "blind to the geophones' coupling")
+    reach = [rounded(nearest), rounded(furthest)]
+    sheet.set("misfit.offsets", reach, f"a typical wavelength is {rounded(typical):g} m")
+    sheet.set("misfit.window", {"end": window.end, "slowest": window.slowest})
+    smoothing = [rounded(max(0.35 * gap, 0.5 * shortest)), rounded(0.15 * shortest)]
+    sheet.set("inversion.smoothing", smoothing, "from the shots' spacing and the wavelength")
+    stages(growing_bands(band, band[0]), 6, 16, sheet)
+    return band
+
+
+def _speed(gathers: Sequence[Gather]) -> float:
+    speed = energy_speed(gathers, usable_band(gathers))
+    if not _SPEEDS[0] < speed < _SPEEDS[1]:
+        found = "come no later" if np.isnan(speed) else f"travel at {speed:.3g} m/s"
+        raise InputError(
+            f"With these positions the strongest waves {found} from station to station, as no "
+            "surface wave does. Check the unit and the order of the positions, and give them with "
+            "--sources and --stations if the headers' are wrong."
+        )
+    return speed
+
+
+def _cut(gather: Gather, window: Window, taper: float) -> Gather:
+    return replace(
+        gather, traces=gather.traces * window.weights(gather.times, gather.offsets, taper)
+    )
+
+
+def _explicable(section: Section) -> Band:
+    """Up to where the match first falls to half its best. An inversion gets a little further."""
+    frequencies, explained = section.frequencies, section.explained
+    if explained.max() < 0.4:
+        _log.warning("Layers explain these recordings poorly. Check the geometry.")
+    best = int(explained.argmax())
+    poor = np.flatnonzero(explained[best:] < 0.5 * explained[best])
+    high = 1.1 * frequencies[best + poor[0] - 1] if len(poor) else frequencies[-1]
+    return rounded(0.9 * frequencies[0]), rounded(max(high, 2.5 * frequencies[0]))
+
+
+def _start(section: Section, shortest: float, sheet: Sheet) -> None:
+    profiles, spans = list(section.profiles.values()), sheet.keys["model"]
+    reason = f"layers that explain {section.explained.mean():.0%} of the energy"
+    if len(profiles) == 1:
+        depths = np.r_[0, np.geomspace(profiles[0].tops[1] / 2, 1.4 * profiles[0].tops[-1], 18)]
+        columns = {"depth": depths} | profiles[0].blurred(depths)
+        rows = [[rounded(each, 3) for each in row] for row in zip(*columns.values(), strict=True)]
+        sheet.set("model.file", sheet.table("start.csv", list(columns), rows), reason)
+    else:
+        x, depths = (
+            np.linspace(*spans[axis][0], round(count * np.ptp(spans[axis][0]) / shortest) + 1)
+            for axis, count in (("x", 5), ("depth", 14))
+        )
+        sheet.set("model.file", sheet.model("start.h5", section.model(x, depths)), reason)
+    for name in "qp", "qs":
+        sheet.set(f"model.{name}", rounded(np.median([each.q for each in profiles])))
+    sheet.set("model.q_frequency", rounded(profiles[0].frequency))
+    vs, vp = (np.concatenate([getattr(each, name) for each in profiles]) for name in ("vs", "vp"))
+    bounds = {
+        "vs": [rounded(0.7 * vs.min()), rounded(2 * vs.max())],
+        "vp": [rounded(vs.min()), rounded(max(1.5 * vp.max(), 3 * vs.max()))],
+        "vp_over_vs": [1.4, 8.0],
+    }
+    sheet.set("inversion.bounds", bounds)
+
+
+def _gap(gathers: Sequence[Gather]) -> float:
+    """The distance between the shots on either side of a typical station."""
+    shots = np.array([gather.source.position[:-1] for gather in gathers])
+    stations = {channel.station.position[:-1] for each in gathers for channel in each.channels}
+    return 4 * float(scipy.spatial.KDTree(shots).query(list(stations))[0].mean())
