@@ -141,7 +141,7 @@ def test_envelope_and_phase_are_blind_to_each_other():
     packet, turned = (bell * np.cos(150 * TIMES.values + turn) for turn in (0, 0.2))
 
     def value(kind, synthetic):
-        return KINDS[kind](Traced(synthetic), packet, TIMES.interval).value.item()
+        return (abs(KINDS[kind](Traced(synthetic), packet, TIMES.interval).value) ** 2).sum() / 2
 
     assert value("envelope", turned) < 1e-12
     assert value("envelope", 3 * packet) == pytest.approx(2 * 0.1 * np.sqrt(np.pi / 2), rel=0.01)

@@ -1,4 +1,4 @@
-"""The line search, L-BFGS, the bounds and the preconditioner, without any waves."""
+"""The line search, the optimisers, the bounds and the preconditioner."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,10 @@ from scipy import optimize
 
 import seistomo
 from seistomo._base.model import check_physical
-from seistomo._inverse.lbfgs import Lbfgs, Point
+from seistomo._inverse.descent import Lbfgs
 from seistomo._inverse.line_search import Trial, wolfe_search
+from seistomo._inverse.methods import OPTIMISERS
+from seistomo._inverse.optimiser import Point
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._workflow.conditioning import conditioning
 from surveys import rough
@@ -44,22 +46,42 @@ def test_a_search_that_only_climbs_finds_nothing():
 
 
 @pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
-def test_lbfgs_solves_rosenbrock_at_any_scale(scale):
+@pytest.mark.parametrize(
+    ("name", "steps"), [("l-bfgs", 60), ("conjugate-gradient", 300), ("newton", 60)]
+)
+def test_rosenbrock_at_any_scale(name, steps, scale):
     def evaluate(x):
-        return Point(x, scale * optimize.rosen(x), scale * optimize.rosen_der(x), None)
+        def curvature(way, exact):
+            return scale * optimize.rosen_hess_prod(x, way)
 
-    optimiser, here = Lbfgs(evaluate, lambda v: v), evaluate(np.array([-1.2, 1.0, 0.5]))
-    for _ in range(60):
+        return Point(x, scale * optimize.rosen(x), scale * optimize.rosen_der(x), None, curvature)
+
+    optimiser, here = OPTIMISERS[name](evaluate, lambda v: v), evaluate(np.array([-1.2, 1.0, 0.5]))
+    for _ in range(steps):
         here = optimiser.step(here) or here
     np.testing.assert_allclose(here.x, 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", OPTIMISERS)
+def test_each_optimiser_is_bounded_and_resumes(name, line, no_report):
+    def settings(iterations):
+        stages = [{"band": [0, 12], "iterations": iterations}]
+        bounded = {"inversion.bounds.vs": [150, 208], "model.sampling": 5, "run.order": 4}
+        return bounded | {"inversion.optimiser": name, "inversion.stages": stages}
+
+    line.observe().load(settings(2)).invert("out")
+    resumed, whole = (line.load(settings(4)).invert(out) for out in ("out", None))
+    np.testing.assert_array_equal(resumed.model["vs"], whole.model["vs"])
+    assert 204 < whole.model["vs"].max() <= 208
+    assert whole.misfit < 0.3 * whole.history[0].misfit
 
 
 def test_pairs_without_positive_curvature_are_skipped():
     optimiser, s = Lbfgs(None, lambda v: v), np.array([1.0, 0.0])
     for y in ([0.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [np.nan, 0.0], [2.0, 0.0]):
         optimiser.remember(s, np.array(y))
-    assert len(optimiser.pairs) == 1
-    np.testing.assert_allclose(optimiser.inverse_hessian(np.array([2.0, 0.0])), s)
+    assert len(optimiser.memory.pairs) == 1
+    np.testing.assert_allclose(optimiser.direction(np.array([-2.0, 0.0])), s)
 
 
 def unknowns(names, random):
@@ -105,6 +127,10 @@ def test_the_gradient_passes_through_the_bounds(random):
     )
     found = free.gradient(x, dict(zip(free.names, weights, strict=True)))
     assert (ahead - behind) / 2 == pytest.approx(np.vdot(found, change), rel=1e-5)
+    fixed = dict(zip(free.names, weights, strict=True))
+    ahead, behind = (free.gradient(x + c, fixed) for c in (change, -change))
+    found = free.curvature(x, change, fixed, dict.fromkeys(fixed, 0 * weights[0]))
+    np.testing.assert_allclose(found, (ahead - behind) / 2, rtol=1e-4, atol=1e-10)
 
 
 @pytest.mark.parametrize("physics", ["acoustic", "sh"])

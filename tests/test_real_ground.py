@@ -10,10 +10,11 @@ import seistomo
 from _seistomo_kernels.cpu import wave
 from _seistomo_kernels.cpu.schedule import Tiling
 from seistomo._base.signals import Times, Wavelet
-from seistomo._solver.points import injecting, reading, source_terms
+from seistomo._solver.points import injecting, reading
 from seistomo._solver.propagation import Forward, Propagation
 from seistomo._solver.shot import Engine, Storage
 from seistomo._solver.simulation import differentiate, simulate
+from seistomo._solver.terms import source_terms
 from surveys import discretised, error, real_ground, rough, rough_shot, shot, slow, with_hydrophones
 
 ALL = "q topography water"

@@ -12,9 +12,9 @@ from seistomo._base.survey import recordable
 from seistomo._solver.averaging import averagings
 from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.grid import Grid
-from seistomo._solver.points import source_terms
 from seistomo._solver.propagation import Forward
 from seistomo._solver.shot import Engine
+from seistomo._solver.terms import source_terms
 from surveys import discretised, rough, rough_shot
 
 

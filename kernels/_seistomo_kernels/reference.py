@@ -21,7 +21,7 @@ from _seistomo_kernels.expression import (
     swap,
 )
 from _seistomo_kernels.run import Activity, Points, Steps, Wave
-from _seistomo_kernels.stencils import Stencils
+from _seistomo_kernels.tangent import stage_of
 from _seistomo_kernels.tasks import STAGES, Task
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
@@ -41,13 +41,15 @@ class PlainWave(Wave):
         scheme = replace(body.domain.scheme, uniform=False)
         self._domain, self._sources, self._receivers = body.domain, sources, receivers
         self._diagonal = cache(body.diagonal)
-        self._stencils = Stencils(scheme, dict.fromkeys(scheme.axes, Zone.LAYER | Zone.SURFACE))
+        zones = dict.fromkeys(scheme.axes, Zone.LAYER | Zone.SURFACE)
+        self._stages = [(task, stage_of(scheme, zones, name)) for name, task in STAGES.items()]
         padded = [size + 2 * CLOSURE_REACH for size in body.domain.shape]
         self._stores = {
             store: np.zeros((len(scheme.slots(store)), *padded), scheme.precision)
             for store in get_args(Store)
         }
-        self._view("medium")[...] = 1
+        for slot, name in enumerate(scheme.slots("medium")):
+            self._view("medium")[slot] = name in scheme.equation.moduli
         for slot, name in enumerate(body.domain.scheme.slots("medium")):
             self._view("medium")[scheme.slots("medium").index(name)] = body[slot]
 
@@ -60,7 +62,6 @@ class PlainWave(Wave):
 
     def advance(self, steps: Steps) -> None:
         stores, sources, receivers = self._stores, self._sources, self._receivers
-        stages = [(task, getattr(self._stencils, name)()) for name, task in STAGES.items()]
         for forcing, trace, slot in zip(steps.forcing, steps.traces, steps.slots, strict=True):
             recorded = (self._view("now")[receivers.cells] * receivers.weights).sum(axis=1)
             np.add.at(trace, receivers.channel, recorded)
@@ -68,7 +69,7 @@ class PlainWave(Wave):
             due = Task(steps.tasks if slot >= 0 else 0)
             if due:
                 stores["snapshot"] = steps.snapshots[slot]
-            for task, stage in stages:
+            for task, stage in self._stages:
                 if task in due:
                     self._execute(stage)
             if Task.IMAGE_MASSES in due:

@@ -28,6 +28,8 @@ class Scheme:
     """The columns of the grid hang from a surface that is not level."""
     slips: bool = False
     """There is water, along which displacement is not continuous."""
+    tangent: bool = False
+    """Each value comes with its change for some change in the medium. See tangent.py."""
 
     @property
     def equation(self) -> equations.Equation:
@@ -63,6 +65,15 @@ class Scheme:
 
     def slots(self, store: Store) -> tuple[str, ...]:
         """What a store holds. The medium starts with a gain for each field."""
+        values = self._values(store)
+        if not self.tangent or store in ("moduli", "losses", "energy"):
+            return values
+        fixed = (*self.tilts, *self.grips)
+        changes = tuple(f"change_{name}" for name in values if name not in fixed)
+        # Crossed, so that an injection times the snapshot beside it is a term of the product rule.
+        return changes + values if store == "snapshot" else values + changes
+
+    def _values(self, store: Store) -> tuple[str, ...]:
         fields, moduli = tuple(self.equation.fields), tuple(self.equation.moduli)
         match store:
             case "medium":

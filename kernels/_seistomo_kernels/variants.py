@@ -7,7 +7,7 @@ from itertools import product
 from _seistomo_kernels.axis import Zone
 from _seistomo_kernels.expression import RATES, Diagonal, Expression, Field, Stage, leaves
 from _seistomo_kernels.scheme import Domain, Scheme
-from _seistomo_kernels.stencils import Stencils
+from _seistomo_kernels.tangent import stage_of
 from _seistomo_kernels.tasks import STAGES
 
 ZONES = (Zone.INTERIOR, Zone.LAYER, Zone.SURFACE)
@@ -27,9 +27,9 @@ class Variants:
 @cache
 def variants(scheme: Scheme) -> Variants:
     combinations = product(ZONES, *[ZONES[:2]] * (len(scheme.axes) - 1))
-    stencils = [Stencils(scheme, dict(zip(scheme.axes, z, strict=True))) for z in combinations]
+    zones = [dict(zip(scheme.axes, each, strict=True)) for each in combinations]
     stages: dict[str, list[Stage]] = {
-        name: [getattr(each, name)() for each in stencils] for name in STAGES
+        name: [stage_of(scheme, each, name) for each in zones] for name in STAGES
     }
 
     def read(count: int) -> set[Expression]:
@@ -41,7 +41,7 @@ def variants(scheme: Scheme) -> Variants:
             (abs(f.shift) for f in used if isinstance(f, Field) and f.axis == axis), default=0
         )
 
-    anywhere, deep = read(len(stencils)), read(len(stencils) * 2 // len(ZONES))
+    anywhere, deep = read(len(zones)), read(len(zones) * 2 // len(ZONES))
     reaches = {axis: reach(axis, anywhere) for axis in "zyx"} | {"down": reach("z", deep)}
     return Variants(scheme, stages, sorted(d for d in anywhere if isinstance(d, Diagonal)), reaches)
 

@@ -1,16 +1,20 @@
 """A model in the formats of other programs."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
+import segyio
 from scipy.interpolate import RegularGridInterpolator
 from scipy.io import netcdf_file
 
 from seistomo._base.files import replacing
 from seistomo._base.geography import Projection
 from seistomo._base.gridded import Arrays
+from seistomo._base.regridding import interpolating
 from seistomo._base.topography import Topography, elevations_at, elevations_on
 
+SEGY, RAW = (".sgy", ".segy"), (".bin", ".raw")
 _EMC = {
     "vp": ("P-wave velocity", "km.s-1", 1e3),
     "vs": ("S-wave velocity", "km.s-1", 1e3),
@@ -41,6 +45,42 @@ def write_vtk(
         for name, values in parameters.items():
             file.write(f"{name} 1 {values.size} float\n".encode())
             file.write(values[..., ::-1].astype(">f4").tobytes("F") + b"\n")
+
+
+def write_bare(path: Path, coordinates: Arrays, values: np.ndarray) -> None:
+    """One parameter on an even grid, as SEG-Y or as little-endian float32 with depth fastest."""
+    even = {a: np.linspace(each[0], each[-1], len(each)) for a, each in coordinates.items()}
+    traces = interpolating(coordinates, even).apply(values).astype("<f4")
+    with replacing(path) as draft:
+        if path.suffix.lower() in SEGY:
+            _write_segy(draft, even, np.ascontiguousarray(traces).reshape(-1, values.shape[-1]))
+        else:
+            traces.tofile(draft)
+
+
+def _write_segy(path: Path, grid: Arrays, traces: np.ndarray) -> None:
+    """The interval is in millimetres, or in metres if that does not fit."""
+    spec, step = segyio.spec(), float(np.diff(grid["depth"])[0])
+    spec.format, spec.tracecount, spec.samples = 5, len(traces), range(traces.shape[1])
+    interval, field = round(step * (1000 if step < 32.7 else 1)), segyio.TraceField
+    lines = [f"{a}: {len(v)} samples from {v[0]:.10g} to {v[-1]:.10g} m" for a, v in grid.items()]
+    with segyio.create(path, spec) as file:
+        file.text[0] = segyio.tools.create_text_header(
+            dict(enumerate(["seistomo model", *lines], 1))
+        )
+        file.bin.update(hdt=interval, mfeet=1)
+        file.trace = traces
+        places = product(enumerate(grid["x"], 1), enumerate(grid.get("y", [0.0]), 1))
+        for number, ((inline, x), (crossline, y)) in enumerate(places):
+            file.header[number] = {
+                field.INLINE_3D: inline,
+                field.CROSSLINE_3D: crossline,
+                field.SourceGroupScalar: -100,
+                field.CDP_X: round(100 * x),
+                field.CDP_Y: round(100 * y),
+                field.TRACE_SAMPLE_COUNT: traces.shape[1],
+                field.TRACE_SAMPLE_INTERVAL: interval,
+            }
 
 
 def write_emc(

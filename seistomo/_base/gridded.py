@@ -74,16 +74,33 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
                     raise InputError(f"{path}: {name} is in {found}. Convert it to {unit}.")
             if "centre" in notes:
                 notes["centre"] = tuple(notes["centre"].tolist())
-            if "topography_x" in file:
-                names = {a: f"topography_{a}" for a in "xy" if f"topography_{a}" in file}
-                along = {axis: file[name][()] for axis, name in names.items()}
-                notes["topography"] = Topography(along, file["elevation"][()])
+            if surface := _read_topography(file):
+                notes["topography"] = surface
             coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
             return coordinates, {name: file[name][()] for name in UNITS if name in file}, notes
     except OSError as error:
         raise InputError(
             f"{path} cannot be read as HDF5 ({error}). Check that it is whole."
         ) from None
+
+
+def read_labelled(path: Path) -> tuple[Arrays, Arrays, Topography | None]:
+    """The coordinates of any file of this layout, and its arrays by name and unit."""
+    with h5py.File(path, "r", locking=False) as file:
+        check_version(path, file.attrs, FORMAT_VERSION)
+        coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
+        shape = tuple(map(len, coordinates.values()))
+        arrays = {
+            f"{name} ({each.attrs.get('units', '1')})".removesuffix(" (1)"): each[()]
+            for name, each in file.items()
+            if len(shape) > 1 and getattr(each, "shape", None) == shape
+        }
+        return coordinates, arrays, _read_topography(file)
+
+
+def _read_topography(file: h5py.File) -> Topography | None:
+    along = {a: file[f"topography_{a}"][()] for a in "xy" if f"topography_{a}" in file}
+    return Topography(along, file["elevation"][()]) if along else None
 
 
 def check_version(path: Path, notes: Mapping[str, Any], known: int) -> None:

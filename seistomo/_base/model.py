@@ -95,8 +95,8 @@ class Model:
             notes["q_frequency"] = self.q_frequency
         write_gridded(Path(path), self.coordinates, self.parameters, UNITS, notes, self.topography)
 
-    def export(self, path: str | Path) -> None:
-        """Write a .vtk file for ParaView or, for a 3-D model with a centre, an EMC-style .nc."""
+    def export(self, path: str | Path, parameter: str | None = None) -> None:
+        """Write a .vtk file for ParaView, an EMC-style .nc, or one parameter as .sgy or .bin."""
         from seistomo._base import exports, geography
 
         path = Path(path)
@@ -105,8 +105,16 @@ class Model:
         elif path.suffix.lower() == ".nc" and self.centre and len(self.shape) == 3:
             projection = geography.Projection(self.centre)
             exports.write_emc(path, self.coordinates, self.parameters, projection, self.topography)
+        elif path.suffix.lower() in (*exports.SEGY, *exports.RAW):
+            if parameter is None or parameter not in self.parameters:
+                raise InputError(
+                    f"{path} holds one parameter. Name one of {listed(self.parameters)}."
+                )
+            exports.write_bare(path, self.coordinates, self.parameters[parameter])
         else:
-            raise InputError(f"{path}: name a .vtk file or, for a 3-D model with a centre, a .nc.")
+            raise InputError(
+                f"{path}: name a .vtk, .sgy or .bin file or, for a 3-D model with a centre, a .nc."
+            )
 
     @classmethod
     def read(cls, path: str | Path) -> Model:

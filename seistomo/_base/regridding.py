@@ -83,6 +83,15 @@ def within(coordinates: np.ndarray, extent: tuple[float, float]) -> np.ndarray:
     return np.r_[extent[0], coordinates[inside], extent[1]]
 
 
+def checkers(coordinates: Arrays, size: tuple[float, float]) -> np.ndarray:
+    """A product of sines from the first corner. `size` is sideways and down."""
+    waves = (
+        np.sin(np.pi * (values - values[0]) / size[axis == "depth"])
+        for axis, values in coordinates.items()
+    )
+    return reduce(np.multiply.outer, waves)
+
+
 def _mapped(model: Model, coordinates: Arrays, linear: Linear) -> Model:
     parameters = {name: linear.apply(values) for name, values in model.parameters.items()}
     return replace(model, coordinates=coordinates, parameters=parameters)

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
 
 from seistomo._base.errors import InputError
 from seistomo._base.gridded import Arrays
 from seistomo._base.linear import along, interpolation
 from seistomo._base.topography import Topography, elevations_on
+
+_WHITENING = LinearSegmentedColormap.from_list("whitening", [(1, 1, 1, 0), (1, 1, 1, 1)])
 
 
 def new_axes() -> Axes:
@@ -25,40 +28,43 @@ def draw_section(
     values: np.ndarray,
     label: str,
     at: Mapping[str, float],
+    veil: np.ndarray | None = None,
     **style: Any,
 ) -> None:
-    """With a colour bar. `at` names the plane on which a 3-D array is cut."""
+    """With a colour bar, if it has a label. `at` names the plane on which a 3-D array is cut.
+
+    `veil` fades it to white, from 0 to 1.
+    """
     if len(coordinates) == 3:
         at = at or {"y": float(coordinates["y"][[0, -1]].mean())}
     if len(coordinates) - len(at) != 2 or not set(at) <= set(coordinates):
         raise InputError("Only a 3-D model can be cut, and at just one of x, y and depth.")
+    layers = np.array([values] if veil is None else [values, veil])
     for cut, position in at.items():
-        index = list(coordinates).index(cut)
-        values = (
-            along(index, interpolation(coordinates[cut], np.array([position])))
-            .apply(values)
-            .squeeze(index)
+        index, to_plane = 1 + list(coordinates).index(cut), np.array([position])
+        layers = (
+            along(index, interpolation(coordinates[cut], to_plane)).apply(layers).squeeze(index)
         )
     (across, u), (up, v) = ((name, each) for name, each in coordinates.items() if name not in at)
-
-    style, width = {"cmap": "viridis", **style}, 0.015 if up == "depth" else 0.04
+    sides, levels, width = _borders(u), _borders(v)[:, None], 0.015 if up == "depth" else 0.04
     if surface and up == "depth":
-        bends = surface.coordinates[across].clip(u[0], u[-1])
-        sides, up = np.union1d(_borders(u), bends), "elevation"
+        sides, up = np.union1d(sides, surface.coordinates[across].clip(u[0], u[-1])), "elevation"
         top = elevations_on(surface, {across: sides} | {k: np.array([p]) for k, p in at.items()})
-        columns = values[np.searchsorted(_borders(u)[1:], (sides[1:] + sides[:-1]) / 2)]
-        heights = top.ravel() - _borders(v)[:, None]
-        mesh = axes.pcolormesh(np.broadcast_to(sides, heights.shape), heights, columns.T, **style)
-        axes.set(xlim=u[[0, -1]], ylim=(heights.min(), heights.max()), aspect=1)
-    else:
-        mesh = axes.pcolormesh(u, v, values.T, shading="nearest", **style)
-        axes.set(xlim=u[[0, -1]], ylim=v[[-1, 0] if up == "depth" else [0, -1]], aspect=1)
+        layers = layers[:, np.searchsorted(_borders(u)[1:], (sides[1:] + sides[:-1]) / 2)]
+        levels = top.ravel() - levels
+    corners = np.broadcast_arrays(sides, levels)
+    mesh = axes.pcolormesh(*corners, layers[0].T, **{"cmap": "viridis", **style})
+    if veil is not None:
+        axes.pcolormesh(*corners, layers[1].T, cmap=_WHITENING, vmin=0, vmax=1)
+    axes.set(xlim=u[[0, -1]], ylim=(levels.min(), levels.max()), aspect=1)
+    axes.yaxis.set_inverted(up == "depth")
     unit, metres = length_unit(np.ptp(u))
     for axis, name in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_major_formatter(lambda value, _: f"{value / metres:.10g}")
         axis.set_label_text(f"{name} ({unit})")
-    colour_bar = axes.inset_axes((1 + width, 0, width, 1))
-    axes.figure.colorbar(mesh, cax=colour_bar, label=label)
+    if label:
+        colour_bar = axes.inset_axes((1 + width, 0, width, 1))
+        axes.figure.colorbar(mesh, cax=colour_bar, label=label)
 
 
 def _borders(samples: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -66,6 +66,17 @@ def band_pass(times: Times, band: Band, integrate: bool = False) -> Linear:
     return to_spectrum(times.count, padded) >> scaling(gain) >> from_spectrum(times.count, padded)
 
 
+def fourier(times: Times, frequencies: np.ndarray) -> Linear:
+    """The integral of w(t) exp(-2 pi i f t) dt, at any frequencies."""
+    turn = np.exp(-2j * np.pi * frequencies * times.interval)
+    gain = np.exp(-2j * np.pi * frequencies * times.start) * times.interval
+    gain *= frequencies < 0.5 / times.interval
+    return Linear(
+        lambda x: np.polyval(x[::-1], turn) * gain,
+        lambda y: np.array([np.vdot(gain * turn**n, y).real for n in range(times.count)]),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Wavelet:
     """A band-limited function of time that multiplies a force, a moment or a pressure source."""
@@ -104,13 +115,10 @@ class Wavelet:
         return cls(bell.times, (1 + 2 * np.log(bell.samples)) * bell.samples)
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        """The integral of w(t) exp(-2 pi i f t) dt."""
-        known = frequencies < 0.5 / self.times.interval
-        turn = np.exp(-2j * np.pi * frequencies[known] * self.times.interval)
-        delay = np.exp(-2j * np.pi * frequencies[known] * self.times.start)
-        spectrum = np.zeros(len(frequencies), complex)
-        spectrum[known] = np.polyval(self.samples[::-1], turn) * delay * self.times.interval
-        return spectrum
+        return fourier(self.times, frequencies).apply(self.samples)
+
+    def delayed(self, seconds: float) -> Wavelet:
+        return replace(self, times=replace(self.times, start=self.times.start + seconds))
 
     def amplitudes(self) -> tuple[np.ndarray, np.ndarray]:
         """Finely spaced frequencies up to Nyquist, and the amplitude spectrum at them."""

@@ -2,6 +2,9 @@
 
 Material averaging and misfits are written as plain arithmetic on these, and their exact
 transposes follow. The derivative by a complex number z is d/dRe(z) + i d/dIm(z).
+
+An input may be given a `change`. Every result then has its own, to first order, and so have the
+derivatives: that is the action of a Hessian.
 """
 
 from __future__ import annotations
@@ -9,43 +12,66 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from seistomo._base.linear import Linear
 
-_Pull = Callable[[np.ndarray], np.ndarray]
 _births = count()
+_SAME = Linear(lambda d: d, lambda g: g)
+
+
+class Link(NamedTuple):
+    """How a result depends on one operand."""
+
+    operand: Traced
+    slope: Linear
+    bend: Callable[[np.ndarray], np.ndarray | float] = lambda g: 0.0
+    """The change in the slope's transpose."""
 
 
 class Traced:
     __array_ufunc__ = None  # so that `array * traced` comes here
 
-    def __init__(self, value: np.ndarray | float, *parents: tuple[Traced, _Pull]):
-        self.value = np.asarray(value)
-        self._parents = parents
-        self._birth = next(_births)
+    def __init__(self, value: np.ndarray | float, *links: Link, change: np.ndarray | None = None):
+        self.value, self._links, self._birth = np.asarray(value), links, next(_births)
+        parts = [] if change is None else [change]
+        parts += [slope.apply(each.change) for each, slope, _ in links if each.is_changing]
+        self.is_changing: bool = bool(parts)
+        self.change: np.ndarray = sum(parts, np.zeros_like(self.value) if parts else np.zeros(()))
 
     def __add__(self, other: Operand) -> Traced:
-        return self._binary(other, self.value + _value(other), lambda g: g, lambda g: g)
+        links = (Link(each, _SAME) for each in (self, other) if isinstance(each, Traced))
+        return Traced(self.value + _value(other), *links)
 
     def __sub__(self, other: Operand) -> Traced:
-        return self._binary(other, self.value - _value(other), lambda g: g, lambda g: -g)
+        return self + other * -1.0
 
     def __mul__(self, other: Operand) -> Traced:
-        a, b = self.value, _value(other)
-        return self._binary(other, a * b, lambda g: g * b.conj(), lambda g: g * a.conj())
+        if not isinstance(other, Traced):
+            return Traced(self.value * other, self._scaled(lambda: np.asarray(other)))
+        return Traced(
+            self.value * other.value,
+            self._scaled(lambda: other.value, lambda: other.change),
+            other._scaled(lambda: self.value, lambda: self.change),
+        )
 
     def __pow__(self, power: float) -> Traced:
         base = self.value
-        return Traced(base**power, (self, lambda g: g * power * base.conj() ** (power - 1)))
+        link = self._scaled(
+            lambda: power * base ** (power - 1),
+            lambda: power * (power - 1) * base ** (power - 2) * self.change,
+        )
+        return Traced(base**power, link)
 
     def __truediv__(self, other: Operand) -> Traced:
         return self * (1 / other)
 
     def __rtruediv__(self, other: np.ndarray | float) -> Traced:
-        ratio, divisor = other / self.value, self.value
-        return Traced(ratio, (self, lambda g: -g * (ratio / divisor).conj()))
+        ratio, by = other / self.value, self.value
+        link = self._scaled(lambda: -ratio / by, lambda: 2 * ratio / by * (self.change / by))
+        return Traced(ratio, link)
 
     def __rsub__(self, other: Operand) -> Traced:
         return self * -1.0 + other
@@ -54,60 +80,84 @@ class Traced:
     __rmul__ = __mul__
 
     def conj(self) -> Traced:
-        return Traced(self.value.conj(), (self, np.conj))
+        return self.through(Linear(np.conj, np.conj))
 
     def real(self) -> Traced:
-        return Traced(self.value.real, (self, lambda g: g + 0j))
+        return self.through(Linear(np.real, lambda g: g + 0j))
 
     def power(self) -> Traced:
         """The squared magnitude."""
         z = self.value
-        return Traced((z * z.conj()).real, (self, lambda g: 2 * g * z))
+        slope = Linear(lambda d: 2 * (z.conj() * d).real, lambda g: 2 * g * z)
+        return Traced((z * z.conj()).real, Link(self, slope, lambda g: 2 * g * self.change))
+
+    def exp(self) -> Traced:
+        value = np.exp(self.value)
+        return self.mapped(value, value, value)
 
     def sum(self, axis: int | tuple[int, ...] | None = None) -> Traced:
         """Summed axes stay, with length one."""
         shape = self.value.shape
-        return Traced(
-            self.value.sum(axis, keepdims=True), (self, lambda g: np.broadcast_to(g, shape))
+        return self.through(
+            Linear(lambda x: x.sum(axis, keepdims=True), lambda g: np.broadcast_to(g, shape))
         )
 
-    def mapped(self, value: np.ndarray, slope: np.ndarray) -> Traced:
-        """Any function of each element, given with its derivative."""
-        return Traced(value, (self, lambda g: g * slope.conj()))
+    def mapped(self, value: np.ndarray, slope: np.ndarray, curvature: np.ndarray) -> Traced:
+        """Any function of each element, given with its first two derivatives."""
+        return Traced(value, self._scaled(lambda: slope, lambda: curvature * self.change))
 
     def through(self, linear: Linear) -> Traced:
-        return Traced(linear.apply(self.value), (self, linear.transpose))
+        return Traced(linear.apply(self.value), Link(self, linear))
 
-    def _binary(self, other: Operand, value: np.ndarray, left: _Pull, right: _Pull) -> Traced:
-        if isinstance(other, Traced):
-            return Traced(value, (self, left), (other, right))
-        return Traced(value, (self, left))
+    def _scaled(self, slope: _Lazy, its_change: _Lazy | None = None) -> Link:
+        linear = Linear(lambda d: slope() * d, lambda g: g * slope().conj())
+        return Link(self, linear, lambda g: g * its_change().conj() if its_change else 0.0)
 
 
 Operand = Traced | np.ndarray | float
+_Lazy = Callable[[], np.ndarray]
 
 
 def pull_back(
     results: Iterable[tuple[Traced, np.ndarray | float]], inputs: Sequence[Traced]
 ) -> list[np.ndarray]:
     """The derivative by each input, given each result paired with the derivative by it."""
-    derivatives: dict[Traced, np.ndarray] = {}
+    return [each[0] for each in _sweep([(node, [g]) for node, g in results], inputs)]
+
+
+def pull_back_change(
+    results: Iterable[tuple[Traced, Traced]], inputs: Sequence[Traced]
+) -> list[Traced]:
+    """The same, with the derivatives' changes."""
+    seeds = [(node, [g.value, g.change]) for node, g in results]
+    return [Traced(each[0], change=each[-1]) for each in _sweep(seeds, inputs)]
+
+
+def _sweep(
+    results: Iterable[tuple[Traced, Sequence[np.ndarray | float]]], inputs: Sequence[Traced]
+) -> list[list[np.ndarray]]:
+    """Each node has a derivative, and may have its change."""
+    found: dict[Traced, list[np.ndarray]] = {}
     waiting: list[tuple[int, Traced]] = []
 
-    def receive(node: Traced, derivative: np.ndarray) -> None:
-        if node not in derivatives:
+    def receive(node: Traced, parts: Sequence[np.ndarray]) -> None:
+        shaped = [_shaped_like(node.value, each) for each in parts]
+        if node in found:
+            shaped = list(map(np.add, found[node], shaped))
+        else:
             heappush(waiting, (-node._birth, node))
-        derivatives[node] = derivatives.get(node, 0) + _shaped_like(node.value, derivative)
+        found[node] = shaped
 
-    for result, derivative in results:
-        receive(result, np.broadcast_to(derivative, result.value.shape))
+    for result, seeds in results:
+        receive(result, [np.broadcast_to(each, result.value.shape) for each in seeds])
     while waiting:
         _, node = heappop(waiting)  # the youngest: all that depend on it have been seen
-        if node._parents:
-            complete = derivatives.pop(node)
-            for parent, pull in node._parents:
-                receive(parent, pull(complete))
-    return [derivatives.get(node, np.zeros_like(node.value)) for node in inputs]
+        if node._links:
+            derivative, *changes = found.pop(node)
+            for operand, slope, bend in node._links:
+                bent = [slope.transpose(each) + bend(derivative) for each in changes]
+                receive(operand, [slope.transpose(derivative), *bent])
+    return [found.get(node) or [np.zeros_like(node.value)] for node in inputs]
 
 
 def _value(operand: Operand) -> np.ndarray:

@@ -4,23 +4,29 @@ import json
 import logging
 import os
 import platform
+import shlex
 import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from argparse import Namespace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from seistomo._base.errors import InputError
-from seistomo._base.files import file_stem, replacing
+from seistomo._base.errors import InputError, RunError
+from seistomo._base.files import replacing
 from seistomo._base.gridded import UNITS, write_gridded
-from seistomo._cli.console import LOG, console, log_file
+from seistomo._base.signals import Wavelet
+from seistomo._cli.console import LOG, log_file
 from seistomo._config.reading import parse_override, read_config
 from seistomo._config.schema import PickingSection
-from seistomo._data.formats import mseed
+from seistomo._data.formats import mseed, writing
+from seistomo._data.recording import Rejection
 from seistomo._data.windows import Picks, write_windows
+from seistomo._problem.forecast import forecast
+from seistomo._problem.plausibility import inspect
 from seistomo._problem.problem import Problem
 from seistomo._problem.setup import Setup
 from seistomo._workflow.folder import Folder
@@ -30,35 +36,53 @@ _log = logging.getLogger(__name__)
 _LIBRARIES = ("seistomo", "numpy", "scipy", "numba", "obspy", "segyio", "h5py", "distributed")
 
 
-def run(command: str, config: Path | None, out: Path | None, settings: Sequence[str]) -> None:
-    """Without a config, the demonstration's is written and used."""
-    started = perf_counter()
-    out = out or Path(f"{config.stem}.out" if config else "seistomo-demo")
+def run(options: Namespace) -> None:
+    """A command that reads a config. The demonstration's is written first."""
+    started, command, config = perf_counter(), options.command, getattr(options, "config", None)
+    out = options.out or Path(f"{config.stem}.out" if config else "seistomo-demo")
     _check_writable(out)
-    with console():
-        config = config or _write_demo(out)
-        checked = read_config(config, dict(map(parse_override, settings)))
-        setup = Setup(checked, config, out)
-        with _unless_refused(out), Folder(out).in_use(), log_file(out):
-            _log.debug(f"seistomo {version('seistomo')}: {command} {config} {' '.join(settings)}")
-            _carry_out(command, setup, out, started)
+    config = config or _write_demo(out)
+    checked = read_config(config, dict(map(parse_override, options.set)))
+    setup = Setup(checked, config, out, dry=command == "check")
+    with _unless_refused(out), Folder(out).in_use(), log_file(out):
+        _log.debug(f"seistomo {version('seistomo')}: {command} {config} {' '.join(options.set)}")
+        problem = Problem(setup)
+        found = _ACTIONS[command](problem, setup, out, options)
+        _summarise(out, command, started, problem.solves, problem.rejected, found)
+        if found.get("passed") is False:
+            raise RunError(f"Not every check passed. See {out / 'verify.png'}.")
 
 
-def _carry_out(command: str, setup: Setup, out: Path, started: float) -> None:
-    problem = Problem(setup)
-    action = {"forward": _forward, "adjoint": _adjoint}.get(command, _invert)
+def init(paths: Sequence[Path], sources: Path | None, stations: Path | None, out: Path) -> None:
+    from seistomo._draft.drafting import draft  # matplotlib is slow to import
+
+    _check_writable(out)
+    setup = draft(paths, sources, stations, out)
+    _inspect(setup)
+    _log.info(f"Next: seistomo invert {shlex.quote(str(setup.path))}")
+
+
+def _summarise(
+    out: Path,
+    command: str,
+    started: float,
+    solves: int,
+    rejected: Sequence[Rejection],
+    found: Mapping[str, Any],
+) -> None:
+    """Commands that only look at an inversion keep what its summary says of it."""
+    file, kept = out / "summary.json", {}
+    if command in ("check", "verify", "assess") and (out / "model.h5").exists():
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            kept = {key: json.loads(file.read_text())[key] for key in ("misfit", "history")}
     libraries = {name: version(name) for name in _LIBRARIES}
-    summary = action(problem, out) | {
+    summary = {"rejected": list(map(asdict, rejected)), **kept, **found} | {
         "command": command,
         "seconds": round(perf_counter() - started, 2),
-        "solves": problem.solves,
+        "solves": solves,
         "versions": {"python": platform.python_version(), **libraries},
-        "rejected": list(map(asdict, problem.rejected)),
     }
-    if command == "adjoint" and isinstance(setup.config.misfit.windows, PickingSection):
-        assert isinstance(setup.measure.windows, Picks)
-        write_windows(out / "windows.csv", setup.measure.windows)
-    with replacing(out / "summary.json") as draft:
+    with replacing(file) as draft:
         draft.write_text(json.dumps(summary, indent=2) + "\n")
 
 
@@ -74,13 +98,45 @@ def _unless_refused(out: Path) -> Iterator[None]:
         raise
 
 
-def _forward(problem: Problem, out: Path) -> dict[str, Any]:
+def _inspect(setup: Setup) -> dict[str, Any]:
+    inspect(setup, fitting=bool(setup.recordings))
+    costs, rejected = forecast(setup), []
+    if setup.recordings:
+        rejected = setup.rejections([stage.measure for stage in setup.stages])
+    for cost in costs:
+        _log.info(
+            f"{cost.name}: {cost.cells:,} cells of {cost.spacing:.3g} m, "
+            f"{cost.points_per_wavelength:.1f} to the shortest wavelength."
+        )
+    seconds, disk = sum(each.seconds for each in costs), sum(each.disk for each in costs)
+    time = f"{seconds / 3600:.2g} hours" if seconds > 5400 else f"{seconds / 60:.2g} minutes"
+    _log.info(
+        f"On the CPU that should take about {time}, within a factor of two or three, with up to "
+        f"{max(each.memory for each in costs) / 1e9:.2g} GB of memory for each worker and "
+        f"{disk / 1e9:.1g} GB of disk."
+    )
+    return {"forecast": list(map(asdict, costs)), "rejected": list(map(asdict, rejected))}
+
+
+def _check(problem: Problem, setup: Setup, out: Path, options: Namespace) -> dict[str, Any]:
+    return _inspect(setup)
+
+
+def _forward(problem: Problem, setup: Setup, out: Path, options: Namespace) -> dict[str, Any]:
+    inspect(setup, fitting=False)
+    if options.format != "mseed":
+        stand_in = {source.name: Wavelet.ricker(1, 0) for source in setup.survey.spreads}
+        shots = setup.survey.shots(stand_in if setup.layout.wavelets.estimate else None)
+        writing.check_fits(options.format, shots[0].times)
     streams = problem.forward()
     codes = mseed.station_codes(
         trace.stats.station for stream in streams.values() for trace in stream
     )
-    for name, stream in streams.items():
-        mseed.write(out / "waveforms" / f"{file_stem(name)}.mseed", stream, codes)
+    for number, (source, channels) in enumerate(setup.survey.spreads.items(), 1):
+        if stream := streams.get(source.name):
+            shot = number, source, channels
+            writing.write_synthetics(out / "waveforms", options.format, *shot, stream, codes)
+    codes = codes if options.format in ("mseed", "sac") else {}
     if changed := {name: code for name, code in codes.items() if name != code}:
         _log.warning(
             f"{len(changed)} station names do not fit miniSEED's five characters. summary.json "
@@ -90,7 +146,8 @@ def _forward(problem: Problem, out: Path) -> dict[str, Any]:
     return {"station_codes": changed}
 
 
-def _adjoint(problem: Problem, out: Path) -> dict[str, Any]:
+def _adjoint(problem: Problem, setup: Setup, out: Path, options: Namespace) -> dict[str, Any]:
+    inspect(setup, fitting=True)
     misfit, gradient = problem.gradient(picture=out / "gradient.png")
     units = {name: f"misfit/({UNITS[name]})" for name in gradient}
     write_gridded(
@@ -101,17 +158,60 @@ def _adjoint(problem: Problem, out: Path) -> dict[str, Any]:
         {"content": "gradient", "misfit": misfit},
         problem.model.topography,
     )
+    if isinstance(setup.config.misfit.windows, PickingSection):
+        assert isinstance(setup.measure.windows, Picks)
+        write_windows(out / "windows.csv", setup.measure.windows)
     _log.info(f"The misfit is {misfit:.6g}. Wrote {out / 'gradient.h5'}.")
     return {"misfit": misfit}
 
 
-def _invert(problem: Problem, out: Path) -> dict[str, Any]:
+def _invert(problem: Problem, setup: Setup, out: Path, options: Namespace) -> dict[str, Any]:
+    inspect(setup, fitting=True)
     result = problem.invert(out)
     _log.info(
         f"Wrote {out / 'model.h5'} and its picture, {out / 'model.png'}. Open "
         f"{out / 'report.html'} in a browser."
     )
     return {"misfit": result.misfit, "history": list(map(asdict, result.history))}
+
+
+def _verify(problem: Problem, setup: Setup, out: Path, options: Namespace) -> dict[str, Any]:
+    from seistomo._report.choices import verification_figure
+    from seistomo._report.figures import write_figure
+
+    inspect(setup, fitting=True)
+    found = problem.verify(options.sources)
+    width = max(len(each.name) for each in found.checks)
+    _log.info(f"{'check':{width}}  {'result':8}  limit")
+    for each in found.checks:
+        verdict = "ok" if each.passed else "FAILED"
+        _log.info(f"{each.name:{width}}  {each.value:<8.2g}  {each.limit:<6.1g}  {verdict}")
+    write_figure(out / "verify.png", verification_figure(found))
+    checks = [asdict(each) | {"passed": each.passed} for each in found.checks]
+    return {"checks": checks, "passed": found.passed}
+
+
+def _assess(problem: Problem, setup: Setup, out: Path, options: Namespace) -> dict[str, Any]:
+    stored = setup.config.model.file
+    if not (out / "model.h5").exists() and not (stored and stored.name == "model.h5"):
+        raise InputError(
+            f"{out} holds no model.h5. Run `seistomo invert` first, or name its folder with --out."
+        )
+    inspect(setup, fitting=True)
+    found = problem.assess(out)
+    _log.info(f"Wrote {out / 'uncertainty.h5'}, and added to {out / 'report.html'}.")
+    return {"rank": len(found.spectrum), "resolved_directions": int((found.spectrum > 1).sum())}
+
+
+_ACTIONS = {
+    "check": _check,
+    "forward": _forward,
+    "adjoint": _adjoint,
+    "invert": _invert,
+    "demo": _invert,
+    "verify": _verify,
+    "assess": _assess,
+}
 
 
 def _write_demo(out: Path) -> Path:
@@ -130,11 +230,3 @@ def _check_writable(out: Path) -> None:
         raise InputError(
             f"{nearest} is not a folder that can be written to. Choose another with --out."
         )
-
-
-def init(paths: Sequence[Path], sources: Path | None, stations: Path | None, out: Path) -> None:
-    from seistomo._draft.drafting import draft
-
-    _check_writable(out)
-    with console():
-        draft(paths, sources, stations, out)

@@ -49,7 +49,9 @@ def matching_files(patterns: list[str]) -> list[Path]:
     for pattern in patterns:
         names = glob.glob(pattern, recursive=True)  # noqa: PTH207 (Path.glob takes no absolute pattern)
         if not (
-            files := [Path(name) for name in sorted(names, key=natural_order) if Path(name).is_file()]
+            files := [
+                Path(name) for name in sorted(names, key=natural_order) if Path(name).is_file()
+            ]
         ):
             raise InputError(
                 f"data.files: no file matches {pattern}. Check the path, which starts from the "

@@ -12,22 +12,28 @@ from seistomo._config.values import (
     Corners,
     Count,
     Coupling,
+    Deviations,
     Directive,
     Extent,
     Kind,
     Lengths,
     Lower,
+    Method,
     Name,
     NotNegative,
     NotZero,
     Number,
     OneOrMore,
     Parameter,
+    ParameterName,
     Positive,
+    PositiveLengths,
+    PriorKind,
     Quality,
     Range,
     Upper,
     Walltime,
+    Weight,
     Word,
 )
 
@@ -59,6 +65,9 @@ class Ground(Section):
     rho: Parameter | None = None
     qp: Quality | None = None
     qs: Quality | None = None
+    shape: (
+        Annotated[list[Annotated[Count, Field(gt=1)]], Field(min_length=2, max_length=3)] | None
+    ) = None
 
 
 class ModelSection(Ground):
@@ -194,9 +203,11 @@ class MisfitSection(Section):
     )
     normalise: Annotated[Literal["none", "trace", "station", "shot"], Lower] | None = None
     weights: Annotated[list[Annotated[Literal["noise", "density"], Lower]], OneOrMore] | None = None
+    modelling_error: Positive | None = None
 
 
 class StageSection(MisfitSection):
+    optimiser: Method | None = None
     iterations: Count | None = None
     batch: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
@@ -213,14 +224,11 @@ class BoundsSection(Section):
 
 
 class InversionSection(Section):
-    parameters: (
-        Annotated[
-            list[Annotated[Literal["vp", "vs", "rho", "qp", "qs"], Lower]],
-            Field(min_length=1),
-            OneOrMore,
-        ]
-        | None
-    ) = None
+    parameters: Annotated[list[ParameterName], OneOrMore] | None = None
+    sources: Annotated[
+        list[Annotated[Literal["moment", "force", "position", "time"], Lower]], OneOrMore
+    ] = []
+    optimiser: Method = "l-bfgs"
     bounds: BoundsSection = BoundsSection()
     fixed_above: Number | None = None
     holdout: Annotated[list[Name], OneOrMore] = []
@@ -228,6 +236,21 @@ class InversionSection(Section):
     iterations: Count = 10
     batch: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
+
+
+class PriorSection(Section):
+    kind: PriorKind = "matern"
+    std: Deviations = {}
+    lengths: PositiveLengths | None = None
+    weight: Weight = 1.0
+    weights: Annotated[list[Positive], Field(min_length=3, max_length=30)] = [
+        *(1000.0, 200.0, 40.0, 8.0, 1.6, 0.32, 0.064)
+    ]
+
+
+class AssessSection(Section):
+    probes: Annotated[Count, Field(gt=0, le=5000)] = 30
+    samples: Annotated[Count, Field(le=1000)] = 4
 
 
 class RunSection(Section):
@@ -264,5 +287,7 @@ class Config(Section):
     truth: TruthSection | None = None
     misfit: MisfitSection = MisfitSection()
     inversion: InversionSection = InversionSection()
+    prior: PriorSection | None = None
+    assess: AssessSection = AssessSection()
     run: RunSection = RunSection()
     slurm: SlurmSection | None = None

@@ -1,8 +1,9 @@
 """The kinds of value that a config holds."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from datetime import time
+from functools import partial
 from math import isnan
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,6 +11,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from seistomo._base.errors import listed
+from seistomo._base.gridded import UNITS
+from seistomo._inverse.methods import OPTIMISERS
+from seistomo._inverse.priors import PRIORS
+from seistomo._inverse.weighting import RULES
 from seistomo._misfit.kinds import KINDS, UsersMisfit
 
 _BYTES = {
@@ -77,7 +82,7 @@ def _directive(value: str) -> str:
 
 def _number_or_file(value: Any) -> float | Path:
     if isinstance(value, bool) or not isinstance(value, int | float | Path):
-        raise ValueError("give a number or the name of a .npy file")
+        raise ValueError("give a number or the name of a file")
     return value
 
 
@@ -93,10 +98,26 @@ def _coupling(value: Any, check: Callable[[Any], Any]) -> Any:
     return None
 
 
+def _one_of(names: Collection[str], value: Any) -> Any:
+    if (name := re.sub("[ _]", "-", str(value).strip().lower())) not in names:
+        raise ValueError(f"use one of {listed(names)}")
+    return name
+
+
 def _kind(value: Any) -> Any:
-    if not callable(value) and (value := str(value).strip().lower()) not in KINDS:
-        raise ValueError(f"use one of {listed(KINDS)}")
+    return value if callable(value) else _one_of(KINDS, value)
+
+
+def _weight(value: Any) -> Any:
+    if type(value) not in (int, float):
+        return _one_of(RULES, value)
+    if not 0 < value < float("inf"):
+        raise ValueError(f"give a positive number, or one of {listed(RULES)}")
     return value
+
+
+def _for_each_parameter(value: Any) -> Any:
+    return value if isinstance(value, dict) else dict.fromkeys(UNITS, value)
 
 
 def _as_list(value: Any) -> Any:
@@ -122,6 +143,14 @@ Range = Annotated[tuple[NotNegative, float], AfterValidator(_ascending)]
 """Its upper end may be inf."""
 Lengths = Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_as_pair)]
 """Sideways and in depth. One number serves for both."""
+PositiveLengths = Annotated[tuple[Positive, Positive], BeforeValidator(_as_pair)]
+ParameterName = Annotated[Literal["vp", "vs", "rho", "qp", "qs"], Lower]
+Deviations = Annotated[
+    dict[ParameterName, Annotated[Positive, Field(le=3)]], BeforeValidator(_for_each_parameter)
+]
+Method = Annotated[str, BeforeValidator(partial(_one_of, OPTIMISERS))]
+PriorKind = Annotated[str, BeforeValidator(partial(_one_of, PRIORS))]
+Weight = Annotated[float | str, BeforeValidator(_weight)]
 Bytes = Annotated[int, BeforeValidator(_bytes)]
 Parameter = Annotated[float | Path, BeforeValidator(_number_or_file)]
 Quality = Annotated[float | Path | Literal["estimate"], BeforeValidator(_quality)]

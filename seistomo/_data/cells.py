@@ -25,6 +25,15 @@ def unit_key(unit: str) -> str:
     return re.sub(r"[\s^*·.-]", "", unit.casefold().replace("³", "3"))
 
 
+def as_text(name: str) -> str:
+    """With the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return name if name[:1].isalnum() else f"'{name}"
+
+
+def from_text(cell: str) -> str:
+    return re.sub(r"^'(?=[\W_])", "", cell)
+
+
 def decimal_mark(cells: Iterable[str]) -> str:
     """The mark that a table's numbers show to be its decimal mark, or "" if none or both do."""
     marks = set()

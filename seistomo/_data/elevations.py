@@ -9,8 +9,8 @@ from scipy.interpolate import RBFInterpolator
 
 from seistomo._base.errors import InputError
 from seistomo._base.topography import Topography
+from seistomo._data.arrays import read_array
 from seistomo._data.cells import LENGTH
-from seistomo._data.model_files import read_array
 from seistomo._data.tables import HEIGHTS, Columns, read_table
 from seistomo._data.text import read_start, read_text
 

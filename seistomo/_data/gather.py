@@ -37,8 +37,15 @@ class Gather:
 
     @classmethod
     def whole(
-        cls, source: Source, channels: Sequence[Channel], times: Times, traces: np.ndarray
+        cls,
+        source: Source,
+        channels: Sequence[Channel],
+        times: Times,
+        traces: np.ndarray,
+        white_noise: np.ndarray | float = 0.0,
     ) -> Gather:
+        """`white_noise` is the RMS of that in each channel, as [channel, 1]."""
+        shares = np.diff(np.minimum(2 * times.interval * NOISE_BINS, 1))
         spans = np.tile([times.start, times.end], (len(channels), 1))
         return cls(
             source,
@@ -47,7 +54,7 @@ class Gather:
             traces,
             spans,
             [each.name for each in channels],
-            np.zeros((len(channels), len(NOISE_BINS) - 1)),
+            np.square(white_noise) * np.tile(shares, (len(channels), 1)),
         )
 
     @property

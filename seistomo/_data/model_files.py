@@ -1,21 +1,33 @@
 """Depth tables, bare arrays and stored models."""
 
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from itertools import pairwise
+from operator import or_
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from seistomo._base.errors import InputError, listed
+from seistomo._base.errors import InputError
 from seistomo._base.gridded import UNITS, Arrays, read_gridded
+from seistomo._base.linear import interpolation
 from seistomo._data.cells import DENSITY, LENGTH, SPEED, parse_number
-from seistomo._data.tables import Columns, read_table
+from seistomo._data.tables import Columns, Row, read_table
 from seistomo._data.text import read_start, read_text
 
-_COLUMNS: Columns = {"depth": LENGTH, "vp": SPEED, "vs": SPEED, "rho": DENSITY, "qp": {}, "qs": {}}
+_COLUMNS: Columns = {
+    "depth": LENGTH,
+    "vp": SPEED,
+    "vs": SPEED,
+    "rho": DENSITY,
+    "qp": {},
+    "qs": {},
+    "x": LENGTH,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +39,8 @@ class ModelFile:
     notes: Mapping[str, Any] = field(default_factory=dict)
     is_crustal: bool = False
     """What it lacks may be found from empirical relations."""
+    is_table: bool = False
+    """Its coordinates are only where the values bend, and no grid to invert on."""
 
 
 def read_model_file(path: Path) -> ModelFile:
@@ -34,25 +48,6 @@ def read_model_file(path: Path) -> ModelFile:
     if h5py.is_hdf5(path):
         return ModelFile(*read_gridded(path))
     return _read_taup(path) if path.suffix.lower() in (".nd", ".tvel") else _read_depth_table(path)
-
-
-def read_array(path: Path, axes: Sequence[str]) -> np.ndarray:
-    """A NumPy file that holds one parameter."""
-    if read_start(path, 6) != b"\x93NUMPY":
-        raise InputError(
-            f"{path} is not a .npy file. Save the array with numpy.save, or name a table or model "
-            "in model.file."
-        )
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Save it again as numbers.") from None
-    if array.dtype.kind not in "fiu" or array.ndim != len(axes) or min(array.shape) < 2:
-        raise InputError(
-            f"{path} holds {array.dtype} values of shape {array.shape}. "
-            f"Give real numbers, indexed [{listed(axes)}], with two or more along each axis."
-        )
-    return np.array(array, float)
 
 
 def _read_taup(path: Path) -> ModelFile:
@@ -79,15 +74,28 @@ def _read_taup(path: Path) -> ModelFile:
 
 
 def _read_depth_table(path: Path) -> ModelFile:
+    """With a column x, it holds a profile for each x."""
     rows = read_table(path, _COLUMNS, required=("depth",))
+    names = [name for name in UNITS if any(name in row for row in rows)]
+    profiles: dict[float, list[Row]] = defaultdict(list)
+    for row in rows:
+        profiles[row.number("x") if "x" in rows[0] else 0.0].append(row)
+    tables = {x: _profile(profiles[x], names) for x in sorted(profiles)}
+    if len(tables) == 1:
+        [(depths, *columns)] = tables.values()
+        return ModelFile({"depth": depths}, dict(zip(names, columns, strict=True)), is_table=True)
+    counts = reduce(or_, (Counter(table[0]) for table in tables.values()))  # interfaces stay double
+    depths = np.sort(list(counts.elements()))
+    values = np.array([interpolation(table[0], depths) @ table[1:].T for table in tables.values()])
+    parameters = dict(zip(names, values.transpose(2, 0, 1), strict=True))
+    return ModelFile({"x": np.array(list(tables)), "depth": depths}, parameters, is_table=True)
+
+
+def _profile(rows: Sequence[Row], names: Sequence[str]) -> np.ndarray:
     for above, row in pairwise(rows):
         if row.number("depth") < above.number("depth"):
             raise InputError(
                 f"{row.origin}: the depth is less than in the row above. List depths from the top "
                 "down."
             )
-    present = [name for name in _COLUMNS if any(name in row for row in rows)]
-    parameters = {
-        name: np.array([row.number(name) for row in rows]) for name in present if name in UNITS
-    }
-    return ModelFile({"depth": np.array([row.number("depth") for row in rows])}, parameters)
+    return np.array([[row.number(name) for row in rows] for name in ("depth", *names)])

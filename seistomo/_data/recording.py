@@ -43,6 +43,8 @@ class Recording:
     """ASDF's name for one version of a trace."""
     gain: float = 1.0
     """The factor that has been applied to the stored numbers."""
+    is_reversed: bool = False
+    """Its headers say that upward motion, or a rise in pressure, is negative."""
     from_seismograph: bool = False
     """Whether the format is one that only field instruments write."""
     fault: str = ""

@@ -1,5 +1,6 @@
 """Tables of sources and of stations."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +12,14 @@ from seistomo._base.survey import Line, Position, Source, Station
 from seistomo._data.cells import FORCE, LENGTH, MOMENT
 from seistomo._data.tables import HEIGHTS, Columns, Row, read_table
 
+_log = logging.getLogger(__name__)
+
 FORCES = ("fe", "fn", "fu")
 MOMENTS = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
 POINT: Columns = {"name": None, "x": LENGTH, "y": LENGTH, "depth": LENGTH}
 SOURCE: Columns = {
     **POINT,
+    "file": None,
     "time": None,
     **dict.fromkeys(FORCES, FORCE),
     **dict.fromkeys(MOMENTS, MOMENT),
@@ -63,9 +67,22 @@ def runs_along_x(x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarra
     return bool(np.ptp(y) <= 0.05 * np.ptp(x))
 
 
+def read_points(path: Path, columns: Columns, dimensions: int) -> list[Row]:
+    """A source may go by its file. PyRefra's .geo files have no headings."""
+    name = "name or file" if "file" in columns else "name"
+    unheaded = ("name", "x", "y", "elevation") if path.suffix.lower() == ".geo" else ()
+    columns = {**columns, **dict.fromkeys(unheaded[3:], LENGTH)}
+    return [
+        row if "name" in row or "file" not in row else row.named(Path(row.text("file")).stem)
+        for row in read_table(path, columns, (name, "x", "y")[:dimensions], unheaded)
+    ]
+
+
 def _points(path: Path, columns: Columns, frame: Frame) -> list[Row]:
     columns = {**columns, **dict.fromkeys(HEIGHTS if frame.elevations else (), LENGTH)}
-    rows = read_table(path, columns, required=("name", "x", "y")[: frame.dimensions])
+    rows = read_points(path, columns, frame.dimensions)
+    if not frame.elevations and np.ptp([row.number("elevation", 0) for row in rows]):
+        _log.warning(f"{path}: the elevations are not used. Give them in model.topography.")
     seen: dict[str, Row] = {}
     for row in rows:
         first = seen.setdefault(row.text("name").casefold(), row)

@@ -4,14 +4,14 @@ import csv
 import logging
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TypeVar
 
 from seistomo._base.errors import InputError, listed
-from seistomo._data.cells import decimal_mark, parse_number, parse_time, unit_key
+from seistomo._data.cells import decimal_mark, from_text, parse_number, parse_time, unit_key
 from seistomo._data.text import read_text
 
 _log = logging.getLogger(__name__)
@@ -21,7 +21,8 @@ Columns = Mapping[str, Mapping[str, float] | None]
 """The units that each numeric column may be in. A column of text has None."""
 
 _DELIMITERS = ",;\t| "
-_ALIASES = {"station": "name", "source": "name", "shot": "name", "density": "rho"}
+_ALIASES = dict.fromkeys(("station", "source", "shot", "receiver", "geophone"), "name")
+_ALIASES |= {"density": "rho", "easting": "x", "northing": "y"}
 HEIGHTS = ("z", "elevation", "elev", "height")
 
 
@@ -40,7 +41,7 @@ class Row:
     def text(self, column: str) -> str:
         if column not in self:
             raise InputError(f"{self.origin}: {column} is empty. Fill it in.")
-        return self.cells[column]
+        return from_text(self.cells[column])
 
     def number(self, column: str, default: float | None = None) -> float:
         """In SI units."""
@@ -49,6 +50,9 @@ class Row:
         return (
             self._parsed(column, lambda cell: parse_number(cell, self.mark)) * self.factors[column]
         )
+
+    def named(self, name: str) -> "Row":
+        return replace(self, cells={**self.cells, "name": name})
 
     def time(self, column: str) -> datetime:
         return self._parsed(column, parse_time)
@@ -67,7 +71,7 @@ def read_table(
 ) -> list[Row]:
     """The rows under the first line that names the required columns.
 
-    A file of nothing but numbers has the columns `unheaded`.
+    One of those may be "this or that". A file of nothing but numbers has the columns `unheaded`.
     """
     lines = read_text(path).split("\n")
     try:
@@ -80,7 +84,7 @@ def read_table(
         ) from None
     names = [name for name, _ in headings]
     stated = _units_row(names, body[0][1], columns) if body else {}
-    factors = _factors(path, [(name, stated.get(name, unit)) for name, unit in headings], columns)
+    factors = _factors(path, [(name, stated.get(name) or unit) for name, unit in headings], columns)
 
     records = {}
     for number, cells in body[bool(stated) :]:
@@ -123,7 +127,8 @@ def _find_headings(
             cells = _split(re.sub(r"\s+(?=[(\[])", "", line.lstrip("# ")), delimiter)
             headings = [_heading(cell, columns) for cell in cells]
             is_prose = line.startswith("#") and not all(name in columns for name, _ in headings)
-            if set(required) <= {name for name, _ in headings} and not is_prose:
+            names = {name for name, _ in headings}
+            if all(names & set(each.split(" or ")) for each in required) and not is_prose:
                 return number, delimiter, headings
     first = next((line for line in lines if line.strip()), "")
     raise InputError(
@@ -170,8 +175,10 @@ def _heading(cell: str, columns: Columns) -> tuple[str, str]:
 def _units_row(names: list[str], cells: list[str], columns: Columns) -> dict[str, str]:
     """The units in a row that stands under the headings and holds nothing else."""
     found = {name: unit_key(cell.strip("()[]")) for name, cell in zip(names, cells, strict=False)}
-    units = {name: unit for name, unit in found.items() if unit and columns.get(name) is not None}
-    return units if all(unit in (columns[name] or ()) for name, unit in units.items()) else {}
+    units = {name: unit for name, unit in found.items() if columns.get(name) is not None}
+    is_blank = all(re.fullmatch(r"[-=_:()\[\] ]*", cell) for cell in cells)  # a ruled line
+    are_units = all(not unit or unit in (columns[name] or ()) for name, unit in units.items())
+    return units if is_blank or (are_units and any(units.values())) else {}
 
 
 def _factors(path: Path, headings: list[tuple[str, str]], columns: Columns) -> dict[str, float]:

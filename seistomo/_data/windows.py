@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from seistomo._base.errors import InputError, listed
 from seistomo._base.files import replacing
+from seistomo._data.cells import as_text
 from seistomo._data.gather import Gather
 from seistomo._data.tables import Columns, Row, read_table
 
@@ -66,14 +67,14 @@ def write_windows(path: Path, picks: Picks) -> None:
         for source, every in picks.by_source.items():
             for pick in every:
                 quality = [f"{value:.3g}" for value in pick.quality] or [""] * 3
-                writer.writerow([_as_text(source), _as_text(pick.station), *pick[1:5], *quality])
+                writer.writerow([as_text(source), as_text(pick.station), *pick[1:5], *quality])
 
 
 def read_windows(path: Path, gathers: Sequence[Gather]) -> Picks:
     by_source, idle = defaultdict(list), []
     named = {gather.source.name: gather for gather in gathers}
     for row in read_table(path, _COLUMNS, required=list(_COLUMNS)[:5]):
-        source, pick = row.text("source").removeprefix("'"), _pick(row)
+        source, pick = row.text("source"), _pick(row)
         by_source[source].append(pick)
         if pick.weight and not (source in named and Picks({source: [pick]}).on(named[source])):
             idle.append(row.origin.split(", ")[-1])
@@ -83,13 +84,8 @@ def read_windows(path: Path, gathers: Sequence[Gather]) -> Picks:
 
 
 def _pick(row: Row) -> Pick:
-    names = row.text("station").removeprefix("'"), row.text("component").upper()
+    names = row.text("station"), row.text("component").upper()
     pick = Pick(*names, row.number("start"), row.number("end"), row.number("weight", 1.0))
     if pick.end <= pick.start or pick.weight < 0:
         raise InputError(f"{row.origin}: give an end after the start, and no negative weight.")
     return pick
-
-
-def _as_text(name: str) -> str:
-    """With the apostrophe that keeps a spreadsheet from running it as a formula."""
-    return name if name[:1].isalnum() else f"'{name}"

@@ -6,7 +6,6 @@ import numpy as np
 import scipy
 from scipy import ndimage, optimize
 
-from seistomo._base.linear import doubled
 from seistomo._base.signals import Band, band_pass
 from seistomo._data.gather import Gather
 
@@ -19,7 +18,9 @@ def onsets(gather: Gather, band: Band, level: float) -> np.ndarray:
     period = max(round(1 / (band[1] * gather.times.interval)), 1)
     noise = np.quantile(ndimage.maximum_filter1d(size, period), 0.1, axis=1, keepdims=True)
     peak = size.max(axis=1, keepdims=True)
-    return gather.times.values[(size >= np.clip(6 * noise, level * peak, 0.7 * peak)).argmax(axis=1)]
+    return gather.times.values[
+        (size >= np.clip(6 * noise, level * peak, 0.7 * peak)).argmax(axis=1)
+    ]
 
 
 def shot_times(gathers: Sequence[Gather], band: Band) -> np.ndarray:
@@ -31,17 +32,6 @@ def shot_times(gathers: Sequence[Gather], band: Band) -> np.ndarray:
     slopes = [scipy.stats.siegelslopes(t, x).slope for x, t in pairs if np.ptp(x)]
     slowness = max(np.median(slopes), 0) if slopes else 0
     return np.array([np.median(t - slowness * x) for x, t in pairs])
-
-
-def energy_speed(gathers: Sequence[Gather], band: Band) -> float:
-    """That of the peak of a typical trace's envelope. NaN if peaks come no later further out."""
-    slopes = []
-    for gather in (each for each in gathers if np.ptp(each.distances)):
-        traces, count = band_pass(gather.times, band).apply(gather.traces), gather.times.count
-        envelopes = abs(scipy.signal.hilbert(traces, doubled(count)))[:, :count]
-        peaks = gather.times.values[envelopes.argmax(axis=1)]
-        slopes.append(scipy.stats.siegelslopes(peaks, gather.distances).slope)
-    return float(1 / np.median(slopes)) if slopes and np.median(slopes) > 0 else np.nan
 
 
 def phase_speeds(gathers: Sequence[Gather], frequencies: np.ndarray, speed: float) -> np.ndarray:

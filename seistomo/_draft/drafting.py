@@ -1,7 +1,6 @@
 """All of `init`: sort the files, draft a config, and show what was found."""
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,10 +33,8 @@ def draft(paths: Sequence[Path], sources: Path | None, stations: Path | None, ou
     if aside := sheet.write():
         _log.warning(f"The files that were in the way are now in {aside}.")
 
-    setup = Setup(read_config(out / CONFIG, {}), out / CONFIG)
-    gathers, rejected = setup.unsimulated
-    for reason, count in Counter(each.reason.split(":")[0] for each in rejected).most_common(6):
-        _log.info(f"Traces left out: {count}, each because {reason}.")
+    setup = Setup(read_config(out / CONFIG, {}), out / CONFIG, dry=True)
+    gathers = setup.recorded[0]
     figure = survey_figure(setup.layout.model, gathers, setup.config.inversion.holdout, band)
     write_figure(out / PICTURE, figure)
     _log.info(f"{sheet.title} Wrote {out / CONFIG}, and a picture of the data, {out / PICTURE}.")

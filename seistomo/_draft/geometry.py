@@ -13,8 +13,15 @@ from seistomo._data.formats import read_recordings
 from seistomo._data.formats.positions import on_a_line
 from seistomo._data.matching import Geometry, Matched, match
 from seistomo._data.recording import Recording, Rejection
-from seistomo._data.survey_tables import SOURCE, Frame, read_sources, read_stations, runs_along_x
-from seistomo._data.tables import HEIGHTS, read_table
+from seistomo._data.survey_tables import (
+    SOURCE,
+    Frame,
+    read_points,
+    read_sources,
+    read_stations,
+    runs_along_x,
+)
+from seistomo._data.tables import HEIGHTS
 from seistomo._draft.finding import Files, relative
 from seistomo._draft.sheet import Sheet
 
@@ -55,23 +62,28 @@ def laid_out(files: Files, sheet: Sheet) -> Field:
             f"{rejected[0].trace} cannot be used, as {rejected[0].reason}, nor can any other "
             "trace. Name each source in --sources after its file, without the extension."
         )
-    _topography(places, frame, sheet)
+    has_column = any(table and table.suffix.lower() != ".geo" for table in tables)
+    _topography(places, frame, has_column, sheet)
     return Field(matched, rejected, places, frame)
 
 
 def _places(table: Path | None, recordings: Sequence[Recording], end: int) -> np.ndarray:
     """Of the sources, which are end 0, or of the stations."""
     if table:
-        rows = read_table(table, {**SOURCE, **dict.fromkeys(HEIGHTS, LENGTH)}, ("name", "x"))
-        height = next((name for name in HEIGHTS[1:] if name in rows[0]), "")
+        rows = read_points(table, {**SOURCE, **dict.fromkeys(HEIGHTS, LENGTH)}, 2)
+        height = next((name for name in HEIGHTS if name in rows[0]), "")
+        if height == "z" and "depth" not in rows[0] and any(row.number("z") for row in rows):
+            raise InputError(f"{table}: z could point up or down. Head it elevation or depth.")
         return np.array([[row.number(key, np.nan) for key in ("x", "y", height)] for row in rows])
     found = set()
     for each in recordings:
         if (position := (each.source_position, each.station_position)[end]) is None:
-            kind = ("source", "station")[end]
+            kind, rows_for = (("source", "each file, named after it"), ("station", "each channel"))[
+                end
+            ]
             raise InputError(
                 f"{each.origin}: the {kind} cannot be placed, as {each.unplaced}. Give --{kind}s "
-                f"a table of name and x, with {('a row named after each file', 'a row for each channel, in order')[end]}."
+                f"a table of name and x, with a row for {rows_for}."
             )
         found.add((*position[:2], each.elevations[end] if each.elevations else np.nan))
     return np.array(sorted(found)).reshape(-1, 3)
@@ -92,9 +104,10 @@ def _frame(points: np.ndarray) -> Frame:
     return replace(flat, line=Line((round(float(x), 2), round(float(y), 2)), azimuth))
 
 
-def _topography(places: np.ndarray, frame: Frame, sheet: Sheet) -> None:
+def _topography(places: np.ndarray, frame: Frame, has_column: bool, sheet: Sheet) -> None:
+    """A table's column of elevations needs a topography, even a level one."""
     known = places[np.isfinite(places[:, 2])]
-    if not len(known):
+    if not len(known) or not (np.ptp(known[:, 2]) or has_column):
         return
     if frame.dimensions == 2:
         x = [frame.line.along(*p[:2]) if frame.line and np.isfinite(p[1]) else p[0] for p in known]

@@ -8,10 +8,8 @@ import numpy as np
 
 from seistomo._base.errors import InputError, listed
 from seistomo._base.signals import Band
-from seistomo._data.gather import Gather
 from seistomo._data.gathering import Selection, gather_all, stack_sources
 from seistomo._data.matching import Matched
-from seistomo._data.recording import Rejection
 from seistomo._draft.body_waves import from_first_arrivals
 from seistomo._draft.choosing import held_out
 from seistomo._draft.finding import Files

@@ -31,18 +31,23 @@ def draft_earthquakes(files: Files, sheet: Sheet) -> Band:
     own = list(filter(is_asdf, files.recordings))
     events, inventory = files_in(files.sources) or own, files_in(files.stations) or own
     if not (events and inventory):
-        lacking = ("events", "--sources QuakeML or CMTSOLUTION"), ("stations", "--stations StationXML")
+        lacking = (
+            ("events", "--sources QuakeML or CMTSOLUTION"),
+            ("stations", "--stations StationXML"),
+        )
         what, option = lacking[bool(events)]
         raise InputError(f"The {what} are not among the files. Give {option}.")
     projection = Projection((0.0, 0.0))
     for _ in range(3):  # far from its centre, a projection distorts the middle
         sources = read_catalogue(events, projection)
         stations = read_inventory(inventory, projection).stations
-        points = np.array([each.position for each in (*sources, *stations)])
+        points = np.array(
+            [each.position for each in sources] + [each.position for each in stations]
+        )
         middle = (points.min(axis=0) + points.max(axis=0)) / 2
         if np.hypot(*middle[:2]) < 0.02 * np.ptp(points[:, :2], axis=0).max():
             break
-        latitude, longitude = projection.geographic(*middle[:2])
+        latitude, longitude = map(float, projection.geographic(*middle[:2]))
         projection = Projection((round(latitude, 3), round((longitude + 180) % 360 - 180, 3)))
     width = float(np.ptp(points[:, :2], axis=0).max())
     if not 100 < width < 4e6:

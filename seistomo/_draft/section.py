@@ -6,10 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seistomo._base.linear import interpolation
-from seistomo._base.model import Model
 from seistomo._data.gather import Gather
 from seistomo._draft.profile import Family, Match, Profile
+from seistomo._draft.sheet import rounded
 
 _MOST_SHOTS, _MOST_STRETCHES, _FEWEST_TRACES = 24, 8, 20
 
@@ -33,11 +32,16 @@ class Section:
         by_x = dict(zip(matches, profiles, strict=True))
         return cls(by_x, whole.frequencies, np.mean(explained, axis=0))
 
-    def model(self, x: np.ndarray, depths: np.ndarray) -> Model:
-        columns = [profile.blurred(depths) for profile in self.profiles.values()]
-        between = interpolation(np.array(list(self.profiles)), x)
-        values = {name: np.exp(between @ np.log([c[name] for c in columns])) for name in columns[0]}
-        return Model("elastic", {"x": x, "depth": depths}, values)
+    def table(self) -> tuple[list[str], np.ndarray]:
+        """The headings and rows of a depth table."""
+        tops = np.concatenate([profile.tops[1:] for profile in self.profiles.values()])
+        depths, rows = np.r_[0, np.geomspace(0.7 * tops.min(), 1.35 * tops.max(), 20)], []
+        for x, profile in self.profiles.items():
+            columns = {"x": np.full(len(depths), x)} if len(self.profiles) > 1 else {}
+            blurred = {"depth": depths} | profile.blurred(depths)
+            columns |= {name: np.vectorize(rounded)(each, 3) for name, each in blurred.items()}
+            rows.append(np.transpose(list(columns.values())))
+        return list(columns), np.concatenate(rows)
 
 
 def _stretches(gathers: Sequence[Gather], family: Family, length: float) -> dict[float, Match]:
@@ -55,7 +59,7 @@ def _stretches(gathers: Sequence[Gather], family: Family, length: float) -> dict
             if abs(gather.source.position[0] - middle) < 0.6 * length
         ]
         if sum(len(each.channels) for each in _some(within)) >= _FEWEST_TRACES:
-            found[float(middle)] = Match(_some(within), family)
+            found[round(float(middle), 2)] = Match(_some(within), family)
     return found
 
 

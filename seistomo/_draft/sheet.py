@@ -5,11 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from seistomo._base.files import move_aside, replacing
-from seistomo._base.model import Model
 
 CONFIG, PICTURE = "seistomo.toml", "survey.png"
 _SECTIONS = "model", "survey", "data", "misfit", "inversion"
@@ -29,12 +27,6 @@ class Sheet:
     def table(self, name: str, headings: Sequence[str], rows: Iterable[Iterable[float]]) -> str:
         lines = [",".join(headings), *(",".join(f"{each:.10g}" for each in row) for row in rows)]
         self.files[name] = "\n".join([*lines, ""]).encode()
-        return name
-
-    def model(self, name: str, model: Model) -> str:
-        with TemporaryDirectory() as folder:
-            model.save(Path(folder, name))
-            self.files[name] = Path(folder, name).read_bytes()
         return name
 
     def write(self) -> Path | None:

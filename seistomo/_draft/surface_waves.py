@@ -10,7 +10,8 @@ import scipy
 from seistomo._base.errors import InputError
 from seistomo._base.signals import Band
 from seistomo._data.gather import Gather
-from seistomo._draft.arrivals import energy_speed, phase_speeds
+from seistomo._data.moveout import energy_speed
+from seistomo._draft.arrivals import phase_speeds
 from seistomo._draft.choosing import energy_quantiles, extents, stages
 from seistomo._draft.profile import Family
 from seistomo._draft.section import Section
@@ -52,7 +53,7 @@ def from_surface_waves(gathers: Sequence[Gather], points: np.ndarray, sheet: She
     sheet.set("model.physics", "elastic", "surface waves carry most of the signal")
     depth = min(1.2 * family.longest, 0.5 * furthest)
     extents(points, shortest, depth, "about the longest wavelength", sheet)
-    _start(section, shortest, sheet)
+    _start(section, sheet)
 
     end = min(window.end + furthest / window.slowest, max(each.times.end for each in gathers))
     sheet.set("survey.quantity", "velocity")
@@ -66,7 +67,10 @@ def from_surface_waves(gathers: Sequence[Gather], points: np.ndarray, sheet: She
     sheet.set("misfit.window", {"end": window.end, "slowest": window.slowest})
     smoothing = [rounded(max(0.35 * gap, 0.5 * shortest)), rounded(0.15 * shortest)]
     sheet.set("inversion.smoothing", smoothing, "from the shots' spacing and the wavelength")
-    stages(growing_bands(band, band[0]), 6, 16, sheet)
+    bands, is_area = growing_bands(band, band[0]), points.shape[1] == 3
+    if is_area and len(gathers) > 16:
+        sheet.set("inversion.batch", 8, "a 3-D run of every shot takes long")
+    stages(bands, 6, 16 if len(gathers) < 16 else 10, sheet)
     return band
 
 
@@ -99,20 +103,10 @@ def _explicable(section: Section) -> Band:
     return rounded(0.9 * frequencies[0]), rounded(max(high, 2.5 * frequencies[0]))
 
 
-def _start(section: Section, shortest: float, sheet: Sheet) -> None:
-    profiles, spans = list(section.profiles.values()), sheet.keys["model"]
-    reason = f"layers that explain {section.explained.mean():.0%} of the energy"
-    if len(profiles) == 1:
-        depths = np.r_[0, np.geomspace(profiles[0].tops[1] / 2, 1.4 * profiles[0].tops[-1], 18)]
-        columns = {"depth": depths} | profiles[0].blurred(depths)
-        rows = [[rounded(each, 3) for each in row] for row in zip(*columns.values(), strict=True)]
-        sheet.set("model.file", sheet.table("start.csv", list(columns), rows), reason)
-    else:
-        x, depths = (
-            np.linspace(*spans[axis][0], round(count * np.ptp(spans[axis][0]) / shortest) + 1)
-            for axis, count in (("x", 5), ("depth", 14))
-        )
-        sheet.set("model.file", sheet.model("start.h5", section.model(x, depths)), reason)
+def _start(section: Section, sheet: Sheet) -> None:
+    profiles, reason = list(section.profiles.values()), "layers that explain {:.0%} of the energy"
+    name = sheet.table("start.csv", *section.table())
+    sheet.set("model.file", name, reason.format(section.explained.mean()))
     for name in "qp", "qs":
         sheet.set(f"model.{name}", rounded(np.median([each.q for each in profiles])))
     sheet.set("model.q_frequency", rounded(profiles[0].frequency))

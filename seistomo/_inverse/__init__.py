@@ -1,1 +1,1 @@
-"""Optimisation. This layer knows no waves."""
+"""Optimisation, priors and uncertainty. This layer knows no waves."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from math import inf, isfinite, sqrt
 
 _DECREASE = 1e-4
-_CURVATURE = 0.9
 _MOST_TRIALS = 6
 
 
@@ -19,7 +18,11 @@ class Trial:
 
 
 def wolfe_search(
-    evaluate: Callable[[float], Trial], start: Trial, step: float, longest: float = inf
+    evaluate: Callable[[float], Trial],
+    start: Trial,
+    step: float,
+    longest: float = inf,
+    flatness: float = 0.9,
 ) -> Trial | None:
     """The best trial, if any improved on the start, whether or not the conditions were met."""
     best = short = start
@@ -31,7 +34,7 @@ def wolfe_search(
             best = trial
         if not sound or trial.value > start.value + _DECREASE * trial.step * start.slope:
             long = trial
-        elif trial.slope >= _CURVATURE * start.slope or trial.step >= longest:
+        elif trial.slope >= flatness * start.slope or trial.step >= longest:
             break
         else:
             short = trial

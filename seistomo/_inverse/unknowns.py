@@ -7,9 +7,9 @@ from math import inf
 
 import numpy as np
 
-from seistomo._base.gridded import QUALITIES
+from seistomo._base.gridded import QUALITIES, Arrays
 from seistomo._base.model import LEAST_Q, Model, water
-from seistomo._base.traced import Traced, pull_back
+from seistomo._base.traced import Traced, pull_back, pull_back_change
 
 _FREEDOM = 4.0
 """Without bounds, a parameter may rise or fall by this factor."""
@@ -39,7 +39,7 @@ class Unknowns:
     @cached_property
     def free(self) -> np.ndarray:
         deep = self.start.coordinates["depth"] >= self.fixed_above
-        return np.array([deep & ~water(self.start) for _ in self.names])
+        return np.repeat([deep & ~water(self.start)], len(self.names), axis=0)
 
     @cached_property
     def leverage(self) -> np.ndarray:
@@ -50,19 +50,32 @@ class Unknowns:
         )
 
     def model(self, x: np.ndarray) -> Model:
-        logarithms = self._bounded([Traced(row) for row in x])
-        return self.start.replace(
-            **{name: self.start[name] * np.exp(each.value) for name, each in logarithms.items()}
-        )
+        values = self._values([Traced(row) for row in x])
+        return self.start.replace(**{name: each.value for name, each in values.items()})
 
-    def gradient(self, x: np.ndarray, derivatives: Mapping[str, np.ndarray]) -> np.ndarray:
+    def change(self, x: np.ndarray, direction: np.ndarray) -> dict[str, np.ndarray]:
+        """In the parameters, for a change in the unknowns."""
+        return {name: each.change for name, each in self._values(_rows(x, direction)).items()}
+
+    def gradient(self, x: np.ndarray, derivatives: Arrays) -> np.ndarray:
         """By the unknowns, from the derivatives by the parameters."""
         rows = [Traced(row) for row in x]
-        by_logarithm = [
-            (each, self.start[name] * np.exp(each.value) * derivatives[name])
-            for name, each in self._bounded(rows).items()
+        seeds = [(each, derivatives[name]) for name, each in self._values(rows).items()]
+        return np.array(pull_back(seeds, rows))
+
+    def curvature(
+        self, x: np.ndarray, direction: np.ndarray, derivatives: Arrays, changes: Arrays
+    ) -> np.ndarray:
+        """The change in that gradient, as the unknowns and the derivatives both change."""
+        rows = _rows(x, direction)
+        seeds = [
+            (each, Traced(derivatives[name], change=changes[name]))
+            for name, each in self._values(rows).items()
         ]
-        return np.array(pull_back(by_logarithm, rows))
+        return np.array([each.change for each in pull_back_change(seeds, rows)])
+
+    def _values(self, rows: Sequence[Traced]) -> dict[str, Traced]:
+        return {name: each.exp() * self.start[name] for name, each in self._bounded(rows).items()}
 
     def _bounded(self, rows: Sequence[Traced]) -> dict[str, Traced]:
         """Where vp / vs reaches a bound, vp follows vs if it can."""
@@ -108,6 +121,10 @@ class Unknowns:
         ratio = self.start["vp"] / np.where(solid, self.start["vs"], 1)
         least, most = (np.log(bound / ratio).clip(-20, 20) for bound in self.vp_over_vs)
         return np.where(solid, np.minimum(least, 0), -20), np.where(solid, np.maximum(most, 0), 20)
+
+
+def _rows(x: np.ndarray, direction: np.ndarray) -> list[Traced]:
+    return [Traced(row, change=change) for row, change in zip(x, direction, strict=True)]
 
 
 def _overlap(first: _Limits, second: _Limits) -> _Limits:

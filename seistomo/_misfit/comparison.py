@@ -13,13 +13,13 @@ import numpy as np
 from seistomo._base.linear import repeating, scaling
 from seistomo._base.signals import Band, Times, Wavelet, band_pass, ramp
 from seistomo._base.survey import QUANTITIES
-from seistomo._base.traced import Traced, pull_back
+from seistomo._base.traced import Traced, pull_back, pull_back_change
 from seistomo._data.gather import Gather
 from seistomo._data.processing import resampling
 from seistomo._data.windows import Pick, Picks
-from seistomo._misfit.kinds import correlations, misfit_of, trace_norms, unit_traces
+from seistomo._misfit.kinds import Misfit, correlations, misfit_of, trace_norms, unit_traces
 from seistomo._misfit.measure import Measure, pick_tapers
-from seistomo._misfit.phases import delays
+from seistomo._misfit.phases import delays, skipped_share
 from seistomo._misfit.selection import selected
 from seistomo._misfit.source_filter import (
     estimated_wavelet,
@@ -39,6 +39,8 @@ class Score:
     misfit: float
     correlation: float
     """The mean over the traces, as the misfit sees them."""
+    skipped: float = 0.0
+    """The share of them that are over half a period out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,7 @@ class Fit:
     """Each with the row of its trace."""
     compared: tuple[np.ndarray, np.ndarray]
     """The synthetic and the recorded part of each window, or else of each trace."""
+    residual: np.ndarray
 
     @property
     def delays(self) -> np.ndarray:
@@ -93,7 +96,7 @@ class Comparison:
             wavelet = wavelet.limited_to(band)
         weights = np.full(len(gather.channels), weight)
         if "noise" in measure.weights:
-            weights *= noise_weights(gather, band)
+            weights *= noise_weights(gather, band, measure.modelling_error)
         if "density" in measure.weights:
             weights *= density_weights([channel.station.position for channel in gather.channels])
         picks = measure.windows.on(gather) if isinstance(measure.windows, Picks) else []
@@ -113,40 +116,74 @@ class Comparison:
     def adjoint_source(self, seismograms: np.ndarray) -> tuple[Score, np.ndarray]:
         """The score, and the misfit's derivative by each sample of the seismograms."""
         traced = Traced(seismograms)
-        misfit, fit = self._compare(traced)
-        return fit.score, pull_back([(misfit, 1.0)], [traced])[0]
+        misfit, fit = self.compare(traced)
+        return fit.score, pull_back([(misfit.total, 1.0)], [traced])[0]
+
+    def gauss_newton_source(
+        self, change: np.ndarray, seismograms: np.ndarray
+    ) -> tuple[Score, np.ndarray]:
+        """The adjoint source's change with the seismograms, if the residual were linear in them."""
+        traced = Traced(seismograms, change=change)
+        misfit, fit = self.compare(traced)
+        seed = misfit.residual, misfit.curvature(misfit.residual.change)
+        return fit.score, pull_back([seed], [traced])[0]
+
+    def newton_source(self, seismograms: np.ndarray) -> tuple[Score, np.ndarray]:
+        """From the seismograms and then their change, the adjoint source and then its change."""
+        values, change = np.split(seismograms, 2)
+        traced = Traced(values, change=change)
+        misfit, fit = self.compare(traced)
+        [found] = pull_back_change([(misfit.total, Traced(1.0))], [traced])
+        return fit.score, np.r_[found.value, found.change]
 
     def fit(self, seismograms: np.ndarray) -> Fit:
-        return self._compare(Traced(seismograms))[1]
+        return self.compare(Traced(seismograms))[1]
 
-    def _compare(self, synthetic: Traced) -> tuple[Traced, Fit]:
-        gather, band, times = self.observed, self.measure.band, self.observed.times
+    def residual_of(self, filtered: np.ndarray) -> np.ndarray:
+        """Of traces that stand for synthetics which have been through every filter."""
+        return self._judged(Traced(filtered) * self._window, self.wavelet)[0].residual.value
+
+    def filtered(self, synthetic: Traced) -> Traced:
+        """As the recordings have been."""
+        gather, band = self.observed, self.measure.band
         synthetic = synthetic * _extent(gather, band)
-        if band:
-            synthetic = synthetic.through(band_pass(times, band, gather.is_rate))
-        period = 1 / band[1] if band else 4 / self.wavelet.highest
-        window = self.measure.window.weights(times, gather.offsets, default_taper=period)
-        observed, wavelet = gather.traces * window, self.wavelet
-        scales = self._scales(observed)
+        return (
+            synthetic.through(band_pass(gather.times, band, gather.is_rate)) if band else synthetic
+        )
 
+    def compare(self, synthetic: Traced) -> tuple[Misfit, Fit]:
+        gather, band, times = self.observed, self.measure.band, self.observed.times
+        synthetic, wavelet, window = self.filtered(synthetic), self.wavelet, self._window
         if self.estimate and band:
-            spectrum = self._source_filter(synthetic * window, observed, scales)
+            spectrum = self._source_filter(synthetic * window, gather.traces * window)
             synthetic = filtered(synthetic, spectrum)
             wavelet = estimated_wavelet(spectrum.value[0], times, band, QUANTITIES[self.quantity])
-        synthetic = synthetic * window
+        return self._judged(synthetic * window, wavelet)
 
-        ours, theirs, weights = synthetic * scales, observed * scales, self.weights
+    @property
+    def _period(self) -> float:
+        return 1 / self.measure.band[1] if self.measure.band else 4 / self.wavelet.highest
+
+    @property
+    def _window(self) -> np.ndarray:
+        return self.measure.window.weights(self.observed.times, self.observed.offsets, self._period)
+
+    def _judged(self, synthetic: Traced, wavelet: Wavelet) -> tuple[Misfit, Fit]:
+        gather = replace(self.observed, traces=self.observed.traces * self._window)
+        scales, times = self._scales(gather.traces), gather.times
+        ours, theirs, weights = synthetic * scales, gather.traces * scales, self.weights
         if self.picks:
             rows = np.array([row for row, _ in self.picks])
             edges = np.array([(pick.start, pick.end) for _, pick in self.picks])
-            cut = repeating(rows, len(observed)) >> scaling(pick_tapers(times, edges, period))
+            cut = repeating(rows, len(theirs)) >> scaling(pick_tapers(times, edges, self._period))
             ours, theirs = ours.through(cut), cut.apply(theirs)
             weights = weights[rows] * [pick.weight for _, pick in self.picks]
         misfit = misfit_of(self.measure.kind, ours, theirs, times.interval, weights[:, None])
-        score = Score(misfit.value.item(), float(correlations(ours, theirs).value.mean()))
-        gather = replace(gather, traces=observed)
+        alike = float(correlations(Traced(ours.value), theirs).value.mean())
+        score = Score(misfit.total.value.item(), alike, skipped_share(ours.value, theirs))
+        compared = ours.value, theirs
         return misfit, Fit(
-            score, gather, synthetic.value, wavelet, self.picks, (ours.value, theirs)
+            score, gather, synthetic.value, wavelet, self.picks, compared, misfit.residual.value
         )
 
     def _scales(self, observed: np.ndarray) -> np.ndarray:
@@ -164,11 +201,10 @@ class Comparison:
         group = np.unique(2 * group + is_pressure, return_inverse=True)[1]
         return 1 / np.sqrt(np.bincount(group, norms.ravel() ** 2) / np.bincount(group))[group, None]
 
-    def _source_filter(
-        self, synthetic: Traced, observed: np.ndarray, weights: np.ndarray
-    ) -> Traced:
+    def _source_filter(self, synthetic: Traced, observed: np.ndarray) -> Traced:
         """Each trace has the say that it has in the misfit."""
         if self.measure.kind == "waveform":
+            weights = self._scales(observed)
             scale = 1 / trace_norms(synthetic * weights).sum()
             return matching_filter(synthetic * weights * scale, observed * weights) * scale
         sizes = trace_norms(Traced(observed)).value.sum() / trace_norms(synthetic).sum()

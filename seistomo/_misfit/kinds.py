@@ -1,42 +1,55 @@
 """The misfits. Each takes processed synthetics and recordings, [channel, time], and the interval.
 
-They give a value for each channel. They are traced arithmetic, so each adjoint source is the exact
-derivative of what is written here.
+Each gives a residual, and the misfit is half its squared norm. They are traced arithmetic, so
+adjoint sources and Hessians are the exact derivatives of what is written here.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from seistomo._base.errors import InputError
-from seistomo._base.traced import Traced
+from seistomo._base.linear import Linear
+from seistomo._base.traced import Link, Traced
 from seistomo._misfit import phases
+from seistomo._misfit.transport import transport
 
 _QUIET = 1e-14
 """A trace with less than this share of its gather's energy is round-off, and is not scaled up."""
 
 
 def waveform(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
-    """Half the integral of the squared difference."""
-    return (synthetic - observed).power().sum(axis=1) * (interval / 2)
+    return (synthetic - observed) * np.sqrt(interval)
 
 
 def correlation(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
-    """One minus each trace's normalised zero-lag correlation, which ignores amplitudes."""
-    return 1 - correlations(synthetic, observed)
+    """Its misfit is one minus the normalised zero-lag correlation, which ignores amplitudes."""
+    return unit_traces(synthetic) - unit_traces(Traced(observed)).value
 
 
 KINDS = {
     "waveform": waveform,
     "correlation": correlation,
-    "traveltime": phases.traveltime,
+    "traveltime": phases.delays,
     "envelope": phases.envelope,
     "phase": phases.instantaneous_phase,
     "time-frequency": phases.time_frequency_phase,
+    "transport": transport,
 }
+TOLERANT = "traveltime", "envelope", "transport"
+"""Of delays beyond half a period."""
 
 UsersMisfit = Callable[[np.ndarray, np.ndarray, float], tuple[float, np.ndarray]]
 """Returns the misfit, and its derivative by each sample of the synthetics."""
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    total: Traced
+    residual: Traced
+    curvature: Callable[[np.ndarray], np.ndarray] = lambda change: change
+    """The total's Hessian by the residual."""
 
 
 def misfit_of(
@@ -45,18 +58,32 @@ def misfit_of(
     observed: np.ndarray,
     interval: float,
     weights: np.ndarray,
-) -> Traced:
-    """The sum with weights [channel, 1]. A user's function gets traces times their square roots."""
-    if isinstance(kind, str):
-        return (KINDS[kind](synthetic, observed, interval) * weights).sum()
-    synthetic, observed = synthetic * np.sqrt(weights), observed * np.sqrt(weights)
+) -> Misfit:
+    """With weights [channel, 1]. A user's function gets traces times their square roots."""
+    if not isinstance(kind, str):
+        return _users(kind, synthetic * np.sqrt(weights), observed * np.sqrt(weights), interval)
+    residual = KINDS[kind](synthetic, observed, interval) * np.sqrt(weights)
+    return Misfit(residual.power().sum() / 2, residual)
+
+
+def _users(kind: UsersMisfit, synthetic: Traced, observed: np.ndarray, interval: float) -> Misfit:
+    """Its second derivative comes from a central difference of its first."""
     value, derivative = kind(synthetic.value.copy(), observed.copy(), interval)
     if np.shape(derivative) != observed.shape:
         raise InputError(
             f"misfit.kind returned a derivative of shape {np.shape(derivative)}. "
             f"Return one like the synthetics, {observed.shape}."
         )
-    return Traced(float(value), (synthetic, lambda g: g * derivative))
+
+    def curvature(change: np.ndarray) -> np.ndarray:
+        step = 1e-5 * np.linalg.norm(synthetic.value) / (np.linalg.norm(change) or 1)
+        trials = (synthetic.value + way * step * change for way in (1, -1))
+        ahead, behind = (kind(each, observed.copy(), interval)[1] for each in trials)
+        return (ahead - behind) / (2 * step)
+
+    slope = Linear(lambda change: np.sum(derivative * change), lambda g: g * derivative)
+    link = Link(synthetic, slope, lambda g: g * curvature(synthetic.change))
+    return Misfit(Traced(float(value), link), synthetic - observed, curvature)
 
 
 def correlations(synthetic: Traced, observed: np.ndarray) -> Traced:

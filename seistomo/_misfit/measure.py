@@ -63,6 +63,8 @@ class Measure:
     """The parts of `window` in which traces are compared. Until they are picked, it is whole."""
     weights: tuple[str, ...] = ()
     """"noise" and "density"."""
+    modelling_error: float = 0.1
+    """What no model is expected to explain, as a share of a station's RMS."""
     nearest: float = 0.0
     """Metres from the source within which no trace is used."""
 

@@ -12,37 +12,51 @@ _WATER_LEVEL = 1e-4
 _TINY = 1e-200
 
 
-def traveltime(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
-    """Half the squared delay."""
-    return delays(synthetic, observed, interval).power() / 2
+def mean_period(traces: np.ndarray) -> float:
+    """In samples."""
+    count = traces.shape[1]
+    power = (abs(fft.rfft(traces)) ** 2).sum(axis=0) + _TINY
+    return float(min(power.sum() / (power @ fft.rfftfreq(count)), count))
 
 
 def delays(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
     """The seconds by which each recording lags its synthetic, where their correlation peaks.
 
-    Newton's method finds the peak between samples. Its last step is traced: the step is zero, and
-    its derivative is that of the peak's place.
+    Newton's method finds the peak between samples. Its last two steps are traced: they are zero,
+    and their first and second derivatives are those of the peak's place.
     """
     count = observed.shape[1]
     padded = doubled(count)
     transform, omega = to_spectrum(count, padded), 2 * np.pi * fft.rfftfreq(padded, interval)
     cross = synthetic.through(transform).conj() * transform.apply(observed)
+    cross = cross / (abs(cross.value).max(axis=1, keepdims=True) + _TINY)
     lags = fft.fftfreq(4 * padded) * padded * interval
-    lag = lags[fft.irfft(cross.value, 4 * padded).argmax(axis=1), None]
-    for _ in range(6):
-        shifted = cross * np.exp(1j * omega * lag)
-        sharpness = (omega**2 * shifted.value.real).sum(axis=1, keepdims=True)
-        found = (shifted * (1j * omega)).real().sum(axis=1) / np.maximum(sharpness, _TINY) + lag
-        lag = found.value
-    return found
+    lag = Traced(lags[fft.irfft(cross.value, 4 * padded).argmax(axis=1), None])
+    for remaining in range(6, 0, -1):
+        lag = lag if remaining == 1 else Traced(lag.value)
+        shifted = cross * (lag * (1j * omega)).exp()
+        sharpness = (shifted.real() * omega**2).sum(axis=1) + 1e-30 / interval**2
+        lag = (shifted * (1j * omega)).real().sum(axis=1) / sharpness + lag
+    return lag
+
+
+def skipped_share(synthetic: np.ndarray, observed: np.ndarray) -> float:
+    """Of the traces that would be much like their recordings, if moved by over half a period."""
+    padded = doubled(observed.shape[1])
+    ours, theirs = (
+        each / (np.linalg.norm(each, axis=1, keepdims=True) + _TINY)
+        for each in (synthetic, observed)
+    )
+    alike = fft.irfft(fft.rfft(ours, padded).conj() * fft.rfft(theirs, padded), padded)
+    is_near = abs(fft.fftfreq(padded) * padded) <= mean_period(theirs) / 2
+    best, best_near = alike.max(axis=1), alike[:, is_near].max(axis=1)
+    return float(np.mean((best > 0.6) & (best > best_near + 0.05)))
 
 
 def envelope(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
-    """Half the integral of the squared difference between the envelopes."""
     ours, theirs = _analytic(synthetic), _analytic(Traced(observed)).value
     floor = _WATER_LEVEL * _peak(theirs)
-    difference = (ours.power() + floor) ** 0.5 - np.sqrt(abs(theirs) ** 2 + floor)
-    return difference.power().sum(axis=1) * (interval / 2)
+    return ((ours.power() + floor) ** 0.5 - np.sqrt(abs(theirs) ** 2 + floor)) * np.sqrt(interval)
 
 
 def instantaneous_phase(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
@@ -51,9 +65,7 @@ def instantaneous_phase(synthetic: Traced, observed: np.ndarray, interval: float
 
 def time_frequency_phase(synthetic: Traced, observed: np.ndarray, interval: float) -> Traced:
     """The phase difference of Gabor transforms, so overlapping and dispersed waves count apart."""
-    count = observed.shape[1]
-    power = (abs(fft.rfft(observed)) ** 2).sum(axis=0) + _TINY
-    period = min(power.sum() / (power @ fft.rfftfreq(count)), count)  # in samples
+    count, period = observed.shape[1], mean_period(observed)
     away = (np.arange(count) - np.arange(0, count, period)[:, None, None]) / period
     bells, transform = np.exp(-(away**2) / 2), to_spectrum(count, count)
     return _phase_difference(
@@ -62,7 +74,7 @@ def time_frequency_phase(synthetic: Traced, observed: np.ndarray, interval: floa
 
 
 def _phase_difference(ours: Traced, theirs: np.ndarray) -> Traced:
-    """For each trace, half the mean squared difference, weighted by the recording's energy.
+    """Weighted by the recording's share of its trace's energy.
 
     It is taken between points on the unit circle, so no phase has to be unwrapped. The channels
     are the second axis from the end.
@@ -75,7 +87,7 @@ def _phase_difference(ours: Traced, theirs: np.ndarray) -> Traced:
         energy = values.power()
         return values / (energy + _WATER_LEVEL * (energy * weights).sum(over) + _TINY) ** 0.5
 
-    return ((phasor(ours) - phasor(Traced(theirs)).value).power() * weights).sum(over) / 2
+    return (phasor(ours) - phasor(Traced(theirs)).value) * np.sqrt(weights)
 
 
 def _analytic(traces: Traced) -> Traced:

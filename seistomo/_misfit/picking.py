@@ -20,6 +20,7 @@ from seistomo._base.signals import Times
 from seistomo._data.windows import Pick, Picks
 from seistomo._misfit.comparison import Fit
 from seistomo._misfit.measure import Measure, Picking, pick_tapers
+from seistomo._misfit.phases import mean_period
 
 _log = logging.getLogger(__name__)
 
@@ -48,8 +49,7 @@ def pick_windows(fits: Sequence[Fit], measure: Measure, criteria: Picking) -> Pi
 def _picked(fit: Fit, measure: Measure, criteria: Picking) -> list[Pick]:
     gather = fit.observed
     sizes = [np.linalg.norm(each, axis=1) + 1e-200 for each in (gather.traces, fit.synthetic)]
-    power = (abs(fft.rfft(fit.synthetic / sizes[1][:, None])) ** 2).sum(axis=0) + 1e-200
-    period = power.sum() / (power @ fft.rfftfreq(gather.times.count, gather.times.interval))
+    period = mean_period(fit.synthetic / sizes[1][:, None]) * gather.times.interval
     scaled = fit.synthetic * np.median(sizes[0] / sizes[1])  # a source's size may be off
     noise, picks = gather.noise_level(measure.band), []
     for row, channel in enumerate(gather.channels):

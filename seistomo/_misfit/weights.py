@@ -9,16 +9,19 @@ from seistomo._base.signals import Band
 from seistomo._base.survey import Position
 from seistomo._data.gather import Gather
 
-_MODELLING_ERROR = 0.1
-"""What no model is expected to explain, as a share of a station's RMS."""
 
-
-def noise_weights(filtered: Gather, band: Band | None) -> np.ndarray:
+def noise_weights(filtered: Gather, band: Band | None, modelling_error: float) -> np.ndarray:
     """One over each trace's variance, of noise and modelling together. 1 without noise."""
-    station = np.unique([each.station.name for each in filtered.channels], return_inverse=True)[1]
-    square = np.bincount(station, (filtered.traces**2).mean(axis=1)) / np.bincount(station)
-    floor = _MODELLING_ERROR**2 * square[station] + np.finfo(float).tiny
+    floor = (modelling_error * station_sizes(filtered)) ** 2 + np.finfo(float).tiny
     return floor / (floor + filtered.noise_level(band) ** 2)
+
+
+def station_sizes(gather: Gather) -> np.ndarray:
+    """For each trace, the RMS of all those of its station and unit."""
+    keys = [f"{each.is_pressure} {each.station.name}" for each in gather.channels]
+    station = np.unique(keys, return_inverse=True)[1]
+    squares = np.bincount(station, (gather.traces**2).mean(axis=1)) / np.bincount(station)
+    return np.sqrt(squares)[station]
 
 
 def density_weights(positions: Sequence[Position]) -> np.ndarray:

@@ -17,6 +17,7 @@ from seistomo._config.schema import (
     InversionSection,
     MisfitSection,
     PickingSection,
+    PriorSection,
     StageSection,
 )
 from seistomo._data.windows import Picks, read_windows
@@ -24,7 +25,7 @@ from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.bands import growing_bands, usable_band
 from seistomo._misfit.measure import Measure, Picking, Window
 from seistomo._workflow.numerics import Numerics
-from seistomo._workflow.plan import Observations, Stage
+from seistomo._workflow.plan import Belief, Observations, Stage
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +54,10 @@ def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
     elif isinstance(section.windows, PickingSection):
         windows = Picking(**section.windows.model_dump(exclude_none=True))
     offsets, weights = section.offsets or (0.0, inf), tuple(sorted(set(section.weights or ())))
-    return Measure(kind, band, offsets, window, section.normalise or "none", windows, weights)
+    normalise, error = section.normalise or "none", section.modelling_error
+    return Measure(
+        kind, band, offsets, window, normalise, windows, weights, error or Measure.modelling_error
+    )
 
 
 def misfit_section(config: Config, balanced: bool = False) -> MisfitSection:
@@ -61,7 +65,9 @@ def misfit_section(config: Config, balanced: bool = False) -> MisfitSection:
     defaults: dict[str, object] = {}
     if config.data and config.data.ambient:  # a correlation's amplitude means little
         defaults |= {"kind": "traveltime"}
-    if balanced:  # or the largest event and the nearest station would decide
+    if balanced and config.prior:  # each trace by its own variance
+        defaults |= {"normalise": "station", "weights": ["noise"]}
+    elif balanced:  # or the largest event and the nearest station would decide
         defaults |= {"normalise": "station", "weights": ["noise", "density"]}
     return config.misfit.model_copy(update=defaults | _given(config.misfit))
 
@@ -72,7 +78,7 @@ def _given(section: MisfitSection) -> dict[str, Any]:
 
 def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
     inversion, sections = config.inversion, config.inversion.stages
-    shared = misfit_section(config, balanced=data.wavelets.are_sources_own)
+    shared = misfit_section(config, balanced=data.wavelets.are_sources_own or bool(config.prior))
     if not sections:
         fitted = [gather for gather in data.gathers if gather.source.name not in data.holdout]
         low, high = usable_band(fitted or data.gathers)
@@ -85,13 +91,35 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
         own = _given(section)
         whole = Stage(
             measure(shared.model_copy(update=own), data, path),
-            own.get("iterations", inversion.iterations),
+            0 if inversion.parameters == [] else own.get("iterations", inversion.iterations),
             own.get("smoothing", inversion.smoothing),
             own.get("batch", inversion.batch),
+            own.get("optimiser", inversion.optimiser),
         )
         return _growing(whole, own.get("offset_steps", 1), data)
 
-    return [each for section in sections for each in stage(section)]
+    every = [each for section in sections for each in stage(section)]
+    return _weighted(every, config.prior if belief(config, path) else None)
+
+
+def _weighted(stages: list[Stage], prior: PriorSection | None) -> list[Stage]:
+    """A rule repeats the last stage with each weight. One more, of no iterations, settles it."""
+    if prior is None:
+        return stages
+    if not isinstance(prior.weight, str):
+        return [replace(each, weight=prior.weight) for each in stages]
+    *earlier, last = (replace(each, weight=1.0) for each in stages)
+    rungs = [replace(last, weight=each) for each in sorted(prior.weights, reverse=True)]
+    return [*earlier, *rungs, replace(last, iterations=0, weight=None)]
+
+
+def belief(config: Config, path: Path) -> Belief | None:
+    if (prior := config.prior) is None or config.inversion.parameters == []:
+        return None
+    if prior.weight == "held-out" and not config.inversion.holdout:
+        raise InputError(f'{path}: prior.weight is "held-out". Name some in inversion.holdout.')
+    rule = (prior.weight, len(prior.weights)) if isinstance(prior.weight, str) else (None, 0)
+    return Belief(prior.kind, tuple(sorted(prior.std.items())), prior.lengths, *rule)
 
 
 def _growing(stage: Stage, steps: int, data: Observations) -> list[Stage]:
@@ -119,7 +147,10 @@ def holdout(names: Sequence[str], known: Mapping[str, str], path: Path) -> set[s
 
 def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
     possible = in_use(start)
-    names = list(dict.fromkeys(section.parameters or PARAMETERS[start.physics][:-1]))
+    if section.parameters == [] and not section.sources:
+        raise InputError(f"{path}: inversion.parameters is empty. Name some, or inversion.sources.")
+    speeds = PARAMETERS[start.physics][:-1]
+    names = list(dict.fromkeys(speeds if section.parameters is None else section.parameters))
     if odd := [name for name in names if name not in possible]:
         raise InputError(
             f"{path}: this {start.physics} model has no {listed(odd)}. Choose "
@@ -139,7 +170,7 @@ def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
                 f"above {LEAST_VP_OVER_VS:.3f}."
             )
         chosen = replace(chosen, vp_over_vs=ratio)
-    if not chosen.free.any():
+    if names and not chosen.free.any():
         raise InputError(
             f"{path}: nothing in the model is free to change. Make inversion.fixed_above shallower."
         )

@@ -1,4 +1,4 @@
-"""What a config's [data] says of late shots and of the stations' coupling."""
+"""What a config's [data] says of late shots, of signs and of the stations' coupling."""
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
@@ -22,6 +22,20 @@ def retimed(matched: Sequence[Matched], section: DataSection, path: Path) -> lis
     names = {each.source.name for each in matched}
     late = _by_name(section.time_corrections, names, f"{path}: data.time_corrections")
     return [replace(each, delay=each.delay - late.get(each.source.name, 0)) for each in matched]
+
+
+def upright(matched: Sequence[Matched], section: DataSection) -> list[Matched]:
+    """A negative data.scale already does for all traces what their headers ask."""
+    flagged = [each for each in matched if each.recording.is_reversed]
+    if not flagged or (section.scale < 0 and len(flagged) == len(matched)):
+        return list(matched)
+    _log.info(f"{len(flagged)} traces are turned over, as their headers give a reversed polarity.")
+    return [
+        replace(each, recording=replace(each.recording, samples=-each.recording.samples))
+        if each.recording.is_reversed
+        else each
+        for each in matched
+    ]
 
 
 def coupled(

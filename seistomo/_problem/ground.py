@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +11,18 @@ from seistomo._base.errors import InputError, listed
 from seistomo._base.geography import Projection
 from seistomo._base.gridded import AXES, UNITS, Arrays
 from seistomo._base.model import PARAMETERS, Model, attenuates, check_physical, extents
-from seistomo._base.regridding import interpolated, interpolating, merged, regular, within
+from seistomo._base.regridding import checkers, interpolated, interpolating, merged, regular, within
 from seistomo._config.schema import (
     Anomaly,
     Change,
-    Checkerboard,
     Config,
     Ground,
     ModelSection,
     TruthSection,
 )
+from seistomo._data.arrays import read_array
 from seistomo._data.emc import is_emc, read_emc
-from seistomo._data.model_files import ModelFile, read_array, read_model_file
+from seistomo._data.model_files import ModelFile, read_model_file
 from seistomo._data.rock import completed
 from seistomo._problem.surface import topography
 
@@ -112,7 +111,7 @@ def build_truth(section: TruthSection, start: Model, config: Path) -> Model:
     shapes: list[tuple[Change, np.ndarray]] = [
         (a, _shape(a, coordinates)) for a in section.anomalies
     ]
-    for change, shape in shapes + ([(board, _checkers(board, coordinates))] if board else []):
+    for change, shape in shapes + ([(board, checkers(coordinates, board.size))] if board else []):
         factors = {name: 1 + getattr(change, name) * shape for name in truth.parameters}
         truth = truth.replace(**{name: truth[name] * factors[name] for name in factors})
     _check(truth, dict.fromkeys(UNITS, f"{config}, truth") | origins)
@@ -152,15 +151,6 @@ def _stored(
     return ModelFile(*read_emc(file, Projection(centre), spans), is_crustal=True)
 
 
-def _checkers(board: Checkerboard, coordinates: Arrays) -> np.ndarray:
-    """A product of sines, from the model's first corner."""
-    waves = (
-        np.sin(np.pi * (values - values[0]) / board.size[axis == "depth"])
-        for axis, values in coordinates.items()
-    )
-    return reduce(np.multiply.outer, waves)
-
-
 def _shape(anomaly: Anomaly, coordinates: Arrays) -> np.ndarray:
     """Flat on top, and half as strong at the radius. Without a y it runs all the way along y."""
     squared = np.zeros(())
@@ -174,7 +164,7 @@ def _extent(
     section: ModelSection, stored: ModelFile, axis: str, config: Path
 ) -> tuple[float, float]:
     given: tuple[float, float] | None = getattr(section, axis)
-    if "x" not in stored.coordinates or axis not in stored.coordinates:
+    if stored.is_table or "x" not in stored.coordinates or axis not in stored.coordinates:
         if given is None:
             raise InputError(
                 f"{config}: model.{axis} is missing. Give the extent in metres, as {axis} = [0, "
@@ -197,7 +187,7 @@ def _assemble(
     given = {name: value for name in UNITS if (value := getattr(section, name)) is not None}
     given = {name: _LOSSLESS if value == "estimate" else value for name, value in given.items()}
     arrays = {
-        name: read_array(value, list(spans))
+        name: read_array(value, list(spans), section.shape)
         for name, value in given.items()
         if isinstance(value, Path)
     }
@@ -226,11 +216,12 @@ def _assemble(
         name: arrays[name] if name in arrays else np.array(value) for name, value in given.items()
     }
 
+    is_grid = "x" in stored.coordinates and not stored.is_table
     origins = dict.fromkeys(stored.parameters, str(section.file))
     origins |= {
         name: str(value) if name in arrays else f"{where}.{name}" for name, value in given.items()
     }
-    return coordinates, parameters, origins, bool(arrays) or "x" in stored.coordinates
+    return coordinates, parameters, origins, bool(arrays) or is_grid
 
 
 def _check(model: Model, origins: Mapping[str, str]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from seistomo._base.errors import InputError, listed
 from seistomo._base.model import Model, extents
 from seistomo._base.survey import Source, Station
-from seistomo._solver.points import source_terms
+from seistomo._solver.terms import source_terms
 
 _log = logging.getLogger(__name__)
 
@@ -43,7 +43,8 @@ def with_mechanisms(sources: Sequence[Source]) -> list[Source]:
         message = (
             f"{lacking[0].origin} has no moment tensor or mechanism, so its waves cannot be "
             f"simulated. That holds for {len(lacking)} of the {len(sources)} events "
-            f"({listed(each.name for each in lacking)}). Add one to each."
+            f"({listed(each.name for each in lacking)}). Add one to each, or have them found: "
+            'inversion.sources = ["moment"].'
         )
         if len(lacking) == len(sources):
             raise InputError(message)

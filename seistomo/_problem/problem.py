@@ -1,17 +1,18 @@
 """A config's model, survey and data, with what can be done with them."""
 
-import logging
 import shutil
-from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from obspy import Stream
+from scipy.sparse.linalg import LinearOperator
 
-from seistomo._base.model import Model
+from seistomo._base.errors import InputError, listed
+from seistomo._base.model import Model, in_use
 from seistomo._base.regridding import interpolated, interpolating, merged
 from seistomo._base.signals import Wavelet
 from seistomo._config.reading import read_config
@@ -19,14 +20,15 @@ from seistomo._data.formats.mseed import to_stream
 from seistomo._data.recording import Rejection
 from seistomo._misfit.comparison import Comparison
 from seistomo._misfit.measure import Measure
-from seistomo._misfit.selection import never_selected
+from seistomo._problem.outputs import write_assessment, write_inversion
 from seistomo._problem.result import Result
 from seistomo._problem.setup import Setup
+from seistomo._solver.origins import SourceGradient
 from seistomo._workflow import inversion
+from seistomo._workflow.assessment import Assessment, assess
 from seistomo._workflow.folder import Folder
-from seistomo._workflow.objective import total_misfit
-
-_log = logging.getLogger(__name__)
+from seistomo._workflow.objective import total_misfit, warn_of_skipped_cycles
+from seistomo._workflow.verification import Verification, verify
 
 
 def load(config: str | Path, overrides: Mapping[str, Any] | None = None) -> "Problem":
@@ -83,6 +85,7 @@ class Problem:
         if model is not gridded:
             model = interpolated(model, merged(model.coordinates, grid))
         found = self._runner.gradient(model, self._comparisons())
+        warn_of_skipped_cycles(found.scores, self._setup.measure)
         to_grid = interpolating(grid, model.coordinates).transpose
         gradient = {name: to_grid(values) for name, values in found.gradient.items()}
         if picture:
@@ -93,6 +96,42 @@ class Problem:
             write_figure(Path(picture), kernel_figure(gridded, gradient, gathers))
         return total_misfit(found.scores), gradient
 
+    def source_gradients(
+        self, model: Model | None = None, initial: bool = False
+    ) -> dict[str, SourceGradient]:
+        """By name, the misfit's derivatives by each source and, if asked, by its initial state."""
+        comparisons = self._comparisons()
+        found = self._runner.by_source(self._setup.checked(model), comparisons, initial)
+        return {c.observed.source.name: each for c, each in zip(comparisons, found, strict=True)}
+
+    def jacobian(
+        self, model: Model | None = None, parameters: Sequence[str] | None = None
+    ) -> LinearOperator:
+        """From the parameters' samples, one parameter after another, to all those of `forward`."""
+        model, names = self._differentiable(model, parameters)
+        shots = self._setup.survey.shots(self._estimated_wavelets(model))
+        return self._runner.linearisation(model, shots, self._setup.survey.band, names).jacobian(
+            shots
+        )
+
+    def hessian(
+        self,
+        model: Model | None = None,
+        parameters: Sequence[str] | None = None,
+        exact: bool = False,
+    ) -> LinearOperator:
+        """The misfit's, on the same vectors. Unless `exact`, it is Gauss-Newton's."""
+        (model, names), comparisons = self._differentiable(model, parameters), self._comparisons()
+        shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
+        return self._runner.linearisation(model, shots, band, names).hessian(comparisons, exact)
+
+    def verify(self, sources: int = 2) -> Verification:
+        """Test the derivatives and the grid, on that many of the sources."""
+        if sources < 1:
+            raise InputError(f"{sources} sources cannot be verified. Ask for 1 or more.")
+        self._note_rejections([stage.measure for stage in self._setup.stages])
+        return verify(self._setup.plan(simulable=True), self._runner, sources)
+
     def invert(self, out: str | Path | None = None) -> Result:
         """Run the stages. With a folder, resume from it, and write the model and report there."""
         if out is None:
@@ -100,9 +139,23 @@ class Problem:
         else:
             with (folder := Folder(Path(out))).in_use():
                 outcome = self._inverted(folder)
-                self._write(outcome, folder.path)
+                write_inversion(folder.path, self._setup, outcome, self._rejected)
                 shutil.rmtree(folder.journal, ignore_errors=True)
-        return Result(outcome.model, outcome.history)
+        sources = {each.source.name: each.source for each in outcome.plan.observations.gathers}
+        return Result(outcome.model, outcome.history, sources)
+
+    def assess(self, out: str | Path | None = None, model: Model | None = None) -> Assessment:
+        """Of the model that was inverted into a folder, where the results go, or of another."""
+        setup, folder = self._setup, None if out is None else Folder(Path(out))
+        if folder and model is None and (folder.path / "model.h5").exists():
+            model = Model.read(folder.path / "model.h5")
+        model = setup.checked(model) if model else self.model
+        self._note_rejections([setup.stages[-1].measure])
+        with folder.in_use() if folder else nullcontext():
+            found = assess(setup.plan(), model, self._runner, folder, setup.config.assess.probes)
+            if folder:
+                write_assessment(folder.path, setup, found)
+        return found
 
     def _inverted(self, folder: Folder | None) -> inversion.Outcome:
         resources = replace(self._runner.resources, folder=folder.path if folder else None)
@@ -111,18 +164,19 @@ class Problem:
         self._note_rejections(outcome.measures)
         return outcome
 
-    def _write(self, outcome: inversion.Outcome, out: Path) -> None:
-        from seistomo._report.page import write_report  # matplotlib is slow to import
-
-        outcome.model.save(out / "model.h5")
-        if len(outcome.model.shape) == 3:
-            for suffix in (".vtk", ".nc") if outcome.model.centre else (".vtk",):
-                outcome.model.export(out / f"model{suffix}")
-        write_report(out, self._setup.path.name, outcome, self._rejected, self._setup.truth)
+    def _differentiable(
+        self, model: Model | None, parameters: Sequence[str] | None
+    ) -> tuple[Model, Sequence[str]]:
+        model = self._setup.checked(model) if model else self.model
+        if odd := set(parameters or ()) - set(in_use(model)):
+            raise InputError(
+                f"The model has no {listed(odd)}. Choose from {listed(in_use(model))}."
+            )
+        return model, list(dict.fromkeys(parameters or in_use(model)))
 
     def _comparisons(self) -> list[Comparison]:
         self._note_rejections([self._setup.measure])
-        return self._setup.observations.comparisons(self._setup.measure)
+        return self._setup.simulable.comparisons(self._setup.measure)
 
     def _estimated_wavelets(self, model: Model) -> dict[str, Wavelet] | None:
         """By source, or None if none are estimated."""
@@ -138,9 +192,4 @@ class Problem:
         return {name: found[names[name]] for name in names if names[name] in found}
 
     def _note_rejections(self, measures: Sequence[Measure]) -> None:
-        self._rejected = list(self._setup.recorded[1])
-        for gather in self._setup.observations.gathers:
-            self._rejected += never_selected(gather, measures)
-        reasons = Counter(each.reason.split(":")[0] for each in self._rejected)
-        for reason, count in reasons.most_common(6):
-            _log.info(f"Traces left out: {count}, each because {reason}.")
+        self._rejected = self._setup.rejections(measures)

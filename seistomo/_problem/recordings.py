@@ -21,7 +21,7 @@ from seistomo._data.recording import Rejection
 from seistomo._data.restitution import restituted
 from seistomo._data.rotation import oriented, rotated
 from seistomo._data.text import files_in
-from seistomo._problem.corrections import coupled, retimed
+from seistomo._problem.corrections import coupled, retimed, upright
 from seistomo._problem.layout import Layout
 from seistomo._problem.placement import check_placement
 
@@ -101,7 +101,9 @@ class Recordings:
         if layout.is_ambient and not layout.stations:
             raise InputError(f"{layout.path}: data.ambient needs survey.stations. Add it.")
         files = [
-            asdf.with_one_tag(read_recordings(path, layout.dimensions, layout.frame.line), self.section.tag)
+            asdf.with_one_tag(
+                read_recordings(path, layout.dimensions, layout.frame.line), self.section.tag
+            )
             for path in matching_files(self.section.files)
         ]
         several = len(layout.components) > 1
@@ -131,7 +133,7 @@ class Recordings:
             )
         matched, rejected = match(files, geometry)
         self._require_some(matched, rejected)
-        matched = retimed(matched, self.section, layout.path)
+        matched = upright(retimed(matched, self.section, layout.path), self.section)
         if self.section.ambient == "correlations":
             matched = list(map(greens_function, matched))
         sources = dict.fromkeys(each.source for each in matched)

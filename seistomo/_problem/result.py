@@ -1,9 +1,10 @@
 """What an inversion returns."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from seistomo._base.model import Model
+from seistomo._base.survey import Source
 from seistomo._workflow.state import Iteration
 
 
@@ -11,6 +12,8 @@ from seistomo._workflow.state import Iteration
 class Result:
     model: Model
     history: Sequence[Iteration]
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    """By name, with whatever was fitted of them."""
 
     @property
     def misfit(self) -> float:

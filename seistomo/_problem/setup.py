@@ -1,8 +1,11 @@
 """All that follows from a config. Each part is worked out when it is first needed."""
 
 import logging
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +25,7 @@ from seistomo._misfit.bands import usable_band
 from seistomo._misfit.measure import Measure, Picking
 from seistomo._misfit.picking import pick_windows
 from seistomo._misfit.polarity import reversed_channels
+from seistomo._misfit.selection import never_selected
 from seistomo._problem import choices
 from seistomo._problem.acquisition import Acquisition
 from seistomo._problem.ground import build_model, build_truth
@@ -39,10 +43,11 @@ _HIGHEST_ESTIMATE = 1000
 
 
 class Setup:
-    def __init__(self, config: Config, path: Path, out: Path | None = None):
+    def __init__(self, config: Config, path: Path, out: Path | None = None, dry: bool = False):
+        """If `dry`, nothing is simulated, and so no channel is found to be reversed."""
         if config.data and config.truth:
             raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
-        self.config, self.path = config, path
+        self.config, self.path, self._dry = config, path, dry
         self._cache = config.run.cache or (out / "cache" if out else None)
         model, self._has_grid = build_model(config, path)
         numerics = choices.numerics(config, model)
@@ -99,7 +104,11 @@ class Setup:
         if not self.recordings:
             return self._made_up_gathers(), []
         gathers, rejected = self._processed(self.recordings)
-        usable = with_mechanisms([gather.source for gather in gathers])
+        usable, inversion = [gather.source for gather in gathers], self.config.inversion
+        if "moment" in inversion.sources:  # which finds those of the fitted events
+            usable = [s for s in usable if not (s.lacks_mechanism and s.name in inversion.holdout)]
+        else:
+            usable = with_mechanisms(usable)
         for gather in (each for each in gathers if each.source not in usable):
             every = np.ones(len(gather.channels), bool)
             rejected += gather.rejections(every, "its event has no moment tensor or mechanism")
@@ -110,15 +119,18 @@ class Setup:
         return gathers, rejected
 
     @cached_property
-    def unsimulated(self) -> tuple[list[Gather], list[Rejection]]:
-        """The recordings, as far as they can be judged without a simulation."""
-        assert self.recordings
-        return self.recordings.gathers() if self.recordings.are_counts else self.recorded
-
-    @cached_property
     def observations(self) -> Observations:
         holdout = choices.holdout(self.config.inversion.holdout, self.source_names, self.path)
         return Observations(self.recorded[0], self.layout.wavelets, self.layout.quantity, holdout)
+
+    @cached_property
+    def simulable(self) -> Observations:
+        """Without the events whose mechanisms are still to be found."""
+        gathers = self.observations.gathers
+        known = with_mechanisms([gather.source for gather in gathers])
+        return replace(
+            self.observations, gathers=[each for each in gathers if each.source in known]
+        )
 
     @cached_property
     def measure(self) -> Measure:
@@ -129,7 +141,7 @@ class Setup:
         measure = choices.measure(section, self.observations, self.path)
         if not isinstance(measure.windows, Picking):
             return measure
-        every = replace(self.observations, holdout=()).comparisons(measure)
+        every = replace(self.simulable, holdout=()).comparisons(measure)
         fits = self.runner.fits(self.described, every)
         return replace(measure, windows=pick_windows(fits, measure, measure.windows))
 
@@ -137,9 +149,20 @@ class Setup:
     def stages(self) -> list[Stage]:
         return choices.stages(self.config, self.observations, self.path)
 
-    def plan(self) -> Plan:
+    def plan(self, simulable: bool = False) -> Plan:
         unknowns = choices.unknowns(self.config.inversion, self.gridded, self.path)
-        return Plan(self.observations, unknowns, self.stages, self.runner.numerics)
+        belief = choices.belief(self.config, self.path)
+        adjusted = tuple(sorted(set(self.config.inversion.sources)))
+        data = self.simulable if simulable else self.observations
+        return Plan(data, unknowns, self.stages, self.runner.numerics, belief, adjusted)
+
+    def rejections(self, measures: Sequence[Measure]) -> list[Rejection]:
+        """All the recordings that none of the measures uses. The log gets their reasons."""
+        unused = (never_selected(gather, measures) for gather in self.observations.gathers)
+        rejected = list(chain(self.recorded[1], *unused))
+        for reason, count in Counter(each.reason.split(":")[0] for each in rejected).most_common(6):
+            _log.info(f"Traces left out: {count}, each because {reason}.")
+        return rejected
 
     def checked(self, model: Model | None) -> Model:
         """A caller's model if it suits the survey; with none, the config's as it is described."""
@@ -159,6 +182,8 @@ class Setup:
 
     def _processed(self, recordings: Recordings) -> cache.Processed:
         """Removing responses and checking polarities take long enough to be worth keeping."""
+        if self._dry:
+            return recordings.gathers()
         if not (self._cache and recordings.are_counts):
             return recordings.gathers(self._reversed_channels(recordings))
         config, model = self.config, self.layout.model
@@ -205,7 +230,7 @@ class Setup:
         for shot, clean in zip(shots, seismograms, strict=True):
             size = self.config.truth.noise * clean.std(axis=1, keepdims=True)
             noisy = clean + size * random.standard_normal(clean.shape)
-            gathers.append(Gather.whole(shot.source, shot.channels, shot.times, noisy))
+            gathers.append(Gather.whole(shot.source, shot.channels, shot.times, noisy, size))
         return gathers
 
     def _finest_spacing(self) -> float:

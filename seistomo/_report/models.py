@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from seistomo._base.gridded import Arrays, label
-from seistomo._base.model import Model
+from seistomo._base.model import Model, extents
 from seistomo._base.regridding import averaged
 from seistomo._base.sections import draw_section, length_unit
 from seistomo._base.survey import Position
@@ -16,8 +16,7 @@ from seistomo._base.topography import Topography, elevations_at, elevations_on
 from seistomo._data.gather import Gather
 from seistomo._report.figures import WIDTH
 
-
-_Panel = tuple[str, np.ndarray, str, Mapping[str, Any]]
+Panel = tuple[str, np.ndarray, str, Mapping[str, Any]]
 """A title, values, the colour bar's label, and the colour scale."""
 
 
@@ -29,7 +28,7 @@ def parameter_figure(
     if truth:
         models["True"] = averaged(truth, start.coordinates)[name]
     low, high = np.quantile(list(models.values()), [0.001, 0.999])
-    panels: list[_Panel] = [
+    panels: list[Panel] = [
         (title, values, label(name), {"vmin": low, "vmax": high})
         for title, values in models.items()
     ]
@@ -37,8 +36,8 @@ def parameter_figure(
         title: 100 * (values - start[name]) / np.where(start[name] > 0, start[name], 1)
         for title, values in list(models.items())[1:]
     }
-    scale = _diverging(changes["Final"])
-    relative: list[_Panel] = [
+    scale = diverging(changes["Final"])
+    relative: list[Panel] = [
         (f"{title} against the start", values, f"{name} change (%)", scale)
         for title, values in changes.items()
     ]
@@ -56,18 +55,23 @@ def kernel_figure(model: Model, gradient: Arrays, gathers: Sequence[Gather]) -> 
         name: model[name] * values / np.maximum(sizes, 1e-30) for name, values in gradient.items()
     }
     unit = f"misfit / m{'²' if len(model.shape) == 2 else '³'}"
-    panels: list[_Panel] = [
-        (f"{name} kernel", values, unit, _diverging(values)) for name, values in kernels.items()
+    panels: list[Panel] = [
+        (f"{name} kernel", values, unit, diverging(values)) for name, values in kernels.items()
     ]
+    return panel_figure(model, panels, gathers)
+
+
+def panel_figure(model: Model, panels: Sequence[Panel], gathers: Sequence[Gather] = ()) -> Figure:
+    """The model gives only the grid and the topography."""
     return (_sections if len(model.shape) == 2 else _slices)(model, panels, gathers)
 
 
-def _diverging(values: np.ndarray) -> dict[str, Any]:
+def diverging(values: np.ndarray) -> dict[str, Any]:
     limit = np.quantile(abs(values), 0.995) or abs(values).max() or 1
     return {"cmap": "RdBu", "vmin": -limit, "vmax": limit}
 
 
-def _sections(model: Model, panels: Sequence[_Panel], gathers: Sequence[Gather]) -> Figure:
+def _sections(model: Model, panels: Sequence[Panel], gathers: Sequence[Gather]) -> Figure:
     coordinates, surface = model.coordinates, model.topography
     length, depth = map(np.ptp, coordinates.values())
     depth += np.ptp(elevations_on(surface, coordinates)) if surface else 0
@@ -82,13 +86,14 @@ def _sections(model: Model, panels: Sequence[_Panel], gathers: Sequence[Gather])
     return figure
 
 
-def _slices(model: Model, panels: Sequence[_Panel], gathers: Sequence[Gather]) -> Figure:
+def _slices(model: Model, panels: Sequence[Panel], gathers: Sequence[Gather]) -> Figure:
     """A column for each panel: three depth slices, and two sections through the survey's middle."""
     coordinates, surface = model.coordinates, model.topography
     length, breadth, depth = map(np.ptp, coordinates.values())
     middle = np.mean(
         [c.station.position for g in gathers for c in g.channels]
-        + [g.source.position for g in gathers],
+        + [g.source.position for g in gathers]
+        or np.transpose(extents(model)),
         axis=0,
     )
     cuts = [("depth", coordinates["depth"][0] + share * depth) for share in (0.1, 0.25, 0.5)]
@@ -110,6 +115,8 @@ def _mark(axes: Axes, gathers: Sequence[Gather], profile: Topography | None = No
         across, down = np.transpose(positions)[:2]
         return across, elevations_at(profile, across[:, None]) - down if profile else down
 
+    if not gathers:
+        return
     stations = {channel.station.position for gather in gathers for channel in gather.channels}
     sources = [gather.source.position for gather in gathers]
     axes.plot(*placed(list(stations)), "v", color="white", mec="k", mew=0.4, ms=5, clip_on=False)

@@ -1,38 +1,46 @@
 """report.html: one page that needs no other file."""
 
 import base64
+import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib.metadata import version
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
 from seistomo._base.files import replacing
-from seistomo._base.gridded import Arrays
-from seistomo._base.model import Model
+from seistomo._base.model import PARAMETERS, Model
 from seistomo._base.regridding import averaged
-from seistomo._data.gather import Gather
+from seistomo._base.survey import Source
 from seistomo._data.recording import Rejection
 from seistomo._report import fits as figures
+from seistomo._report.choices import weights_figure
 from seistomo._report.figures import png
 from seistomo._report.maps import survey_map
-from seistomo._report.models import kernel_figure, parameter_figure
+from seistomo._report.models import parameter_figure
 from seistomo._workflow.inversion import Outcome
 
 _MOST_GATHERS = 10
 _MOST_WAVELETS = 40
+_UNCERTAINTY = re.compile(r'<section id="uncertainty">.*?</section>\n', re.DOTALL)
+_BLANK = (
+    '<!DOCTYPE html>\n<meta charset="utf-8">\n<title>seistomo report</title>\n<footer></footer>'
+)
 
 
 def write_report(
-    folder: Path, title: str, outcome: Outcome, rejected: Sequence[Rejection], truth: Model | None
+    folder: Path,
+    title: str,
+    outcome: Outcome,
+    rejected: Sequence[Rejection],
+    truth: Model | None,
+    given: Sequence[Source],
 ) -> None:
-    """Also writes model.png, the page's first figure."""
+    """Also writes model.png, the page's first figure. `given` are the sources as they were."""
     plan, data, start = outcome.plan, outcome.plan.observations, outcome.plan.unknowns.start
-    names = sorted(plan.unknowns.names, key=["vs", "vp", "rho", "qs", "qp"].index)
+    names = in_order(plan.unknowns.names or PARAMETERS[start.physics][:-1])
     sections = {
         name: png(parameter_figure(name, start, outcome.model, truth, data.gathers))
         for name in names
@@ -62,16 +70,12 @@ def write_report(
     left_out = defaultdict(list)
     for each in rejected:
         left_out[each.reason].append(each)
-    environment = Environment(
-        loader=PackageLoader("seistomo._report", ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters["embedded"] = lambda png: (
-        f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    )
-    page = environment.get_template("report.html").render(
+    weights = png(weights_figure(*outcome.weighing)) if outcome.weighing else None
+    page = rendered(
+        "report.html",
+        uncertainty=_kept_uncertainty(folder),
+        weights=weights,
+        moved=list(zip(given, (gather.source for gather in data.gathers), strict=True)),
         title=title,
         version=version("seistomo"),
         outcome=outcome,
@@ -89,9 +93,45 @@ def write_report(
         wavelets=png(figures.wavelets(wavelets)),
         left_out=left_out,
     )
-    for name, content in {"model.png": sections[names[0]], "report.html": page.encode()}.items():
-        with replacing(folder / name) as draft:
-            draft.write_bytes(content)
+    files = {"model.png": sections[names[0]], "weights.png": weights, "report.html": page.encode()}
+    for name, content in files.items():
+        if content:
+            with replacing(folder / name) as draft:
+                draft.write_bytes(content)
+
+
+def rendered(template: str, **values: object) -> str:
+    environment = Environment(
+        loader=PackageLoader("seistomo._report", ""),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    environment.filters["embedded"] = lambda png: (
+        f"data:image/png;base64,{base64.b64encode(png).decode()}"
+    )
+    return environment.get_template(template).render(**values)
+
+
+def with_uncertainty(report: Path, section: str) -> bytes:
+    """The page with that section, in place of any that it has."""
+    page = report.read_text("utf-8") if report.exists() else _BLANK
+    section = f'<section id="uncertainty">\n{section}</section>\n'
+    page, count = _UNCERTAINTY.subn(lambda _: section, page)
+    return (page if count else page.replace("<footer>", f"{section}<footer>")).encode()
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    """The best resolved first."""
+    return sorted(names, key=["vs", "vp", "rho", "qs", "qp"].index)
+
+
+def _kept_uncertainty(folder: Path) -> str:
+    """That of the last report, for as long as the error bars are those of this model."""
+    if not all((folder / name).exists() for name in ("uncertainty.h5", "report.html")):
+        return ""
+    found = _UNCERTAINTY.search((folder / "report.html").read_text("utf-8"))
+    return found[0] if found else ""
 
 
 def _errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:
@@ -104,5 +144,3 @@ def _errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:
 
 def _spread(names: list[str], most: int) -> list[str]:
     return [names[round(i)] for i in np.linspace(0, len(names) - 1, min(most, len(names)))]
-
-

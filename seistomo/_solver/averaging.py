@@ -33,6 +33,12 @@ class Averaging:
     """From those samples, [x, (y), depth], to the points, [z, (y), x]."""
 
     @property
+    def slabs(self) -> slice:
+        """Its own, counted within the grid's core."""
+        top = self.grid.core[0].start
+        return slice(self.cells["z"].start - top, self.cells["z"].stop - top)
+
+    @property
     def below_surface(self) -> np.ndarray:
         return self.grid.below_surface()[self.cells["z"]]
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft, sparse, special
 
 from seistomo._base.linear import Linear, along, from_spectrum, scaling
-from seistomo._base.signals import Times, Wavelet, ramp
+from seistomo._base.signals import Times, Wavelet, fourier, ramp
 
 _OVERRUN = 5.0
 """Periods of the highest frequency simulated beyond the last sample, over which traces fade."""
@@ -44,17 +44,20 @@ class Clock:
         return float(1 / np.sqrt(1 - min(np.pi * self.highest * self.steps.interval, 0.9) ** 2))
 
     def forcing(self, wavelet: Wavelet) -> np.ndarray:
-        """The wavelet at each step, warped."""
-        dt, start = self.steps.interval, self.steps.start
-        padded = fft.next_fast_len(
-            2 * max(self.steps.count, ceil((wavelet.times.end - start) / dt))
-        )
+        return self.emitting(wavelet).apply(wavelet.samples)
+
+    def emitting(self, wavelet: Wavelet) -> Linear:
+        """From the samples of such a wavelet to its warped value at each step."""
+        dt, start, count = self.steps.interval, self.steps.start, self.steps.count
+        padded = fft.next_fast_len(2 * max(count, ceil((wavelet.times.end - start) / dt)))
         true = np.sin(np.pi * fft.rfftfreq(padded)) / (np.pi * dt)
-        spectrum = wavelet.spectrum(true) * np.exp(2j * np.pi * true * start)
-        if wavelet.is_rate:  # a running sum is the warped integral, half a step early
-            spectrum *= np.exp(-1j * np.pi * fft.rfftfreq(padded))
-            return np.cumsum(fft.irfft(spectrum, padded)[: self.steps.count])
-        return fft.irfft(spectrum, padded)[: self.steps.count] / dt
+        spectrum = fourier(wavelet.times, true) >> scaling(np.exp(2j * np.pi * true * start))
+        if not wavelet.is_rate:
+            return spectrum >> from_spectrum(count, padded) >> scaling(np.array(1 / dt))
+        # A running sum is the warped integral, half a step early.
+        later = scaling(np.exp(-1j * np.pi * fft.rfftfreq(padded)))
+        summing = Linear(np.cumsum, lambda y: np.cumsum(y[::-1])[::-1])
+        return spectrum >> later >> from_spectrum(count, padded) >> summing
 
 
 @lru_cache(maxsize=8)

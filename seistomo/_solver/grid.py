@@ -70,6 +70,15 @@ class Grid:
     def core_shape(self) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.core)
 
+    def core_coordinates(self, staggering: str) -> dict[str, np.ndarray]:
+        """Of a staggered quantity, named and ordered as a model's are."""
+        found = {
+            axis.replace("z", "depth"): first
+            + self.spacing * (np.arange(core.start, core.stop) + (axis in staggering) / 2)
+            for axis, first, core in zip(self.axes, self.origin, self.core, strict=True)
+        }
+        return dict(reversed(found.items()))
+
     def extended(self, values: np.ndarray) -> np.ndarray:
         """From the core, or what broadcasts to it, to every cell."""
         around = [(p.start, n - p.stop) for p, n in zip(self.core, self.shape, strict=True)]

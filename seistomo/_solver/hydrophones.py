@@ -16,15 +16,13 @@ from seistomo._base.errors import InputError
 from seistomo._base.survey import Station
 from seistomo._solver.medium import Medium
 from seistomo._solver.points import (
-    ONE_SIDED,
     in_cells,
     joined,
-    nearby,
-    one_sided,
     products,
     sea_floor,
     tilt_at,
 )
+from seistomo._solver.weights import ONE_SIDED, nearby, one_sided
 
 _FURTHEST = 3
 """Cells under the last wet node."""
@@ -57,6 +55,11 @@ class Hydrophones:
     @cached_property
     def moduli(self) -> np.ndarray:
         return self.medium.body.at(self.medium.slots("c13"), *self.nodes)
+
+    @property
+    def growth(self) -> np.ndarray:
+        """The relative change in those moduli, in a tangent medium."""
+        return self.medium.body.at(self.medium.slots("change_c13"), *self.nodes) / self.moduli
 
     @cached_property
     def _coordinates(self) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A model as the kernels see it, and the way back from their images to the model."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import floor, log2, prod, sqrt
 
@@ -11,9 +11,10 @@ from _seistomo_kernels.cpu.stability import stable_gain
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.errors import InputError, StepTooLongError
+from seistomo._base.gridded import Arrays
 from seistomo._base.model import PARAMETERS, Model, in_use, qualities, water
 from seistomo._base.regridding import interpolating
-from seistomo._base.traced import Operand, Traced, pull_back
+from seistomo._base.traced import Operand, Traced, pull_back, pull_back_change
 from seistomo._solver.averaging import Averaging, averagings
 from seistomo._solver.grid import Grid
 from seistomo._solver.materials import cell_coefficients
@@ -114,78 +115,121 @@ class Discretisation:
         unit = grid.spacing ** (2 - len(grid.shape)) / stiffest
         self.medium = Medium(model.physics, grid, body, time_step, unit, stiffest)
 
+    def tangent(self, direction: Arrays) -> Medium:
+        """The medium, with its change for that change in some parameters."""
+        medium, scheme, one = self.medium, self.medium.scheme, np.ones(1)
+        changes = self._scaled(scheme, self._core(scheme, direction), medium.time_step)
+        is_uniform = scheme.uniform and not any(changes[n].any() for n in scheme.equation.moduli)
+        tangent = replace(scheme, tangent=True, uniform=is_uniform)
+        known = {name: slot for slot, name in enumerate(scheme.slots("medium"))}
+        new = {f"change_{name}": values for name, values in changes.items()}
+        slots = (  # a uniform medium leaves out its moduli of 1
+            medium.body[known[name]] if name in known else self._grid.extended(new.get(name, one))
+            for name in tangent.slots("medium")
+        )
+        domain = replace(medium.body.domain, scheme=tangent)
+        return replace(medium, body=Body(domain, slots, list(medium.body.rates.values())))
+
     def gradient(self, found: Sensitivity) -> dict[str, np.ndarray]:
         """The misfit's derivative by each parameter that was asked for."""
-        top, imaged = self._grid.core[0].start, self.medium.imaged(found.parameters)
-        names = [(store, name) for store, each in imaged.items() for name in each]
         gradient = {name: np.zeros(self._model.shape) for name in found.parameters}
         for mean in averagings(self._model, self._grid):
             inputs, cells = self._coefficients(mean)
-            images = found.image(slice(mean.cells["z"].start - top, mean.cells["z"].stop - top))
-            derivatives = [
-                (cells[name], image * self._sensitivity(store, name, cells))
-                for (store, name), image in zip(names, images, strict=True)
-            ]
-            parts = pull_back(derivatives, [inputs[name] for name in gradient])
+            images = self._by_coefficient(cells, found.parameters, found.image(mean.slabs))
+            parts = pull_back(
+                [(c, each.value) for c, each in images], [inputs[n] for n in gradient]
+            )
             for total, part in zip(gradient.values(), parts, strict=True):
                 total[..., mean.depths] += part
         return gradient
 
+    def curvature(
+        self, found: Sensitivity, changed: Sensitivity, direction: Arrays
+    ) -> dict[str, np.ndarray]:
+        """The change in that gradient, from the images of the tangent medium."""
+        change = {name: np.zeros(self._model.shape) for name in found.parameters}
+        for mean in averagings(self._model, self._grid):
+            inputs, cells = self._coefficients(mean, direction)
+            both = found.image(mean.slabs), changed.image(mean.slabs)
+            images = [Traced(value, change=each) for value, each in zip(*both, strict=True)]
+            derivatives = self._by_coefficient(cells, found.parameters, images)
+            parts = pull_back_change(derivatives, [inputs[name] for name in change])
+            for total, part in zip(change.values(), parts, strict=True):
+                total[..., mean.depths] += part.change
+        return change
+
     def illumination(self, squares: np.ndarray) -> np.ndarray:
         """The energy density at each sample of the model, from a squared field on the core."""
         grid, coordinates = self._grid, self._model.coordinates
-        mass = _reciprocal(self.medium.body[0][grid.core])
-        nodes = [
-            first + grid.spacing * np.arange(part.start, part.stop)
-            for first, part in zip(grid.origin, grid.core, strict=True)
-        ]
-        on_grid = dict(zip(coordinates, reversed(nodes), strict=True))
-        return interpolating(on_grid, coordinates).apply((mass * squares).T)
+        mass = _mass(Traced(self.medium.body[0][grid.core])).value
+        return interpolating(grid.core_coordinates(""), coordinates).apply((mass * squares).T)
 
-    def _sensitivity(self, store: Store, name: str, cells: Mapping[str, Traced]) -> Operand:
-        """The misfit's derivative by a coefficient, for each unit of its image."""
-        if store == "masses":
-            return _reciprocal(cells[name].value) ** 2 / self._gain(self.medium.time_step)
-        if store == "losses" and self.medium.scheme.loss == "masses":
-            return -_reciprocal(cells["u"].value) / self._gain(self.medium.time_step)
-        return (1 if store == "losses" else -1) / self._stiffest
+    def _by_coefficient(
+        self, cells: Mapping[str, Traced], parameters: Collection[str], images: Iterable[Operand]
+    ) -> list[tuple[Traced, Traced]]:
+        """Each imaged coefficient, with the misfit's derivative by it."""
+        imaged, gain = self.medium.imaged(parameters), self._gain(self.medium.time_step)
+
+        def per_image(store: Store, name: str) -> Traced:
+            if store == "masses":
+                return _mass(cells[name]) ** 2 / gain
+            if store == "losses" and self.medium.scheme.loss == "masses":
+                return _mass(cells["u"]) / -gain
+            return Traced((1 if store == "losses" else -1) / self._stiffest)
+
+        names = [(store, name) for store in imaged for name in imaged[store]]
+        pairs = zip(names, images, strict=True)
+        return [(cells[name], per_image(store, name) * image) for (store, name), image in pairs]
 
     def _gain(self, time_step: float) -> float:
         return self._stiffest * (time_step / self._grid.spacing) ** 2
 
-    def _body(
-        self, scheme: Scheme, cells: dict[str, np.ndarray], step: float, rates: Sequence[float] = ()
-    ) -> Body:
-        """The cells are scaled in place."""
+    def _scaled(
+        self, scheme: Scheme, cells: dict[str, np.ndarray], step: float
+    ) -> dict[str, np.ndarray]:
+        """To the kernels' units, in place."""
         for name in scheme.equation.fields:
             cells[name] *= self._gain(step)
         for name in (*scheme.equation.moduli, *(scheme.losses if scheme.loss == "moduli" else ())):
             cells[name] /= self._stiffest
-        grid, cells = self._grid, cells | tilts(self._model, self._grid, scheme)
+        return cells
+
+    def _body(
+        self, scheme: Scheme, cells: dict[str, np.ndarray], step: float, rates: Sequence[float] = ()
+    ) -> Body:
+        grid = self._grid
+        cells = self._scaled(scheme, cells, step) | tilts(self._model, grid, scheme)
         cells |= {grip: cells[modulus] > 0 for grip, modulus in scheme.grips.items()}
         extended = (grid.extended(cells[name]) for name in scheme.slots("medium"))
         return Body(Domain(scheme, grid.shape, grid.top), extended, rates)
 
-    def _core(self, scheme: Scheme) -> dict[str, np.ndarray]:
-        """Each coefficient as [z, (y), x], with one cell along an axis where nothing varies."""
-        arrays, equation = self._model.parameters.values(), scheme.equation
+    def _core(self, scheme: Scheme, direction: Arrays | None = None) -> dict[str, np.ndarray]:
+        """Each coefficient, or its change, as [z, (y), x].
+
+        It has one cell along an axis where nothing varies.
+        """
+        arrays = [*self._model.parameters.values(), *(direction or {}).values()]
         level = "".join(
             axis
             for number, axis in enumerate(self._grid.axes[:0:-1])
             if all((values == values.take([0], number)).all() for values in arrays)
         )
-        names, pieces = [*equation.fields, *equation.moduli, *scheme.losses], []
+        names, pieces = [*scheme.equation.fields, *scheme.equation.moduli, *scheme.losses], []
         for mean in averagings(self._model, self._grid, level):
-            cells = self._coefficients(mean)[1]
-            pieces.append(np.array([cells[name].value for name in names], scheme.precision))
+            cells = map(self._coefficients(mean, direction)[1].__getitem__, names)
+            values = [each.change + 0 * each.value if direction else each.value for each in cells]
+            pieces.append(np.array(values, scheme.precision))
         return dict(zip(names, np.concatenate(pieces, axis=1), strict=True))
 
-    def _coefficients(self, mean: Averaging) -> tuple[dict[str, Traced], dict[str, Traced]]:
-        model, given = self._model, {}
-        inputs = {name: Traced(model[name][..., mean.depths]) for name in in_use(model)}
+    def _coefficients(
+        self, mean: Averaging, direction: Arrays | None = None
+    ) -> tuple[dict[str, Traced], dict[str, Traced]]:
+        model, given, part = self._model, {}, np.s_[..., mean.depths]
+        changes = {name: values[part] for name, values in (direction or {}).items()}
+        inputs = {n: Traced(model[n][part], change=changes.get(n)) for n in in_use(model)}
         if self._relaxation:
             given = complex_speeds(inputs, self._relaxation.centre / model.q_frequency)
-        shore = Shore(mean, 1.0 * self._water[..., mean.depths]) if self._water.any() else None
+        shore = Shore(mean, 1.0 * self._water[part]) if self._water.any() else None
         cells = cell_coefficients(model.physics, given or inputs, mean, shore, is_tilted(model))
         return inputs, real_coefficients(cells, self._stiffening)
 
@@ -208,5 +252,7 @@ def check_size(grid: Grid, memory: int) -> None:
         )
 
 
-def _reciprocal(values: np.ndarray) -> np.ndarray:
-    return np.divide(1, values, out=np.zeros_like(values), where=values != 0)
+def _mass(reciprocal: Traced) -> Traced:
+    """It is 0 on a fluid's free surface."""
+    is_free = reciprocal.value != 0
+    return is_free / (reciprocal + ~is_free)

@@ -18,8 +18,10 @@ from seistomo._solver.clock import Clock, sampling
 from seistomo._solver.horizon import activity
 from seistomo._solver.hydrophones import Hydrophones
 from seistomo._solver.medium import Medium
-from seistomo._solver.points import Term, injecting, joined, reading, receiver_terms, source_terms
+from seistomo._solver.points import joined, reading
 from seistomo._solver.shot import Engine, Shot
+from seistomo._solver.tangents import Taps
+from seistomo._solver.terms import Term, receiver_terms, source_terms
 
 _UPDATES_AT_ONCE = 2**31
 """Python notices a signal to stop only between a driver's calls."""
@@ -74,23 +76,29 @@ class Propagation:
 
 
 class Forward(Propagation):
+    """In a tangent medium, the rows of its seismograms are followed by their changes."""
+
     def __init__(self, medium: Medium, shot: Shot, engine: Engine):
         self.name = shot.source.name
         self.clock = Clock.covering(shot.wavelet, shot.times, medium.time_step)
         self.stride = snapshot_stride(medium, self.clock)
-        self.sampling = _sampling(self.clock, shot)
-        self.stations = reading(medium, receiver_terms(medium.physics, shot.channels, shot.source))
-        if hydrophones := _hydrophones(medium, shot):
-            self.stations = joined([self.stations, hydrophones.reading()])
-        self.hydrophones = hydrophones
+        self.sampling = _sampling(self.clock, shot, 1 + medium.scheme.tangent)
+        self.hydrophones = hydrophones = _hydrophones(medium, shot)
+        stations = reading(medium, receiver_terms(medium.physics, shot.channels, shot.source))
+        growth = np.zeros(len(shot.channels))
+        if hydrophones:
+            stations = joined([stations, hydrophones.reading()])
+            growth[hydrophones.channels] = hydrophones.growth if medium.scheme.tangent else 0
+        self.stations = Taps(medium, stations, growth)
+
         terms = source_terms(medium.physics, shot.source)
         size = max(abs(term.weight) for term in terms)
-        unit_terms = [term._replace(weight=term.weight / size) for term in terms]
-        sources, receivers = injecting(medium, reading(medium, unit_terms)), self.stations
+        source = reading(medium, [term._replace(weight=term.weight / size) for term in terms])
         forcing = size * self.clock.forcing(shot.wavelet)[:, None]
         may_skip = engine.skip_quiet and medium.scheme.precision == "float32"
-        needed = activity(medium.body, sources, receivers, self.clock) if may_skip else None
-        super().__init__(medium, engine, sources, forcing, receivers, needed)
+        needed = activity(medium.body, source, stations, self.clock) if may_skip else None
+        sources = Taps(medium, source, np.zeros(1)).injecting(is_changing=False)
+        super().__init__(medium, engine, sources, forcing, self.stations.reading(), needed)
 
     def seismograms(self) -> np.ndarray:
         if not np.isfinite(self.traces).all():
@@ -100,7 +108,7 @@ class Forward(Propagation):
     def transposed(self, derivative: np.ndarray, recording: Sequence[Term] = ()) -> Propagation:
         """The adjoint run: the same scheme, driven at the stations in reversed time."""
         medium, forcing = self.medium, self.sampling.transpose(derivative).T[::-1]
-        sources, receivers = injecting(medium, self.stations), reading(medium, recording)
+        sources, receivers = self.stations.injecting(is_changing=True), reading(medium, recording)
         adjoint = Propagation(medium, self.engine, sources, forcing, receivers, self.activity)
         adjoint.times = self.times[::-1].copy()
         return adjoint
@@ -111,11 +119,13 @@ def snapshot_stride(medium: Medium, clock: Clock) -> int:
     return 1 if medium.scheme.precision == "float64" else clock.snapshot_stride
 
 
-def _sampling(clock: Clock, shot: Shot) -> Linear:
+def _sampling(clock: Clock, shot: Shot, copies: int) -> Linear:
     """A hydrophone records pressure, whatever the others do."""
     motion = QUANTITIES[shot.quantity]
     kinds = [(0, None) if each.is_pressure else (motion, each.geophone) for each in shot.channels]
-    rows = {kind: [n for n, each in enumerate(kinds) if each == kind] for kind in set(kinds)}
+    rows = {
+        kind: [n for n, each in enumerate(kinds * copies) if each == kind] for kind in set(kinds)
+    }
     return by_rows([(rows[kind], sampling(clock, *kind)) for kind in rows])
 
 

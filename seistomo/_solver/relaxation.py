@@ -73,11 +73,11 @@ def complex_speeds(parameters: Mapping[str, Traced], ratio: float) -> dict[str, 
     for speed in set(QUALITIES) & set(found):
         quality = parameters[QUALITIES[speed]]
         q = np.where(quality.value > 0, quality.value, LEAST_Q)  # water has no qs
-        gamma = np.arctan(1 / q) / np.pi
-        tangent = np.tan(np.pi * gamma / 2)
-        factor = ratio**gamma / (1 - 1j * tangent)
-        by_gamma = np.log(ratio) + 0.5j * np.pi * (1 + tangent**2) / (1 - 1j * tangent)
-        found[speed] *= quality.mapped(factor, -factor * by_gamma / (np.pi * (1 + q**2)))
+        slope = -1 / (np.pi * (1 + q**2))
+        gamma = quality.mapped(np.arctan(1 / q) / np.pi, slope, 2 * np.pi * q * slope**2)
+        found[speed] *= (
+            (gamma * np.log(ratio)).exp() * ((gamma * np.array(1j * np.pi)).exp() + 1) / 2
+        )
     return found
 
 

@@ -1,8 +1,9 @@
 """One source, forward to its seismograms and backward to its share of the gradient."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import pairwise
 from math import ceil
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ from _seistomo_kernels.tasks import IMAGES, Task
 from seistomo._solver.budget import Budget, budget
 from seistomo._solver.checkpoints import restarts
 from seistomo._solver.clock import Clock
+from seistomo._solver.hydrophones import Hydrophones
 from seistomo._solver.medium import Medium
 from seistomo._solver.propagation import Forward, Propagation, snapshot_stride
 from seistomo._solver.reversal import Reversal
@@ -37,6 +39,19 @@ def simulate(medium: Medium, shot: Shot, engine: Engine) -> np.ndarray:
     return forward.seismograms()
 
 
+def frames(
+    medium: Medium, shot: Shot, engine: Engine, count: int
+) -> Iterator[tuple[float, np.ndarray]]:
+    """Times, each with the scalar field or the downward motion on the core, at no set scale."""
+    forward = Forward(medium, shot, replace(engine, skip_quiet=False))
+    steps = forward.clock.steps
+    times = np.linspace(0, shot.times.end, count + 1)[1:]
+    ends = np.unique(np.round((times - steps.start) / steps.interval).astype(int))
+    for first, end in pairwise([0, *ends]):
+        forward.advance(range(first, end))
+        yield steps.start + end * steps.interval, forward.wave.image("now", 0)[medium.grid.core].T
+
+
 def differentiate(
     medium: Medium,
     shot: Shot,
@@ -44,16 +59,18 @@ def differentiate(
     adjoint_source: Callable[[np.ndarray], tuple[_Verdict, np.ndarray]],
     wanted: Wanted | None = None,
 ) -> tuple[_Verdict, Sensitivity]:
-    """Run forward, ask for a misfit and its derivative by the traces, and run that backward."""
+    """Run forward, ask for a misfit and its derivative by the traces, and run that backward.
+
+    In a tangent medium the derivative is followed by its change, and the images are changes.
+    """
     wanted = wanted or Wanted(medium.parameters, illumination=True)
     plan, imaged = plan_gradient(medium, shot, engine, wanted), medium.imaged(wanted.parameters)
     lighting = Task.ILLUMINATE if wanted.illumination else Task.NONE
     imaging = lighting | sum(task for task, store in IMAGES.items() if store in imaged)
 
     forward = Forward(medium, shot, engine)
-    (verdict, leverage), adjoint = _reverse(
-        forward, plan.reversal, partial(_with_leverage, adjoint_source), lighting, imaging
-    )
+    driving = partial(_with_leverage, adjoint_source, len(shot.channels))
+    (verdict, leverage), adjoint = _reverse(forward, plan.reversal, driving, lighting, imaging)
     hydrophones = forward.hydrophones
     scale = forward.stride * forward.scale * adjoint.scale * medium.unit
     illumination = forward.brightness() * adjoint.brightness() if lighting else np.zeros(0)
@@ -61,16 +78,26 @@ def differentiate(
     if plan.is_tight:
         stock.release()
 
-    slots = [(store, *slot) for store in imaged for slot in enumerate(imaged[store])]
-    images = np.empty((len(slots), *medium.grid.core_shape), medium.scheme.precision)
-    for image, (store, slot, name) in zip(images, slots, strict=True):
-        image[...] = medium.grid.integrated(adjoint.wave.image(store, slot), imaged[store][name])
-    if hydrophones:  # what they read is itself in proportion to the water's modulus
-        core = [[part.start] for part in medium.grid.core]
-        nodes = np.clip(hydrophones.nodes - core, 0, np.array(images.shape[1:])[:, None] - 1)
-        direct = leverage[hydrophones.channels] / hydrophones.moduli / scale
-        np.subtract.at(images[[name for _, _, name in slots].index("c13")], tuple(nodes), direct)
+    names = [(store, name) for store in imaged for name in imaged[store]]
+    images = np.empty((len(names), *medium.grid.core_shape), medium.scheme.precision)
+    for image, (store, name) in zip(images, names, strict=True):
+        slots = enumerate(medium.scheme.slots(store))
+        halves = (adjoint.wave.image(store, n) for n, s in slots if s in (name, f"change_{name}"))
+        image[...] = medium.grid.integrated(reduce(np.add, halves), imaged[store][name])
+    if hydrophones:
+        c13 = images[names.index(("moduli", "c13"))]
+        _add_direct_part(c13, hydrophones, leverage[..., hydrophones.channels] / scale)
     return verdict, Sensitivity(wanted.parameters, scale, images, illumination)
+
+
+def _add_direct_part(image: np.ndarray, hydrophones: Hydrophones, leverage: np.ndarray) -> None:
+    """What they read is itself in proportion to the water's modulus."""
+    core = [[part.start] for part in hydrophones.medium.grid.core]
+    nodes = np.clip(hydrophones.nodes - core, 0, np.array(image.shape)[:, None] - 1)
+    direct = leverage[0, 0]
+    if hydrophones.medium.scheme.tangent:
+        direct = leverage[0, 1] + leverage[1, 0] - direct * hydrophones.growth
+    np.subtract.at(image, tuple(nodes), direct / hydrophones.moduli)
 
 
 def plan_gradient(medium: Medium, shot: Shot, engine: Engine, wanted: Wanted) -> Budget:
@@ -84,11 +111,17 @@ def plan_gradient(medium: Medium, shot: Shot, engine: Engine, wanted: Wanted) ->
 
 
 def _with_leverage(
-    adjoint_source: Callable[[np.ndarray], tuple[_Verdict, np.ndarray]], seismograms: np.ndarray
+    adjoint_source: Callable[[np.ndarray], tuple[_Verdict, np.ndarray]],
+    channels: int,
+    seismograms: np.ndarray,
 ) -> tuple[tuple[_Verdict, np.ndarray], np.ndarray]:
-    """Beside the verdict, the misfit's derivative by the logarithm of each channel's gain."""
+    """Beside the verdict, the misfit's derivative by the logarithm of each channel's gain.
+
+    It is [derivative or its change, seismogram or its change, channel].
+    """
     verdict, derivative = adjoint_source(seismograms)
-    return (verdict, np.einsum("ct,ct->c", derivative, seismograms)), derivative
+    halves = (each.reshape(-1, channels, each.shape[1]) for each in (derivative, seismograms))
+    return (verdict, np.einsum("ict,jct->ijc", *halves)), derivative
 
 
 def _reverse(

@@ -29,12 +29,7 @@ def tilts(model: Model, grid: Grid, scheme: Scheme) -> dict[str, np.ndarray]:
     """The scheme's, each as [1, (y), x] over the grid's core."""
     found = {}
     for name, (field, axis) in scheme.tilts.items():
-        staggering = scheme.equation.fields[field]
-        places = {
-            each: first
-            + grid.spacing * (np.arange(core.start, core.stop) + (each in staggering) / 2)
-            for each, first, core in zip(grid.axes, grid.origin, grid.core, strict=True)
-        }
+        places = grid.core_coordinates(scheme.equation.fields[field])
         found[name] = _slopes(model, places, axis, grid.spacing).T[None]
     return found
 

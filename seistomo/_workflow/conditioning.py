@@ -5,24 +5,29 @@ from functools import partial
 
 import numpy as np
 
-from seistomo._inverse.lbfgs import Map
+from seistomo._base.model import Model
+from seistomo._inverse.optimiser import Map
 from seistomo._inverse.preconditioner import Preconditioner, Smoothing
+from seistomo._inverse.priors import Matern, Prior
 from seistomo._inverse.unknowns import Unknowns
 
 
 def conditioning(
-    unknowns: Unknowns, illumination: np.ndarray, wavelength: float, lengths: Sequence[float] | None
+    unknowns: Unknowns,
+    illumination: np.ndarray,
+    wavelength: float,
+    lengths: Sequence[float] | None,
+    prior: Prior | None = None,
 ) -> Callable[[np.ndarray], Map]:
     """From an iteration's gradient to its preconditioner.
 
     `wavelength` is the stage's shortest, and `lengths` are the user's: sideways, down.
     """
+    if isinstance(prior, Matern):  # which makes the Hessian the identity, plus a few directions
+        return lambda _: lambda v: unknowns.free * prior.covariance(unknowns.free * v)
     model = unknowns.start
     repeats = [len(model.shape) - 1, 1]
-    has_surface_waves = (
-        model.free_surface and model.physics != "acoustic" and model["vs"][..., 0].all()
-    )
-    if not has_surface_waves:
+    if not has_surface_waves(model):
         finest = np.repeat(lengths or [0.2 * wavelength, 0.1 * wavelength], repeats)
         fixed = Preconditioner(unknowns, illumination, 0.003, [Smoothing(finest)])
         return lambda _: fixed
@@ -44,3 +49,7 @@ def conditioning(
     mixed = Preconditioner(unknowns, illumination, 0.3, scales)
 
     return lambda gradient: partial(mixed, shares=mixed.shares(gradient))
+
+
+def has_surface_waves(model: Model) -> bool:
+    return model.free_surface and model.physics != "acoustic" and bool(model["vs"][..., 0].all())

@@ -30,6 +30,7 @@ def _parts(plan: Plan) -> Iterator[object]:
         yield start.q_frequency
     if start.topography:
         yield from (*start.topography.coordinates.values(), start.topography.elevation)
+    yield from filter(None, (plan.belief, plan.adjusted))
     for gather in data.gathers:
         source = gather.source
         if wavelet := data.wavelets.of(source):

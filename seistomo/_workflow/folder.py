@@ -18,12 +18,17 @@ from seistomo._workflow.workers import WORK_FOLDERS
 
 _log = logging.getLogger(__name__)
 
+ASSESSMENT = "uncertainty.h5", "uncertainty.png", "samples"
 _RESULTS = (
     "model.h5",
     "model.nc",
     "model.vtk",
     "model.png",
     "windows",
+    "fitted-sources.csv",
+    "fitted-sources.xml",
+    "weights.png",
+    *ASSESSMENT,
     "report.html",
     "summary.json",
     "iterations",

@@ -9,18 +9,25 @@ import numpy as np
 
 from seistomo._base.model import Model
 from seistomo._base.progress import progress_bar
-from seistomo._data.windows import read_windows, write_windows
-from seistomo._inverse.lbfgs import Lbfgs
+from seistomo._inverse.methods import OPTIMISERS
+from seistomo._inverse.optimiser import Memory
+from seistomo._inverse.weighting import Rung
 from seistomo._misfit.comparison import Fit
-from seistomo._misfit.measure import Measure, Picking
-from seistomo._misfit.picking import pick_windows
+from seistomo._misfit.measure import Measure
 from seistomo._workflow.conditioning import conditioning
 from seistomo._workflow.fingerprint import fingerprint
 from seistomo._workflow.folder import Folder
-from seistomo._workflow.objective import Found, Objective, mean_correlation, total_misfit
+from seistomo._workflow.objective import (
+    Found,
+    Objective,
+    mean_correlation,
+    total_misfit,
+    warn_of_skipped_cycles,
+)
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.resources import Resources
 from seistomo._workflow.simulator import Simulator, open_simulator
+from seistomo._workflow.staging import ladder, settle, staged
 from seistomo._workflow.state import Iteration, State
 
 _log = logging.getLogger(__name__)
@@ -37,6 +44,8 @@ class Outcome:
     measures: Sequence[Measure]
     """As each stage applied its own."""
     solves: int
+    weighing: tuple[Sequence[Rung], float, float] | None
+    """The weights that were tried, the one chosen, and the misfit that noise alone would leave."""
 
 
 def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
@@ -49,14 +58,23 @@ def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
     total = float(np.dot(work, np.add(state.planned, 1)))
     done = sum(work[line.stage - 1] for line in state.history)
     sources, journal = len(plan.observations.gathers), folder.journal if folder else None
+    sources *= 6 if plan.adjusted else 1  # the parts of a mechanism are simulated side by side
+    first_rung = len(plan.stages) - (plan.belief.rungs if plan.belief else 0)
 
     with (
         open_simulator(resources, sources, total - done, journal) as simulator,
         progress_bar("Inverting", total, done) as advance,
     ):
         measures = []
-        for number in range(1, len(plan.stages) + 1):
-            objective = _objective(plan, number, state, simulator, folder)
+        for number, stage in enumerate(plan.stages, 1):
+            if number <= first_rung:
+                objective = staged(plan, number, state, simulator, folder)
+            elif number > len(state.stages):  # the weights are all measured alike
+                state.rungs[number - first_rung - 1 :] = [state.x]
+                if number == len(plan.stages):
+                    settle(objective, state)
+            objective = replace(objective, weight=stage.weight or state.weight or 1.0)
+            plan = objective.plan
             measures.append(objective.measure)
             for point in _run_stage(objective, number, state, simulator):
                 if folder:
@@ -67,34 +85,15 @@ def invert(plan: Plan, resources: Resources, folder: Folder | None) -> Outcome:
                     advance(work[number - 1])
         model = unknowns.model(state.x)
         before, after = objective.fits(simulator, start), objective.fits(simulator, model)
-        return Outcome(plan, model, state.history, before, after, measures, simulator.solves)
-
-
-def _objective(
-    plan: Plan, number: int, state: State, simulator: Simulator, folder: Folder | None
-) -> Objective:
-    """A stage keeps the grid and the windows that suited the model with which it began."""
-    model, measure = plan.unknowns.model(state.x), plan.stages[number - 1].measure
-    spacing = next((line.spacing for line in state.history if line.stage == number), None)
-    objective = Objective.of(plan, measure, model, spacing)
-    if not isinstance(measure.windows, Picking):
-        return objective
-    file = folder.windows_file(number) if folder else None
-    if file and file.exists():
-        picks = read_windows(file, plan.observations.gathers)
-    else:
-        picks = pick_windows(objective.fits(simulator, model), measure, measure.windows)
-        if file:
-            write_windows(file, picks)
-    state.windows[str(number)] = picks.digest
-    return Objective.of(plan, replace(measure, windows=picks), model, objective.grid.spacing)
+    weighing = (ladder(plan, state), state.weight, objective.noise.misfit) if state.weight else None
+    return Outcome(plan, model, state.history, before, after, measures, simulator.solves, weighing)
 
 
 def _run_stage(
     objective: Objective, number: int, state: State, simulator: Simulator
 ) -> Iterator[Found | None]:
     """Bring the state through a stage. Whenever it has changed, yield any point that is new."""
-    plan, begun = objective.plan, number <= len(state.stages)
+    plan, begun, prior = objective.plan, number <= len(state.stages), objective.prior
     stage, unknowns = plan.stages[number - 1], plan.unknowns
     remaining = range(state.iterations_done(number) + 1, stage.iterations + 1)
     if begun and (not remaining or number in state.stalled):
@@ -104,38 +103,43 @@ def _run_stage(
         f"{objective.grid.spacing:.4g} m."
     )
 
-    def noted(iteration: int, point: Found) -> Found:
-        held = point.detail.held_out
+    def noted(iteration: int, point: Found, share: float = 1.0) -> Found:
+        ours, held = point.detail.scores, point.detail.held_out
         scores: tuple[float | None, float | None] = None, None
         if held:
             scores = total_misfit(held), mean_correlation(held)
-        fitted = point.value, mean_correlation(point.detail.scores)
-        state.history.append(Iteration(number, iteration, *fitted, *scores, objective.grid.spacing))
+        fitted = total_misfit(ours) / share, mean_correlation(ours)
+        rest = objective.grid.spacing, prior.penalty(point.x)[0] if prior else None
+        state.history.append(Iteration(number, iteration, *fitted, *scores, *rest))
         return point
 
     here = None
     if remaining.start == 1:  # after an interruption, the journal has this very evaluation
         here = objective.evaluate(simulator, state.x, illumination=True)
         if not begun:
+            warn_of_skipped_cycles(here.detail.scores, stage.measure)
             state.stages.append(stage.identity)
-            state.pairs, state.illumination = [], here.detail.illumination
+            state.memory, state.illumination = Memory(), here.detail.illumination
             state.wavelength = objective.wavelength(unknowns.model(state.x))
             yield noted(0, here)
-
-    suited_to = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing)
+    if not remaining:
+        return
+    suited_to = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing, prior)
     for iteration in remaining:
         part = objective.batch(stage.batch, iteration) if stage.batch else objective
         if part.share < 1:  # a curvature is only true between two gradients of the same sources
             here = replace(part, held_out=()).evaluate(simulator, state.x)
         here = here or objective.evaluate(simulator, state.x)
-        optimiser = Lbfgs(partial(part.attempt, simulator), suited_to(here.gradient), state.pairs)
+        optimiser = OPTIMISERS[stage.optimiser](
+            partial(part.attempt, simulator), suited_to(here.gradient), state.memory
+        )
         if (here := optimiser.step(here)) is None:
             _log.info(f"No step lowers the misfit any further: stage {number} ends here.")
             state.stalled.append(number)
             yield None
             return
         state.x = here.x
-        yield noted(iteration, here)
+        yield noted(iteration, here, part.share)
 
 
 def _describe(line: Iteration) -> str:

@@ -41,7 +41,7 @@ class Numerics:
     ) -> float:
         """The user's spacing, else the coarsest within the tolerance."""
         duration = max(shot.times.end for shot in shots)
-        spectrum = _highest_spectrum(shots, band)
+        spectrum = highest_spectrum(shots, band)
         if self.spacing is None:
             return coarsest_spacing(model, spectrum, duration, self.order, tolerance)
         if dispersion_error(model, spectrum, duration, self.order, self.spacing) > 3 * SUFFICIENT:
@@ -68,16 +68,25 @@ class Numerics:
     ) -> Discretisation:
         # Beyond this step the warp of frequencies cannot represent the wavelet.
         longest = 0.2 / max(shot.wavelet.highest for shot in shots)
-        solids = relaxation(model, _highest_spectrum(shots, band)) if attenuates(model) else None
-        found = Discretisation(model, grid, self.precision, longest, self.time_step, solids)
-        step, duration = found.medium.time_step, max(shot.times.end for shot in shots)
+        solids = relaxation(model, highest_spectrum(shots, band)) if attenuates(model) else None
+        self.check_steps(model, grid.spacing, shots)
+        return Discretisation(model, grid, self.precision, longest, self.time_step, solids)
+
+    def check_steps(self, model: Model, spacing: float, shots: Sequence[Shot]) -> None:
+        step = self.time_step or min(
+            _usual_step(model, spacing), 0.2 / max(shot.wavelet.highest for shot in shots)
+        )
+        duration = max(shot.times.end - min(shot.wavelet.times.start, 0) for shot in shots)
         if duration > _MOST_STEPS * step:
             raise InputError(
                 f"{duration:g} s takes {duration / step:.3g} steps of {step:.3g} s, and the limit "
                 f"is {_MOST_STEPS:,}. Check the units of the duration, the extents and the "
                 "velocities."
             )
-        return found
+
+
+def _usual_step(model: Model, spacing: float) -> float:
+    return spacing / (2 * float(model[PARAMETERS[model.physics][0]].max()))
 
 
 def relaxation(model: Model, spectrum: Spectrum) -> Relaxation:
@@ -89,7 +98,7 @@ def relaxation(model: Model, spectrum: Spectrum) -> Relaxation:
     )
 
 
-def _highest_spectrum(shots: Sequence[Shot], band: Band | None) -> Spectrum:
+def highest_spectrum(shots: Sequence[Shot], band: Band | None) -> Spectrum:
     kinds = dict.fromkeys((s.wavelet, QUANTITIES[s.quantity] - s.integrated) for s in shots)
     spectra = (Spectrum.of(wavelet, band, derivative) for wavelet, derivative in kinds)
     return max(spectra, key=lambda each: each.top)
@@ -97,9 +106,5 @@ def _highest_spectrum(shots: Sequence[Shot], band: Band | None) -> Spectrum:
 
 def cell_updates(model: Model, grid: Grid, shots: Sequence[Shot]) -> float:
     """Roughly, the work of simulating the shots once."""
-    steps_per_second = 2 * model[PARAMETERS[model.physics][0]].max() / grid.spacing
-    return float(
-        prod(grid.shape)
-        * steps_per_second
-        * sum(shot.times.end - shot.times.start for shot in shots)
-    )
+    seconds = sum(shot.times.end - shot.times.start for shot in shots)
+    return prod(grid.shape) * seconds / _usual_step(model, grid.spacing)

@@ -1,16 +1,21 @@
-"""One stage's misfit, as a function of the unknowns."""
+"""One stage's misfit and penalty, as a function of the unknowns."""
 
+import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from math import ceil
 
 import numpy as np
 
 from seistomo._base.errors import BlowUpError, StepTooLongError
 from seistomo._base.model import PARAMETERS, Model
-from seistomo._inverse.lbfgs import Point
+from seistomo._inverse.optimiser import Point
+from seistomo._inverse.priors import Prior
 from seistomo._misfit.comparison import Comparison, Fit, Score
+from seistomo._misfit.kinds import TOLERANT
 from seistomo._misfit.measure import Measure
+from seistomo._misfit.noise import Noise
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Discretisation
 from seistomo._solver.simulation import Wanted
@@ -19,7 +24,10 @@ from seistomo._workflow.numerics import cell_updates
 from seistomo._workflow.plan import Plan
 from seistomo._workflow.simulator import Evaluation, Simulator
 
+_log = logging.getLogger(__name__)
+
 Found = Point[Evaluation]
+_FEW_SKIPPED = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +40,10 @@ class Objective:
     """As it is applied."""
     share: float = 1.0
     """Of the stage's sources, for all of which these stand."""
+    prior: Prior | None = None
+    noise: Noise = field(default_factory=Noise)
+    weight: float = 1.0
+    """Of the prior."""
 
     @classmethod
     def of(
@@ -49,10 +61,38 @@ class Objective:
 
     def evaluate(self, simulator: Simulator, x: np.ndarray, illumination: bool = False) -> Found:
         unknowns = self.plan.unknowns
-        on, wanted = self._discretise(unknowns.model(x)), Wanted(unknowns.names, illumination)
+        on, wanted = self.discretise(unknowns.model(x)), Wanted(unknowns.names, illumination)
+        if not unknowns.names:
+            found = Evaluation(
+                simulator.scores(on, self.fitted), simulator.scores(on, self.held_out)
+            )
+            return Point(x, total_misfit(found.scores), x, found)
         found = simulator.gradient(on, self.fitted, wanted, self.held_out)
-        value, gradient = total_misfit(found.scores), unknowns.gradient(x, found.gradient)
-        return Point(x, value / self.share, gradient / self.share, found)
+        value = total_misfit(found.scores) / self.share
+        gradient = unknowns.gradient(x, found.gradient) / self.share
+        if self.prior:  # in the misfit's unit
+            (penalty, its_gradient), weight = (
+                self.prior.penalty(x),
+                self.weight * self.noise.variance,
+            )
+            value, gradient = value + weight * penalty, gradient + weight * its_gradient
+        return Point(x, value, gradient, found, partial(self._curvature, simulator, x, found))
+
+    def _curvature(
+        self, simulator: Simulator, x: np.ndarray, at: Evaluation, along: np.ndarray, exact: bool
+    ) -> np.ndarray:
+        unknowns, size = self.plan.unknowns, abs(along).max()
+        along, on = along / size, self.discretise(unknowns.model(x))
+        changes = simulator.curvature(
+            on, self.fitted, unknowns.change(x, along), at if exact else None
+        )
+        if exact:
+            product = unknowns.curvature(x, along, at.gradient, changes) / self.share
+        else:
+            product = unknowns.gradient(x, changes) / self.share
+        if self.prior:
+            product += self.weight * self.noise.variance * self.prior.curvature(x, along, exact)
+        return size * product
 
     def batch(self, size: int, iteration: int) -> "Objective":
         """With every so many of the sources, and the next of them at each iteration."""
@@ -68,7 +108,7 @@ class Objective:
             return None
 
     def fits(self, simulator: Simulator, model: Model) -> list[Fit]:
-        return simulator.fits(self._discretise(model), [*self.fitted, *self.held_out])
+        return simulator.fits(self.discretise(model), [*self.fitted, *self.held_out])
 
     def work(self, model: Model) -> float:
         """Cell updates in one iteration."""
@@ -82,7 +122,7 @@ class Objective:
             np.quantile(speed[speed > 0], 0.1) / Spectrum.of(first.wavelet, first.measure.band).top
         )
 
-    def _discretise(self, model: Model) -> Discretisation:
+    def discretise(self, model: Model) -> Discretisation:
         shots = [each.shot for each in self.fitted]
         return self.plan.numerics.discretise(model, self.grid, shots, self.measure.band)
 
@@ -102,3 +142,13 @@ def total_misfit(scores: Sequence[Score]) -> float:
 
 def mean_correlation(scores: Sequence[Score]) -> float:
     return float(np.mean([score.correlation for score in scores]))
+
+
+def warn_of_skipped_cycles(scores: Sequence[Score], measure: Measure) -> None:
+    share = float(np.mean([score.skipped for score in scores]))
+    if share > _FEW_SKIPPED and measure.kind not in TOLERANT:
+        _log.warning(
+            f"Cycle skipping at {measure.band_name}: {share:.0%} of the traces are more than half "
+            "a period from their synthetics, and will pull the model the wrong way. Begin with a "
+            'lower band, nearer offsets or a better model, or with kind = "transport".'
+        )

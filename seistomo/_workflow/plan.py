@@ -7,14 +7,18 @@ import numpy as np
 from dask.tokenize import tokenize
 
 from seistomo._base.errors import InputError
+from seistomo._base.gridded import QUALITIES
+from seistomo._base.model import Model
 from seistomo._base.signals import Wavelets
 from seistomo._data.gather import Gather
 from seistomo._data.windows import Picks
+from seistomo._inverse.priors import PRIORS, Prior
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.comparison import Comparison
 from seistomo._misfit.measure import Measure
 from seistomo._misfit.selection import selected
 from seistomo._misfit.weights import density_weights
+from seistomo._workflow.conditioning import has_surface_waves
 from seistomo._workflow.numerics import SUFFICIENT, Numerics
 
 
@@ -62,6 +66,9 @@ class Stage:
     """Metres along each axis, or None to follow the wavelength."""
     batch: int | None = None
     """The most sources in one iteration."""
+    optimiser: str = "l-bfgs"
+    weight: float | None = None
+    """Of the prior. None where there is none, and in the stage that settles on one."""
 
     @property
     def identity(self) -> str:
@@ -70,7 +77,11 @@ class Stage:
         edges = window.start, window.end, window.fastest, window.slowest, window.taper
         kind = measure.kind if isinstance(measure.kind, str) else tokenize(measure.kind)
         windows = measure.windows.digest if isinstance(measure.windows, Picks) else measure.windows
-        optional = filter(None, (windows, measure.weights, self.batch))
+        unusual = {"optimiser": self.optimiser, "modelling_error": measure.modelling_error}
+        usual = Stage.optimiser, Measure.modelling_error
+        named = {key: value for key, value in unusual.items() if value not in usual}
+        weight = self.weight and {"weight": self.weight}
+        optional = filter(None, (windows, measure.weights, self.batch, named, weight))
         return repr(
             (
                 kind,
@@ -84,9 +95,36 @@ class Stage:
         )
 
 
+@dataclass(frozen=True)
+class Belief:
+    """A prior, as a config gives it."""
+
+    kind: str = "matern"
+    std: tuple[tuple[str, float], ...] = ()
+    """Of each parameter's logarithm."""
+    lengths: tuple[float, float] | None = None
+    """Sideways and down."""
+    rule: str | None = None
+    rungs: int = 0
+    """The stages before the last, among whose weights the rule chooses."""
+
+    def prior(self, model: Model, names: Sequence[str], wavelength: float) -> Prior:
+        """`wavelength` is the shortest."""
+        usual = (3, 0.75) if has_surface_waves(model) else (2, 1)
+        lengths = np.repeat(
+            self.lengths or np.multiply(usual, wavelength), [len(model.shape) - 1, 1]
+        )
+        std = [dict(self.std).get(n, 0.7 if n in QUALITIES.values() else 0.2) for n in names]
+        sizes = np.reshape(std, (-1, *[1] * len(model.shape)))
+        return PRIORS[self.kind](list(model.coordinates.values()), lengths.tolist(), sizes)
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     observations: Observations
     unknowns: Unknowns
     stages: Sequence[Stage]
     numerics: Numerics
+    belief: Belief | None = None
+    adjusted: tuple[str, ...] = ()
+    """What of each source is fitted, before each stage."""

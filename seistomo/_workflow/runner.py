@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,11 @@ from seistomo._base.progress import progress_bar
 from seistomo._base.signals import Band
 from seistomo._misfit.comparison import Comparison, Fit, Score
 from seistomo._solver.medium import Discretisation
+from seistomo._solver.origins import SourceGradient
 from seistomo._solver.shot import Shot
 from seistomo._solver.simulation import Wanted
 from seistomo._workflow.numerics import EXACTING, Numerics, cell_updates
+from seistomo._workflow.operators import Linearisation
 from seistomo._workflow.resources import Resources
 from seistomo._workflow.simulator import Evaluation, Simulator, open_simulator
 
@@ -49,18 +52,41 @@ class Runner:
         with self._simulating(model, shots, band) as (simulator, on):
             return simulator.gradient(on, comparisons, Wanted(in_use(model)))
 
+    def by_source(
+        self, model: Model, comparisons: Sequence[Comparison], initial: bool
+    ) -> list[SourceGradient]:
+        shots, band = [each.shot for each in comparisons], comparisons[0].measure.band
+        with self._simulating(model, shots, band) as (simulator, on):
+            return simulator.by_source(on, comparisons, initial)
+
+    def linearisation(
+        self, model: Model, shots: Sequence[Shot], band: Band | None, names: Sequence[str]
+    ) -> Linearisation:
+        on = self._discretised(model, shots, band)
+        work = cell_updates(model, on.medium.grid, shots)
+        return Linearisation(partial(self.simulator, len(shots), 2 * work), on, model, names)
+
+    @contextmanager
+    def simulator(self, sources: int, work: float) -> Iterator[Simulator]:
+        with open_simulator(self.resources, sources, work) as simulator:
+            yield simulator
+        self.solves += simulator.solves
+
+    def _discretised(
+        self, model: Model, shots: Sequence[Shot], band: Band | None
+    ) -> Discretisation:
+        spacing = self.numerics.choose_spacing(model, shots, band, self.tolerance)
+        on = self.numerics.discretise(model, self.numerics.grid(model, spacing), shots, band)
+        _log.info(f"Simulating on a grid of {spacing:.4g} m, every {on.medium.time_step:.3g} s.")
+        return on
+
     @contextmanager
     def _simulating(
         self, model: Model, shots: Sequence[Shot], band: Band | None
     ) -> Iterator[tuple[Simulator, Discretisation]]:
-        spacing = self.numerics.choose_spacing(model, shots, band, self.tolerance)
-        grid = self.numerics.grid(model, spacing)
-        on = self.numerics.discretise(model, grid, shots, band)
-        work = cell_updates(model, grid, shots)
-        _log.info(f"Simulating on a grid of {spacing:.4g} m, every {on.medium.time_step:.3g} s.")
+        on = self._discretised(model, shots, band)
         with (
-            open_simulator(self.resources, len(shots), work) as simulator,
+            self.simulator(len(shots), cell_updates(model, on.medium.grid, shots)) as simulator,
             progress_bar("Simulating", len(shots)) as simulator.on_source,
         ):
             yield simulator, on
-        self.solves += simulator.solves

@@ -4,6 +4,7 @@ import json
 import logging
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from seistomo._base.files import replacing
 from seistomo._base.gridded import check_version
 from seistomo._base.hdf5 import new_hdf5
+from seistomo._inverse.optimiser import Memory
 
 _log = logging.getLogger(__name__)
 
@@ -34,6 +36,8 @@ class Iteration:
     held_out_correlation: float | None
     spacing: float
     """The simulation's, in metres."""
+    penalty: float | None = None
+    """The prior's, before it is weighted."""
 
 
 @dataclass
@@ -52,7 +56,13 @@ class State:
     """The iterations that each stage is to have, begun or not."""
     wavelength: float = 0.0
     illumination: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
+    memory: Memory = field(default_factory=Memory)
+    sources: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By the number of each stage that fitted the sources, their adjustments by name."""
+    rungs: list[np.ndarray] = field(default_factory=list)
+    """The unknowns that each of a prior's weights led to."""
+    weight: float | None = None
+    """The one that was chosen."""
 
     def iterations_done(self, stage: int) -> int:
         return max((line.iteration for line in self.history if line.stage == stage), default=0)
@@ -73,8 +83,12 @@ class State:
             "windows": self.windows,
             "planned": self.planned,
             "wavelength": self.wavelength,
+            "radius": self.memory.radius,
+            "sources": self.sources,
+            "weight": self.weight,
         }
-        arrays = {"x": self.x, "illumination": self.illumination, "pairs": np.array(self.pairs)}
+        arrays = {"x": self.x, "illumination": self.illumination}
+        arrays |= {"pairs": np.array(self.memory.pairs), "rungs": np.array(self.rungs)}
         with replacing(path) as draft:
             with new_hdf5(draft) as file:
                 file.attrs.update(
@@ -101,7 +115,10 @@ class State:
                 progress.get("planned", []),
                 progress["wavelength"],
                 file["illumination"][part],
-                [(s, y) for s, y in file["pairs"][part]],
+                Memory([(s, y) for s, y in file["pairs"][part]], progress.get("radius", 0.0)),
+                progress.get("sources", {}),
+                list(file["rungs"][part]) if "rungs" in file else [],
+                progress.get("weight"),
             )
 
 

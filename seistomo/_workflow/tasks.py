@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
 from seistomo._misfit.comparison import Comparison, Fit, Score
 from seistomo._solver.budget import Budget
 from seistomo._solver.medium import Medium
+from seistomo._solver.origins import SourceGradient, source_gradient
 from seistomo._solver.sensitivity import Sensitivity
 from seistomo._solver.shot import Engine, Shot
 from seistomo._solver.simulation import Wanted, differentiate, plan_gradient, simulate
@@ -24,6 +27,30 @@ class Job:
     engine: Engine
     page: Page
     wanted: Wanted
+    tangent: Medium | None = None
+    """With it, an adjoint run gives the action of the Gauss-Newton Hessian. If the medium itself
+    is a tangent one, it gives that of the full Hessian.
+    """
+
+
+class Judge(Protocol):
+    """What an adjoint run needs of a comparison."""
+
+    @property
+    def shot(self) -> Shot: ...
+
+    def adjoint_source(self, seismograms: np.ndarray) -> tuple[Score, np.ndarray]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Pairing:
+    """The sum of the seismograms times some weights, whose gradient is the Jacobian's transpose."""
+
+    shot: Shot
+    weights: np.ndarray
+
+    def adjoint_source(self, seismograms: np.ndarray) -> tuple[Score, np.ndarray]:
+        return Score(float(np.vdot(self.weights, seismograms)), 0.0), self.weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,15 +98,31 @@ def score(entry: range, job: Job, comparison: Comparison) -> Score:
     return fit(entry, job, comparison).score
 
 
-def contribute(entry: range, is_fitted: bool, job: Job, comparison: Comparison) -> None:
+def by_source(initial: bool, entry: range, job: Job, comparison: Comparison) -> SourceGradient:
+    run = job.medium, comparison.shot, job.engine
+    return source_gradient(*run, comparison.adjoint_source, initial)
+
+
+def share(entry: range, job: Job, judge: Judge) -> Share:
+    driving = judge.adjoint_source
+    if job.tangent or job.medium.scheme.tangent:
+        assert isinstance(judge, Comparison)
+        driving = judge.newton_source
+        if job.tangent:
+            change = np.split(simulate(job.tangent, judge.shot, job.engine), 2)[1]
+            driving = partial(judge.gauss_newton_source, change)
+    found, sensitivity = differentiate(job.medium, judge.shot, job.engine, driving, job.wanted)
+    return Share([found], sensitivity)
+
+
+def contribute(entry: range, is_fitted: bool, job: Job, judge: Judge) -> None:
     if job.page.holds(entry):
         return
-    run = job.medium, comparison.shot, job.engine
     if is_fitted:
-        found, sensitivity = differentiate(*run, comparison.adjoint_source, job.wanted)
+        share(entry, job, judge).write(job.page, entry)
     else:
-        found, sensitivity = comparison.fit(simulate(*run)).score, None
-    Share([found], sensitivity).write(job.page, entry)
+        found, _ = judge.adjoint_source(simulate(job.medium, judge.shot, job.engine))
+        Share([found], None).write(job.page, entry)
 
 
 def add(page: Page, whole: range, parts: Sequence[range]) -> None:
@@ -91,5 +134,5 @@ def add(page: Page, whole: range, parts: Sequence[range]) -> None:
     total.write(page, whole)
 
 
-def forecast(job: Job, comparison: Comparison) -> Budget:
-    return plan_gradient(job.medium, comparison.shot, job.engine, job.wanted)
+def forecast(job: Job, judge: Judge) -> Budget:
+    return plan_gradient(job.medium, judge.shot, job.engine, job.wanted)

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 from _seistomo_kernels.cpu import stock
 from seistomo._cluster.pool import Call, InProcess, Pool
 from seistomo._solver.shot import Engine
+from seistomo._workflow.journal import Journal
 from seistomo._workflow.resources import Machine, Resources
 
 WORK_FOLDERS = ".seistomo-work-*"
@@ -21,6 +22,11 @@ class Workers:
     engine: Engine
     folder: Path
     """Which they all see, and which goes when they do."""
+
+    @property
+    def journal(self) -> Journal:
+        """For sums on their way from one worker to another."""
+        return Journal(self.folder / "sums", lasts=False)
 
 
 @contextmanager

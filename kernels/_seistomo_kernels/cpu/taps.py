@@ -23,7 +23,7 @@ class Taps(NamedTuple):
 
 
 def taps(points: Points, layout: Layout, schedule: Schedule) -> Taps:
-    lanes, fields = layout.lanes, len(layout.domain.scheme.equation.fields)
+    lanes, fields = layout.lanes, len(layout.domain.scheme.slots("now"))
     z, x = points.start[0], points.start[-1]
     y = points.start[1] if len(points.start) == 3 else 0 * z
     spread = np.zeros((len(x), 2 * lanes), points.weights.dtype)  # a segment may straddle two

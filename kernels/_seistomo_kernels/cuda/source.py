@@ -19,7 +19,7 @@ from _seistomo_kernels.expression import (
 )
 from _seistomo_kernels.run import BLOCK, ROW_MULTIPLE, SEGMENT
 from _seistomo_kernels.scheme import Scheme
-from _seistomo_kernels.stencils import Stencils
+from _seistomo_kernels.tangent import stage_of
 from _seistomo_kernels.tasks import STAGES
 from _seistomo_kernels.variants import variants
 
@@ -63,7 +63,7 @@ def source(scheme: Scheme) -> str:
     common = Template(Path(__file__).with_name("common.cu").read_text()).substitute(
         real="float" if scheme.precision == "float32" else "double",
         threads=THREADS,
-        blocks=1 if scheme.loss or scheme.tilted or scheme.slips else 2,
+        blocks=1 if scheme.loss or scheme.tilted or scheme.slips or scheme.tangent else 2,
         block=BLOCK,
         span=ROW_MULTIPLE,
         segment=SEGMENT,
@@ -79,7 +79,7 @@ def _kernel(scheme: Scheme, name: str) -> str:
         "layer": layers,
         "interior": dict.fromkeys(scheme.axes, Zone.INTERIOR),
     }
-    stages = {key: getattr(Stencils(scheme, each), name)() for key, each in zones.items()}
+    stages = {key: stage_of(scheme, each, name) for key, each in zones.items()}
     written = {target.store for stage in stages.values() for target in stage}
     if not written:
         return ""

@@ -32,7 +32,7 @@ def check_device(scheme: Scheme) -> None:
 
 
 def _run(driver: type[Wave], scheme: Scheme) -> dict[str, np.ndarray]:
-    random, fields = np.random.default_rng(0), len(scheme.equation.fields)
+    random, fields = np.random.default_rng(0), len(scheme.slots("now"))
     layer = LAYER_CELLS[len(scheme.axes)]
     sides = [smallest_axis(axis == "z", layer) for axis in scheme.axes[:-1]]
     shape = (*sides, _ROW)

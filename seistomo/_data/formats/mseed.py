@@ -11,7 +11,6 @@ import numpy as np
 import obspy
 
 from seistomo._base.errors import InputError
-from seistomo._base.files import replacing
 from seistomo._base.signals import Times
 from seistomo._base.survey import Channel, Source
 from seistomo._data.recording import EPOCH, Recording
@@ -66,14 +65,6 @@ def to_stream(
         )
         for channel, samples in zip(channels, traces, strict=True)
     )
-
-
-def write(path: Path, stream: obspy.Stream, codes: dict[str, str]) -> None:
-    coded = stream.copy()
-    for trace in coded:
-        trace.stats.station = codes[trace.stats.station]
-    with replacing(path) as draft:
-        coded.write(str(draft), format="MSEED")
 
 
 def station_codes(names: Iterable[str]) -> dict[str, str]:

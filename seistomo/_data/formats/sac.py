@@ -2,14 +2,18 @@
 
 import struct
 from dataclasses import replace
+from io import BytesIO
 from pathlib import Path
 
 import obspy
 
+from seistomo._base.errors import InputError
 from seistomo._data.formats.mseed import from_trace
 from seistomo._data.recording import Recording
 
 _TIME_SERIES = 1
+_FOOTER = 22 * 8
+"""Bytes, in version 7."""
 
 
 def recognise(start: bytes, size: int) -> bool:
@@ -22,11 +26,16 @@ def recognise(start: bytes, size: int) -> bool:
 
 
 def read(path: Path) -> list[Recording]:
+    raw = path.read_bytes()
+    order = "<" if struct.unpack_from("<i", raw, 304)[0] in (6, 7) else ">"
+    if not struct.unpack_from(f"{order}i", raw, 420)[0]:
+        raise InputError(f"{path} is not evenly sampled. Interpolate it.")
+    if struct.unpack_from(f"{order}i", raw, 304)[0] == 7:  # a footer repeats parts of the header
+        raw = raw[:304] + struct.pack(f"{order}i", 6) + raw[308:-_FOOTER]
     # Rounding the interval to microseconds, as ObsPy would, turns 48 kHz into 47.6 kHz.
-    with path.open("rb") as file:
-        (trace,) = obspy.read(
-            file, format="SAC", check_compression=False, round_sampling_interval=False
-        )
+    (trace,) = obspy.read(
+        BytesIO(raw), format="SAC", check_compression=False, round_sampling_interval=False
+    )
     header = trace.stats.sac
     return [
         replace(

@@ -48,13 +48,13 @@ def read(path: Path) -> list[Recording]:
                 else None,
                 elevations=_elevations(header),
                 gain=gain,
+                is_reversed=header.get("POLARITY", "").strip() == "-1",
                 from_seismograph=True,
                 fault=f"its header marks it as {kind}" if auxiliary else "",
             )
         )
     sources, stations = (
-        [_location(trace.stats.seg2, key) for trace in stream]
-        for key in _LOCATIONS
+        [_location(trace.stats.seg2, key) for trace in stream] for key in _LOCATIONS
     )
     if stream and _unit(stream[0].stats.seg2) is None and any(stations):
         _log.warning("SEG-2 headers name no unit of length. Positions in them are taken as metres.")

@@ -2,7 +2,8 @@
 
 import logging
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,9 +23,10 @@ SNIFFED_BYTES = 2**19
 
 _ORDERS = {"big": ">", "little": "<"}
 _IBM_FLOAT = 1
+_UP_IS_NEGATIVE = 1
 _SAMPLE_FORMATS = (1, 2, 3, 5, 6, 8, 9, 10, 11, 12, 16)
 _SCALARS = (0, 1, 10, 100, 1000, 10000)
-_COMPONENTS = {11: "H", 12: "Z", 13: "N", 14: "E"}
+COMPONENTS = {11: "H", 12: "Z", 13: "N", 14: "E", 16: "T", 17: "R"}
 """By trace identification code. In-line is x, so E; cross-line is N."""
 
 _NOT_SEISMIC = {
@@ -61,15 +63,24 @@ def su_byte_order(start: bytes, size: int) -> str | None:
 
 
 def read_segy(path: Path) -> list[Recording]:
-    order = segy_byte_order(read_start(path, SNIFFED_BYTES), path.stat().st_size)
-    with segyio.open(path, ignore_geometry=True, endian=order) as file:
+    with opened(path) as (file, traces):
         feet = file.bin[BinField.MeasurementSystem] == 2
         time_scalar = file.attributes(TraceField.ScalarTraceHeader)[:]
-        ibm = file.bin[BinField.Format] == _IBM_FLOAT
-        traces = _ibm_traces(path, file, _ORDERS[str(order)]) if ibm else file.trace.raw[:]
-        return _recordings(
+        found = _recordings(
             path, file, traces, file.bin[BinField.Interval], 0.3048 if feet else 1.0, time_scalar
         )
+        if file.bin[BinField.ImpulseSignalPolarity] != _UP_IS_NEGATIVE:
+            return found
+    return [replace(each, is_reversed=each.component in ("", "Z", "H")) for each in found]
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[tuple[Any, np.ndarray]]:
+    """A SEG-Y file, and its samples."""
+    order = segy_byte_order(read_start(path, SNIFFED_BYTES), path.stat().st_size)
+    with segyio.open(path, ignore_geometry=True, endian=order) as file:
+        ibm = file.bin[BinField.Format] == _IBM_FLOAT
+        yield file, _ibm_traces(path, file, _ORDERS[str(order)]) if ibm else file.trace.raw[:]
 
 
 def read_su(path: Path) -> list[Recording]:
@@ -115,7 +126,7 @@ def _recordings(
             delay=float(delays[i]),
             source=shots[i],
             channel=int(channels[i]) or None,
-            component=_COMPONENTS.get(kind, ""),
+            component=COMPONENTS.get(kind, ""),
             gain=float(gains[i]),
             fault=f"its header marks it as {_NOT_SEISMIC[kind]}" if kind in _NOT_SEISMIC else "",
         )
