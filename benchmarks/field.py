@@ -2,7 +2,8 @@
 
 Usage: python benchmarks/field.py SURVEY NEW_FOLDER [--init] [--set ...]
 
-The survey is one of CASES. With --init the config is `seistomo init`'s, and not that in configs/.
+SURVEY names a config in configs/. With --init, `seistomo init` writes one in its place, and only
+the held-out shots are changed.
 """
 
 import csv
@@ -38,22 +39,9 @@ CASES = {
         "*.seg2", (15, 40), (7, 40), 0.4, {f"Rec_{n:05}": [] for n in (4, 13, 20, 30)}
     ),
     "soda_lakes_3d": Case(
-        "*.sgy", (13, 27), (8, 50), 0.45, {str(n): [] for n in (1017, 1032, 1057, 1071, 1088, 1104)}
+        "*.sgy", (13, 24), (8, 45), 0.42, {str(n): [] for n in (1017, 1057, 1088, 1104)}
     ),
 }
-
-
-def write_tables(folder: Path) -> dict[str, Path]:
-    """The geometry of Fontaines Salees, which its headers lack."""
-    data, tables = SHARED / "data/fontaines_salees", {}
-    with (data / "shot_table.csv").open() as file:
-        shots = [(Path(row["file"]).stem, row["x_m"]) for row in csv.DictReader(file)]
-    geophones = [(f"G{n:.0f}", x) for n, x in np.loadtxt(data / "receivers.geo")[:, :2]]
-    folder.mkdir(parents=True, exist_ok=True)
-    for key, rows in ("sources", shots), ("stations", geophones):
-        tables[key] = folder.absolute() / f"{key}.csv"
-        tables[key].write_text("name,x\n" + "".join(f"{name},{x}\n" for name, x in rows))
-    return tables
 
 
 def recorded(survey: str, source: str) -> tuple[np.ndarray, np.ndarray, float]:
@@ -104,18 +92,17 @@ def scores(survey: str, config: Path, settings: dict, model: Path) -> dict[str, 
 
 
 if __name__ == "__main__":
-    survey, out, options = sys.argv[1], Path(sys.argv[2]), sys.argv[3:]
+    name, out, options = sys.argv[1], Path(sys.argv[2]), sys.argv[3:]
+    survey, config, settings = name.removesuffix("_ground"), ROOT / f"configs/{name}.toml", {}
     case, data = CASES[survey], SHARED / "data" / survey
-    tables = write_tables(out) if survey == "fontaines_salees" else {}
-    config, settings = ROOT / f"configs/{survey}.toml", {"data.files": str(data / case.files)}
     if "--init" in options:
         options.remove("--init")
-        given = [f"--{key}={table}" for key, table in tables.items()]
+        tables = ["--sources", data / "shot_table.csv", "--stations", data / "receivers.geo"]
+        given = tables if survey == "fontaines_salees" else []
         files = sorted(data.glob(case.files))
         command = [sys.executable, "-m", "seistomo", "init", *files, *given, "--out", out]
         subprocess.run(command, check=True)
-        config, settings = out / "seistomo.toml", {}
-    settings |= {"inversion.holdout": list(case.held_out)}
+        config, settings = out / "seistomo.toml", {"inversion.holdout": list(case.held_out)}
     overrides = [f"--set={key}={json.dumps(value)}" for key, value in settings.items()]
     print(f"inversion: {timed_inversion(config, out, *overrides, *options):.0f} s")
     for label, model in ("start", "iterations/01-000.h5"), ("final", "model.h5"):

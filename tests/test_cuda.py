@@ -28,6 +28,7 @@ SCHEMES += [
         [("scalar", "masses", False), ("elastic", "moduli", True)], [("zx", 8), ("zyx", 4)]
     )
 ]
+SCHEMES += [Scheme("elastic", axes, 4, "float32", tangent=True) for axes in ("zx", "zyx")]
 
 
 def compiled(code, architecture):

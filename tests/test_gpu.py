@@ -88,6 +88,21 @@ def test_gpu_equals_cpu_in_float64(gpu, random, monkeypatch, measured):
     assert measured(difference(on, rough_shot("elastic", 0.1), monkeypatch)) < 1e-12
 
 
+def test_gpu_equals_cpu_in_the_tangent_scheme(gpu, random, measured):
+    model = rough("sh", random)
+    medium = discretised(model, 6.1, 4, "float64").tangent(
+        {"rho": model["rho"] * random.random(model.shape)}
+    )
+    found, expected = (
+        differentiate(medium, rough_shot("sh", 0.14), each, lambda s: (s, s), Wanted(["rho"]))
+        for each in (GPU, Engine())
+    )
+    assert (
+        measured(max(error(found[0], expected[0]), error(found[1].image(), expected[1].image())))
+        < 1e-10
+    )
+
+
 def test_gpu_skips_the_same_quiet_cells(gpu, monkeypatch, measured):
     model = uniform("acoustic", [0, 1500], [0, 700], True, vp=1500, rho=1000)
     one = shot("acoustic", (20, 30), [(900, 30)], Wavelet.ricker(10, 0.12), Times(0, 0.004, 200))

@@ -45,6 +45,13 @@ MISTAKES = [
     (["run.scratch=nowhere"], ["run.scratch", "nowhere"]),
     (["truth.noise=0.1"], ["[data]", "[truth]"]),
     (["model.vs"], ["section.key=VALUE"]),
+    (["survey.duration=0.03"], ["before any wave", "survey.duration"]),
+    (["misfit.band=[120, 200]"], ["misses the wavelet", "survey.wavelet"]),
+    (["inversion.optimiser=adam"], ["inversion.optimiser", "l-bfgs"]),
+    (["inversion.parameters=[]"], ["inversion.sources"]),
+    (["prior.weight=held-out"], ["inversion.holdout"]),
+    (["prior.std=20"], ["prior.std"]),
+    (["data.sources=[S11]"], ["data.sources", "Did you mean S1?"]),
 ]
 
 
@@ -104,3 +111,28 @@ def test_an_array_of_objects_is_not_unpickled(line, capsys):
 def test_an_output_folder_that_is_a_file(line, capsys):
     assert line.run("forward", out="stations.csv") == 2
     assert "--out" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        (["model.vs=6500"], "feet per second"),
+        (["model.rho=115"], "pounds per cubic foot"),
+        (["model.vs=60", "model.spacing=0.4"], "strongest recorded waves travel at about 2"),
+        (["model.spacing=3"], "points per shortest wavelength"),
+        (["survey.duration=0.08"], "before any wave reaches"),
+        (["survey.sample_interval=0.05"], "keeps only what is below 10 Hz"),
+        (["survey.wavelet.frequency=0.1", "survey.wavelet.delay=0"], "Are the positions in km?"),
+    ],
+)
+def test_check_warns_without_simulating(line, capsys, settings, words):
+    line.observe()
+    assert line.run("check", "misfit.band=[0, 30]", *settings) == 0
+    assert words in capsys.readouterr().err
+    assert line.summary()["solves"] == 0
+
+
+def test_check_finds_nothing_wrong_with_a_sound_config(line, capsys):
+    assert line.observe().run("check") == 0
+    assert "warning" not in capsys.readouterr().err
+    assert line.summary()["forecast"][-1]["points_per_wavelength"] > 4.5

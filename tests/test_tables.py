@@ -8,7 +8,7 @@ import pytest
 from seistomo import InputError
 from seistomo._base.survey import Source
 from seistomo._config.reading import parse_override
-from seistomo._data.survey_tables import read_sources
+from seistomo._data.survey_tables import Frame, read_sources
 
 CLEAN = "name,x,depth,fu\nZoé,1250.5,0.25,-1000\n007,20,0,3\n"
 EXPECTED = [Source("Zoé", (1250.5, 0.25), (0, 0, -1000)), Source("007", (20, 0), (0, 0, 3))]
@@ -31,7 +31,7 @@ VARIANTS = {
 def read(tmp_path, content):
     path = tmp_path / "shots.csv"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_sources(path, dimensions=2)
+    return read_sources(path, Frame(2))
 
 
 @pytest.mark.parametrize("variant", VARIANTS)

@@ -119,12 +119,13 @@ COARSE = {
 
 def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
     settings = COARSE | {"prior.lengths": [20, 8], "assess.probes": 40, "misfit.band": [0, 20]}
+    settings |= {"run.threads": 1, "run.workers": 1}
     settings |= {
         "misfit.normalise": "station",
         "misfit.weights": ["noise"],
         "misfit.offsets": [3, 99],
     }
-    problem = line.observe("model.vs=200.5").load(settings)
+    problem = line.observe("model.vs=200.1").load(settings)
     found, jacobian = problem.assess(), problem.jacobian(parameters=["vs"])
     comparisons, prior = problem._comparisons(), found._posterior.prior
     hessian = problem.hessian(parameters=["vs"]) @ np.eye(jacobian.shape[1]) * 200**2

@@ -34,5 +34,6 @@ def listed(names: Iterable[object], most: int = 8) -> str:
 def suggestion(found: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else all of them."""
     names = list(known)
-    nearest = get_close_matches(found, names, n=1)
+    lowered = {name.lower(): name for name in names}
+    nearest = [lowered[each] for each in get_close_matches(found.lower(), lowered, n=1)]
     return f"Did you mean {nearest[0]}?" if nearest else f"Use one of {listed(names, most=20)}."

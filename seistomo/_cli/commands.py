@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from importlib.metadata import version
+from math import ceil
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -33,6 +34,7 @@ from seistomo._workflow.folder import Folder
 
 _log = logging.getLogger(__name__)
 
+_UNITS_OF_TIME = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
 _LIBRARIES = ("seistomo", "numpy", "scipy", "numba", "obspy", "segyio", "h5py", "distributed")
 
 
@@ -105,15 +107,15 @@ def _inspect(setup: Setup) -> dict[str, Any]:
         rejected = setup.rejections([stage.measure for stage in setup.stages])
     for cost in costs:
         _log.info(
-            f"{cost.name}: {cost.cells:,} cells of {cost.spacing:.3g} m, "
+            f"{cost.name}: {cost.cells:,} cells of {cost.spacing:.4g} m, "
             f"{cost.points_per_wavelength:.1f} to the shortest wavelength."
         )
     seconds, disk = sum(each.seconds for each in costs), sum(each.disk for each in costs)
-    time = f"{seconds / 3600:.2g} hours" if seconds > 5400 else f"{seconds / 60:.2g} minutes"
+    unit, size = next((u, s) for u, s in _UNITS_OF_TIME.items() if seconds > 2 * s or s == 1)
+    memory = max(each.memory for each in costs)
     _log.info(
-        f"On the CPU that should take about {time}, within a factor of two or three, with up to "
-        f"{max(each.memory for each in costs) / 1e9:.2g} GB of memory for each worker and "
-        f"{disk / 1e9:.1g} GB of disk."
+        f"On the CPU that should take {ceil(seconds / size)} {unit}, within a factor of three. It "
+        f"needs up to {memory / 1e9:.2g} GB of memory a worker, and {disk / 1e9:.1g} GB of disk."
     )
     return {"forecast": list(map(asdict, costs)), "rejected": list(map(asdict, rejected))}
 

@@ -158,6 +158,7 @@ class DataSection(Section):
     delay: Number | None = None
     scale: NotZero = 1
     stack: bool = False
+    sources: Annotated[list[Name], OneOrMore] = []
     exclude: Annotated[list[Name], OneOrMore] = []
     tag: str | None = None
     ambient: Annotated[Literal["greens-functions", "correlations"], Lower] | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from seistomo._base.errors import InputError, listed
 from seistomo._base.signals import Band
+from seistomo._data.gather import Gather
 from seistomo._data.gathering import Selection, gather_all, stack_sources
 from seistomo._data.matching import Matched
 from seistomo._draft.body_waves import from_first_arrivals
@@ -19,6 +20,8 @@ from seistomo._draft.surface_waves import from_surface_waves
 from seistomo._draft.timing import on_time
 
 _FEWEST_TRACES = 4
+_MOST_SHOTS = {2: 48, 3: 20}
+"""In a first inversion, by dimensions."""
 
 
 def draft_shots(files: Files, sheet: Sheet) -> Band:
@@ -50,11 +53,23 @@ def draft_shots(files: Files, sheet: Sheet) -> Band:
     stations = {channel.station for gather in gathers for channel in gather.channels}
     sheet.title = f"{len(gathers)} shots into {len(stations)} stations, over {shape}."
 
+    if len(gathers) > (most := _MOST_SHOTS[field.frame.dimensions]):
+        gathers = _far_apart(gathers, most)
+        used = {gather.source.position for gather in gathers}
+        kept = [source.name for source in sources if source.position in used]
+        sheet.set("data.sources", kept, "spread evenly; all would take long")
     holdout = held_out([gather.source for gather in gathers], sheet)
     fitted = [gather for gather in gathers if gather.source.name not in holdout]
     points = [p.position for each in matched for p in (each.source, each.channel.station)]
     draft = from_first_arrivals if component == "H" else from_surface_waves
     return draft(fitted, np.unique(points, axis=0), sheet)
+
+
+def _far_apart(gathers: Sequence[Gather], count: int) -> list[Gather]:
+    places, chosen = np.array([gather.source.position for gather in gathers]), [0]
+    while len(chosen) < count:
+        chosen.append(int(np.linalg.norm(places[:, None] - places[chosen], axis=2).min(1).argmax()))
+    return [gathers[number] for number in sorted(chosen)]
 
 
 def _component(matched: Sequence[Matched]) -> str:

@@ -63,7 +63,9 @@ def _toml(value: Any) -> str:
     if isinstance(value, list | tuple):
         items = list(map(_toml, value))
         if len(", ".join(items)) > 70:
-            return "".join(["[\n", *(f"    {item},\n" for item in items), "]"])
+            each = max(90 // (2 + max(map(len, items))), 1) if isinstance(value[0], str) else 1
+            rows = (", ".join(items[n : n + each]) for n in range(0, len(items), each))
+            return "".join(["[\n", *(f"    {row},\n" for row in rows), "]"])
         return f"[{', '.join(items)}]"
     if isinstance(value, float):
         return repr(float(f"{value:.12g}"))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -24,36 +24,63 @@ _log = logging.getLogger(__name__)
 _SPEEDS = 25, 6000
 """Between which surface waves travel in any ground, in m/s."""
 _MOST_TRACES = 4000
+_POOR = 0.35
+"""A share of the energy that layers explain."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    """What the recordings tell, if the surface waves' energy travels at some speed."""
+
+    window: Window
+    wavelength: float
+    """A typical one."""
+    nearest: float
+    family: Family
+    section: Section
+
+    @classmethod
+    def at(cls, speed: float, gathers: Sequence[Gather]) -> "_Reading":
+        period = 1 / energy_quantiles(_some(gathers), 0.5)[0]
+        window = Window(end=rounded(6 * period), slowest=rounded(0.75 * speed))
+        gathers = [_cut(gather, window, period) for gather in gathers]
+        low, *strong, high = energy_quantiles(
+            _some(gathers), 0.005, *np.linspace(0.1, 0.9, 7), 0.95
+        )
+        typical = float(np.median(phase_speeds(_some(gathers), np.array(strong), speed) / strong))
+        # A spread cannot tell waves that are much longer than itself from noise.
+        low = max(low, 2.1 * speed / np.median([np.ptp(each.offsets) for each in gathers]))
+        high = max(high, 2.5 * low)
+
+        offsets = np.concatenate([gather.offsets for gather in gathers])
+        nearest = min(0.5 * typical, np.quantile(offsets, 0.3))
+        far = max(8 * typical, np.median(offsets))
+        near = [each.only((each.offsets >= nearest) & (each.offsets <= far)) for each in gathers]
+        near = near if max(len(each.channels) for each in near) > 3 else list(gathers)
+        family = Family((low, high), speed, max(typical * np.sqrt(high / low), speed / low))
+        section = Section.matching(near, family, max(2.6 * typical, 2 * _gap(gathers)))
+        return cls(window, typical, nearest, family, section)
+
+    @property
+    def explained(self) -> float:
+        return float(self.section.explained.mean())
 
 
 def from_surface_waves(gathers: Sequence[Gather], points: np.ndarray, sheet: Sheet) -> Band:
-    some = slice(None, None, sum(len(each.channels) for each in gathers) // _MOST_TRACES + 1)
-    speed, gap = _speed(gathers[some]), _gap(gathers)
-    period = 1 / energy_quantiles(gathers[some], 0.5)[0]
-    window = Window(end=rounded(6 * period), slowest=rounded(0.75 * speed))
-    gathers = [_cut(gather, window, period) for gather in gathers]
-    low, *strong, high = energy_quantiles(gathers[some], 0.005, *np.linspace(0.1, 0.9, 7), 0.95)
-    typical = float(np.median(phase_speeds(gathers[some], np.array(strong), speed) / strong))
-    # A spread cannot tell waves that are much longer than itself from noise.
-    low = max(low, 2.1 * speed / np.median([np.ptp(each.offsets) for each in gathers]))
-    high = max(high, 2.5 * low)
+    _log.info("Searching for the layers that match the surface waves.")
+    found = _Reading.at(_speed(_some(gathers)), gathers)
+    if found.explained < _POOR:  # the strongest wave may have been one through the air, or a P wave
+        slower = _Reading.at(0.55 * found.family.speed, gathers)
+        found = slower if slower.explained > found.explained + 0.05 else found
+    window, band = found.window, _explicable(found.section)
 
     offsets = np.concatenate([gather.offsets for gather in gathers])
-    nearest = min(0.5 * typical, np.quantile(offsets, 0.3))
-    far = max(8 * typical, np.median(offsets))
-    near = [each.only((each.offsets >= nearest) & (each.offsets <= far)) for each in gathers]
-    near = near if max(len(each.channels) for each in near) > 3 else list(gathers)
-    family = Family((low, high), speed, max(typical * np.sqrt(high / low), speed / low))
-    _log.info("Searching for the layers that match the surface waves.")
-    section = Section.matching(near, family, max(2.6 * typical, 2 * gap))
-    band = _explicable(section)
-
-    shortest = 1.1 * speed / band[1]
+    shortest = 1.1 * found.family.speed / band[1]
     furthest = min(max(12 * shortest, 1.5 * np.median(offsets)), 1.04 * offsets.max())
     sheet.set("model.physics", "elastic", "surface waves carry most of the signal")
-    depth = min(1.2 * family.longest, 0.5 * furthest)
+    depth = min(1.2 * found.family.longest, 0.5 * furthest)
     extents(points, shortest, depth, "about the longest wavelength", sheet)
-    _start(section, sheet)
+    _start(found.section, sheet)
 
     end = min(window.end + furthest / window.slowest, max(each.times.end for each in gathers))
     sheet.set("survey.quantity", "velocity")
@@ -62,16 +89,17 @@ def from_surface_waves(gathers: Sequence[Gather], points: np.ndarray, sheet: She
     if points.shape[1] == 2:
         sheet.set("data.point_to_line", "single-velocity", "real shots are points")
     sheet.set("misfit.kind", "correlation", "blind to the geophones' coupling")
-    reach = [rounded(nearest), rounded(furthest)]
-    sheet.set("misfit.offsets", reach, f"a typical wavelength is {rounded(typical):g} m")
+    reach = [rounded(found.nearest), rounded(furthest)]
+    sheet.set("misfit.offsets", reach, f"a typical wavelength is {rounded(found.wavelength):g} m")
     sheet.set("misfit.window", {"end": window.end, "slowest": window.slowest})
-    smoothing = [rounded(max(0.35 * gap, 0.5 * shortest)), rounded(0.15 * shortest)]
+    smoothing = [rounded(max(0.35 * _gap(gathers), 0.5 * shortest)), rounded(0.15 * shortest)]
     sheet.set("inversion.smoothing", smoothing, "from the shots' spacing and the wavelength")
-    bands, is_area = growing_bands(band, band[0]), points.shape[1] == 3
-    if is_area and len(gathers) > 16:
-        sheet.set("inversion.batch", 8, "a 3-D run of every shot takes long")
-    stages(bands, 6, 16 if len(gathers) < 16 else 10, sheet)
+    stages(growing_bands(band, band[0]), 6, 16 if len(gathers) < 16 else 10, sheet)
     return band
+
+
+def _some(gathers: Sequence[Gather]) -> Sequence[Gather]:
+    return gathers[:: sum(len(each.channels) for each in gathers) // _MOST_TRACES + 1]
 
 
 def _speed(gathers: Sequence[Gather]) -> float:
@@ -93,13 +121,13 @@ def _cut(gather: Gather, window: Window, taper: float) -> Gather:
 
 
 def _explicable(section: Section) -> Band:
-    """Up to where the match first falls to half its best. An inversion gets a little further."""
+    """Up to where the match falls for good. An inversion gets a little further."""
     frequencies, explained = section.frequencies, section.explained
-    if explained.max() < 0.4:
+    if (good := np.quantile(explained, 0.8)) < _POOR:
         _log.warning("Layers explain these recordings poorly. Check the geometry.")
-    best = int(explained.argmax())
-    poor = np.flatnonzero(explained[best:] < 0.5 * explained[best])
-    high = 1.1 * frequencies[best + poor[0] - 1] if len(poor) else frequencies[-1]
+    so_far = np.cumsum(explained) / np.arange(1, len(explained) + 1)
+    last = np.flatnonzero((explained >= 0.5 * good) & (so_far >= min(0.7 * good, so_far.max())))
+    high = min(1.1 * frequencies[last.max(initial=0)], frequencies[-1])
     return rounded(0.9 * frequencies[0]), rounded(max(high, 2.5 * frequencies[0]))
 
 

@@ -24,6 +24,7 @@ from seistomo._data.windows import Picks, read_windows
 from seistomo._inverse.unknowns import Unknowns
 from seistomo._misfit.bands import growing_bands, usable_band
 from seistomo._misfit.measure import Measure, Picking, Window
+from seistomo._solver.spacing import Spectrum
 from seistomo._workflow.numerics import Numerics
 from seistomo._workflow.plan import Belief, Observations, Stage
 
@@ -46,6 +47,13 @@ def measure(section: MisfitSection, data: Observations, path: Path) -> Measure:
             f"{path}: the band {list(band)} Hz lies above the recordings' Nyquist frequency, "
             f"{nyquist:g} Hz. Lower it."
         )
+    if band and data.wavelets.given:
+        low, high = map(Spectrum.of(data.wavelets.given).quantile, (1e-9, 1 - 1e-9))
+        if band[0] > high or band[1] < low:
+            raise InputError(
+                f"{path}: the band {list(band)} Hz misses the wavelet, which holds {low:.2g} to "
+                f"{high:.2g} Hz. Correct the band or survey.wavelet."
+            )
     window = Window(**section.window.model_dump(exclude_none=True)) if section.window else Window()
     kind = section.kind or ("correlation" if estimate else "waveform")
     windows: Picks | Picking | None = None

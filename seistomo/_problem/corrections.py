@@ -1,4 +1,4 @@
-"""What a config's [data] says of late shots, of signs and of the stations' coupling."""
+"""What a config's [data] says of which recordings to use, and of their timing, sign and size."""
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
@@ -7,15 +7,35 @@ from pathlib import Path
 
 import numpy as np
 
-from seistomo._base.errors import InputError, suggestion
+from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.signals import Band
 from seistomo._config.schema import DataSection
 from seistomo._data.amplitudes import coupling_factors
 from seistomo._data.gather import Gather
+from seistomo._data.gathering import exclusion_keys
 from seistomo._data.matching import Matched
+from seistomo._data.recording import Rejection
 from seistomo._misfit.bands import usable_band
 
 _log = logging.getLogger(__name__)
+
+
+def wanted(
+    matched: Sequence[Matched], section: DataSection, path: Path
+) -> tuple[list[Matched], list[Rejection]]:
+    keys, excluded = {each: exclusion_keys(each) for each in matched}, set(section.exclude)
+    if unknown := excluded.difference(*keys.values()):
+        raise InputError(
+            f"{path}: data.exclude names {listed(sorted(unknown))}, which is no recording. Write "
+            '"source" or "source:channel".'
+        )
+    names = {each.source.name for each in matched}
+    chosen = _by_name(dict.fromkeys(section.sources, 1), names, f"{path}: data.sources") or names
+    reasons = {each: "data.exclude names it" for each in matched if keys[each] & excluded}
+    others = (each for each in matched if each.source.name not in chosen)
+    reasons |= dict.fromkeys(others, "data.sources does not name its source")
+    rejected = [each.rejection(reason) for each, reason in reasons.items()]
+    return [each for each in matched if each not in reasons], rejected
 
 
 def retimed(matched: Sequence[Matched], section: DataSection, path: Path) -> list[Matched]:
@@ -62,7 +82,6 @@ def _by_name(given: Mapping[str, float], known: Collection[str], where: str) -> 
     names = {name.lower(): name for name in known}
     for key in given:
         if key.lower() not in names:
-            raise InputError(
-                f"{where} names {key}, which has no usable recording. {suggestion(key, names)}"
-            )
+            remedy = suggestion(key, sorted(known))
+            raise InputError(f"{where} names {key}, which has no usable recording. {remedy}")
     return {names[key.lower()]: value for key, value in given.items()}

@@ -13,7 +13,7 @@ from seistomo._workflow.numerics import EXACTING, SUFFICIENT, cell_updates, high
 from seistomo._workflow.objective import Objective
 from seistomo._workflow.resources import machine_cores
 
-_RATES = {("scalar", 2): 9e8, ("scalar", 3): 3e8, ("elastic", 2): 2.5e8, ("elastic", 3): 7e7}
+_RATES = {("scalar", 2): 5e8, ("scalar", 3): 2e8, ("elastic", 2): 1.9e8, ("elastic", 3): 5e7}
 """Cell updates a second on one core, as inversions reach them on an AMD EPYC."""
 _RUNS_PER_ITERATION = {"conjugate-gradient": 6, "gauss-newton": 35, "newton": 45}
 """In forward runs."""

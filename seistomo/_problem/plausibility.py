@@ -57,12 +57,6 @@ def inspect(setup: Setup, fitting: bool) -> None:
             f"{path}: survey.sample_interval keeps only what is below {0.5 / interval:g} Hz, and "
             f"the wavelet reaches {spectrum.top:.3g} Hz. Make it {0.25 / spectrum.top:.1g} s."
         )
-    held = spectrum.quantile(1e-5), spectrum.quantile(1 - 1e-5)
-    if fitting and (band := setup.layout.band) and (band[0] > held[1] or band[1] < held[0]):
-        raise InputError(
-            f"{path}: the band, {band[0]:g} to {band[1]:g} Hz, misses the wavelet, which holds "
-            f"{held[0]:.2g} to {held[1]:.2g} Hz. Correct the band or survey.wavelet."
-        )
 
 
 def _units(model: Model, path: str) -> None:

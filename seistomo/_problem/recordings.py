@@ -7,6 +7,8 @@ from functools import cached_property
 from math import inf
 from pathlib import Path
 
+import numpy as np
+
 from seistomo._base.errors import InputError, listed
 from seistomo._base.model import slowest
 from seistomo._config.paths import matching_files
@@ -14,14 +16,14 @@ from seistomo._config.schema import DataSection
 from seistomo._data.ambient import greens_function
 from seistomo._data.formats import asdf, read_recordings
 from seistomo._data.gather import Gather
-from seistomo._data.gathering import Selection, exclusion_keys, gather_all, stack_sources
+from seistomo._data.gathering import Selection, gather_all, stack_sources
 from seistomo._data.matching import Geometry, Matched, match
 from seistomo._data.processing import point_to_line
 from seistomo._data.recording import Rejection
 from seistomo._data.restitution import restituted
 from seistomo._data.rotation import oriented, rotated
 from seistomo._data.text import files_in
-from seistomo._problem.corrections import coupled, retimed, upright
+from seistomo._problem.corrections import coupled, retimed, upright, wanted
 from seistomo._problem.layout import Layout
 from seistomo._problem.placement import check_placement
 
@@ -106,6 +108,12 @@ class Recordings:
             )
             for path in matching_files(self.section.files)
         ]
+        heights = [each.elevations for file in files for each in file if each.elevations]
+        if heights and np.ptp(heights) and not (layout.model.topography or layout.stations):
+            _log.warning(
+                f"The headers' elevations span {np.ptp(heights):g} m, and the model is level. Give "
+                "its shape in model.topography, or survey.stations to bury them."
+            )
         several = len(layout.components) > 1
         if (
             several
@@ -145,19 +153,9 @@ class Recordings:
     @cached_property
     def _usable(self) -> tuple[list[Matched], list[Rejection]]:
         """Less those that the config excludes, and as ground motion."""
-        usable, rejected = self._matching
-        layout, excluded = self.layout, set(self.section.exclude)
-        if excluded:
-            keys = {each: exclusion_keys(each) for each in usable}
-            if unknown := excluded.difference(*keys.values()):
-                raise InputError(
-                    f"{layout.path}: data.exclude names {listed(sorted(unknown))}, which is no "
-                    'recording. Write "source" or "source:channel".'
-                )
-            rejected = rejected + [
-                each.rejection("data.exclude names it") for each in usable if keys[each] & excluded
-            ]
-            usable = [each for each in usable if not keys[each] & excluded]
+        layout, (usable, rejected) = self.layout, self._matching
+        usable, unwanted = wanted(usable, self.section, layout.path)
+        rejected = rejected + unwanted
         if not (self._have_axes and layout.inventory):
             return usable, rejected
         if not self.are_counts:

@@ -1,6 +1,5 @@
 """SEG-Y, and the SU format that shares its trace headers."""
 
-import logging
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,8 +14,6 @@ from segyio import BinField, TraceField
 from seistomo._data.formats.positions import placed
 from seistomo._data.recording import Recording
 from seistomo._data.text import read_start
-
-_log = logging.getLogger(__name__)
 
 SNIFFED_BYTES = 2**19
 """Enough for the longest SU trace and the header that follows it."""
@@ -134,7 +131,7 @@ def _recordings(
     ]
     if reason := _unusable_geometry(header):
         return [replace(each, unplaced=reason) for each in recordings]
-    sources, stations, elevations = _positions(path, header, metres)
+    sources, stations, elevations = _positions(header, metres)
     if elevations:
         recordings = [replace(r, elevations=e) for r, e in zip(recordings, elevations, strict=True)]
     return placed(recordings, sources, stations)
@@ -164,7 +161,7 @@ def _unusable_geometry(header: _Header) -> str:
     return ""
 
 
-def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], ...]:
+def _positions(header: _Header, metres: float) -> tuple[list[Any], ...]:
     """Those of the sources and of the stations, and on land the elevations of both."""
 
     def lengths(scalar: int, *fields: int) -> list[np.ndarray]:
@@ -184,11 +181,6 @@ def _positions(path: Path, header: _Header, metres: float) -> tuple[list[Any], .
         heights = []
     else:
         station_depth, heights = np.zeros_like(elevation), np.c_[surface, elevation].tolist()
-        if relief := np.ptp(np.r_[elevation, surface]):
-            _log.warning(
-                f"{path}: elevations span {relief:g} m, and the stations are put on the model's "
-                "surface. Give its shape in model.topography, or survey.stations to bury them."
-            )
     sources, stations = (
         np.transpose(each).tolist() for each in ([*source_xy, depth], [*station_xy, station_depth])
     )

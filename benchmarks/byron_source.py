@@ -1,0 +1,62 @@
+"""The moment tensor of the 2019 Byron earthquake from its raw files, against MTtime's.
+
+Usage: python benchmarks/byron_source.py
+
+The catalogue gives no mechanism. Model, band and the eight stations are those of the authors.
+"""
+
+import logging
+
+import numpy as np
+from byron import DATA, gil7
+from common import problem_from
+
+PUBLISHED = 1e15 * np.array([-0.1661, -2.931, 3.717, 0.8376, -0.8608, 1.133])
+CONFIG = """
+[model]
+physics = "elastic"
+centre = [37.8187, -121.7568]
+x = [-115e3, 145e3]
+y = [-140e3, 122e3]
+depth = [0, 50e3]
+file = "gil7.csv"
+spacing = 3000
+[survey]
+components = ["Z", "R", "T"]
+duration = 130
+[data]
+exclude = ["*:MCCM", "*:WELL", "*:SCZ", "*:BUCR"]
+[inversion]
+parameters = []
+sources = ["moment", "time"]
+stages = [{ band = [0.02, 0.05] }]
+"""
+
+
+def tensor(parts: np.ndarray) -> np.ndarray:
+    return np.array(parts)[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+
+
+def magnitude(parts: np.ndarray) -> float:
+    return (np.log10(np.linalg.norm(tensor(parts)) / np.sqrt(2)) - 9.1) / 1.5
+
+
+def kagan_angle(first: np.ndarray, second: np.ndarray) -> float:
+    """The least rotation that takes one tensor's axes onto the other's."""
+    ours, theirs = (np.linalg.eigh(tensor(each))[1] for each in (first, second))
+    cosines = np.diag((ours * np.linalg.det(ours)).T @ (theirs * np.linalg.det(theirs)))
+    turns = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    return float(np.degrees(np.arccos(((turns @ cosines).max() - 1) / 2)))
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    files = {"sources": "quakes.xml", "stations": "stations"}
+    settings = {f"survey.{key}": DATA / name for key, name in files.items()}
+    with problem_from(
+        CONFIG, {"gil7.csv": gil7()}, settings | {"data.files": DATA / "waveforms"}
+    ) as problem:
+        [source] = problem.invert().sources.values()
+    print(f"{source.time}, {np.round(np.divide(source.moment, 1e15), 2)} 1e15 N m")
+    print(f"Kagan angle {kagan_angle(source.moment, PUBLISHED):.1f} degrees")
+    print(f"Mw {magnitude(source.moment):.2f}, published {magnitude(PUBLISHED):.2f}")
