@@ -122,3 +122,18 @@ def test_a_movie_shows_the_wave_moving_out(line):
             colour = np.ptp(np.array(movie.convert("RGB")), axis=2) > 100
             places.append(np.nonzero(colour)[1].mean())
     assert places[0] + 50 < places[1] < places[2] - 50
+
+
+def test_elevations_in_headers_are_not_passed_over_silently(line, random, caplog):
+    write_segy(
+        line.folder / "S1.sgy",
+        random.random((3, 99)),
+        0.002,
+        x=[1, 2, 3],
+        elevation=[600, 601, 602],
+        surface=600,
+    )
+    config = line.folder / "line.toml"
+    config.write_text(config.read_text().replace('stations = "stations.csv"', ""))
+    assert line.load({"data.files": "S1.sgy"}).misfit() > 0
+    assert "elevations span 2 m" in caplog.text

@@ -59,12 +59,12 @@ def test_segy_depths_feet_delay_and_long_intervals(tmp_path):
     assert (first.delay, first.interval, first.component) == (-0.0205, 0.04, "H")
 
 
-def test_segy_land_elevations_are_not_depths(tmp_path, caplog):
+def test_segy_land_elevations_are_not_depths(tmp_path):
     path = write_segy(
         tmp_path / "a", TRACES, 0.002, x=[1, 2, 3], elevation=[600, 601, 602], surface=600
     )
     assert read_recordings(path)[2].station_position == (3, 0)
-    assert "elevations span 2 m" in caplog.text
+    assert read_recordings(path)[2].elevations == (600, 602)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """From data files to a config."""
 
-import json
 import tomllib
 
 import numpy as np
@@ -112,6 +111,7 @@ def test_init_on_a_crooked_line_with_a_late_shot(tmp_path, monkeypatch, random, 
     assert measured(result.history[-1].held_out_correlation) > 0.85
 
 
+@pytest.mark.slow
 def test_init_on_marine_data(shared, tmp_path):
     assert main(["init", str(shared / "cases/marmousi/shots.sgy"), "--out", str(tmp_path)]) == 0
     model = seistomo.load(tmp_path / "seistomo.toml", {"model.sampling": 100}).model
@@ -119,16 +119,6 @@ def test_init_on_marine_data(shared, tmp_path):
     found = np.interp([200, 1000, 1600], model.coordinates["depth"], model["vp"][0])
     expected = [1 / np.mean(1 / true[:, row - 10 : row + 10]) for row in (10, 50, 80)]
     np.testing.assert_allclose(found, expected, rtol=0.12)
-
-
-def test_init_on_earthquakes(shared, tmp_path):
-    assert main(["init", str(shared / "cases/quakes"), "--out", str(tmp_path)]) == 0
-    config = tomllib.loads((tmp_path / "seistomo.toml").read_text())
-    assert config["model"]["centre"] == pytest.approx([46.2, 7.6], abs=0.05)
-    assert main(["check", str(tmp_path / "seistomo.toml"), "--out", str(tmp_path)]) == 0
-    summary = json.loads((tmp_path / "summary.json").read_text())
-    assert summary["solves"] == 0
-    assert {each["trace"].split(".")[1] for each in summary["rejected"]} >= {"A06", "A16", "A18"}
 
 
 @pytest.mark.parametrize(

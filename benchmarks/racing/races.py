@@ -11,8 +11,8 @@ from racing.with_seistomo import Seistomo
 
 from _seistomo_kernels.cuda.device import DeviceError, gpu_names
 from seistomo import InputError
+from seistomo._base.machine import machine_cores
 from seistomo._solver.shot import Engine, Storage
-from seistomo._workflow.resources import machine_cores
 
 
 def forward() -> None:

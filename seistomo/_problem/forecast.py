@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 
+from seistomo._base.machine import machine_cores
 from seistomo._base.model import attenuates, slowest
 from seistomo._base.signals import Band
 from seistomo._problem.setup import Setup
@@ -11,7 +12,6 @@ from seistomo._solver.shot import Shot
 from seistomo._solver.tilt import is_tilted
 from seistomo._workflow.numerics import EXACTING, SUFFICIENT, cell_updates, highest_spectrum
 from seistomo._workflow.objective import Objective
-from seistomo._workflow.resources import machine_cores
 
 _RATES = {("scalar", 2): 5e8, ("scalar", 3): 2e8, ("elastic", 2): 1.9e8, ("elastic", 3): 5e7}
 """Cell updates a second on one core, as inversions reach them on an AMD EPYC."""

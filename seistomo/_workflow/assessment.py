@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seistomo._base.errors import InputError
+from seistomo._base.machine import machine_memory
 from seistomo._base.model import Model
 from seistomo._base.progress import progress_bar
 from seistomo._data.windows import read_windows
@@ -19,7 +20,6 @@ from seistomo._workflow.folder import Folder
 from seistomo._workflow.locating import adjusted
 from seistomo._workflow.objective import Objective
 from seistomo._workflow.plan import Belief, Plan
-from seistomo._workflow.resources import machine_memory
 from seistomo._workflow.runner import Runner
 from seistomo._workflow.state import State, latest_state
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import atan, degrees, prod
 
 from seistomo._base.errors import InputError
+from seistomo._base.machine import machine_memory
 from seistomo._base.model import PARAMETERS, Model, attenuates, slowest
 from seistomo._base.signals import Band
 from seistomo._base.survey import QUANTITIES
@@ -15,7 +16,6 @@ from seistomo._solver.relaxation import Relaxation
 from seistomo._solver.shot import Shot
 from seistomo._solver.spacing import Spectrum, coarsest_spacing, dispersion_error
 from seistomo._solver.tilt import steepest
-from seistomo._workflow.resources import machine_memory
 
 _log = logging.getLogger(__name__)
 

@@ -1,16 +1,14 @@
 """How cores, GPUs and memory are shared among the sources."""
 
 import logging
-from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
 from typing import Literal
 
-import psutil
-
 from _seistomo_kernels.cuda.device import DeviceError, gpu_names
 from seistomo._base.errors import InputError, listed
+from seistomo._base.machine import machine_cores, machine_memory
 from seistomo._cluster.request import Request
 from seistomo._solver.shot import Engine, Storage
 
@@ -21,8 +19,6 @@ _WORTH_A_CLUSTER = 2e9
 
 _WORTH_THREADS = 2e8
 
-_CGROUP_LIMITS = {"": "memory.max", "memory": "memory.limit_in_bytes"}
-"""By controller: the second version's, and the first's."""
 
 Backend = Literal["auto", "cpu", "gpu"]
 
@@ -92,25 +88,3 @@ class Resources:
         _log.info(f"Running on {where}.")
         _log.debug(f"Each machine has {workers} workers, with {threads} threads each.")
         return Engine("gpu" if machine.gpus else "cpu", threads, storage)
-
-
-def machine_cores() -> int:
-    """Those of this process, which a container or a batch system may have limited."""
-    from dask.system import cpu_count
-
-    return cpu_count()
-
-
-def machine_memory() -> int:
-    """In bytes, within a container's or a job's limit."""
-    limits = [psutil.virtual_memory().total]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if name := _CGROUP_LIMITS.get(controllers):
-                own = Path("/sys/fs/cgroup", controllers, group.lstrip("/"))
-                files = (file for folder in (own, *own.parents) if (file := folder / name).exists())
-                limits += [
-                    int(text) for file in files if (text := file.read_text().strip()).isdigit()
-                ]
-    return min(limits)

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from seistomo._base.errors import InputError
+from seistomo._base.machine import machine_memory
 from seistomo._base.survey import Line
 from seistomo._data.formats import asdf, mseed, sac, seg2, segy
 from seistomo._data.formats.positions import on_a_line
 from seistomo._data.recording import Recording
 from seistomo._data.text import parsing, read_start
-
-_LARGEST = 64 * 10**9
 
 # ObsPy's own detection is not used: among its formats is pickle, which runs code.
 _FORMATS: dict[str, tuple[Callable[[bytes, int], object], Callable[[Path], list[Recording]]]] = {
@@ -34,9 +33,9 @@ def read_recordings(path: Path, dimensions: int, line: Line | None = None) -> li
             f"{path} is not a whole file of {', '.join(_FORMATS)} recordings. "
             "Replace it, or leave it out of data.files."
         )
-    if (size := path.stat().st_size) > _LARGEST and name != "ASDF":
+    if (size := path.stat().st_size) > (largest := machine_memory() // 4) and name != "ASDF":
         raise InputError(
-            f"{path} holds {size / 1e9:.3g} GB, and the limit for a file is {_LARGEST / 1e9:g}. "
+            f"{path} holds {size / 1e9:.3g} GB, and the limit here is {largest / 1e9:.3g}. "
             "Cut it to the shots and the times in use."
         )
     recordings = _checked(path, name, _FORMATS[name][1])
