@@ -29,7 +29,7 @@ Mrt:            8.376e+21
 Mrp:            -8.608e+21
 Mtp:            1.133e+22
 """
-CONFIG = """
+MODEL = """
 [model]
 physics = "elastic"
 centre = [37.8187, -121.7568]
@@ -37,6 +37,8 @@ x = [-115e3, 145e3]
 y = [-140e3, 122e3]
 depth = [0, 50e3]
 file = "gil7.csv"
+"""
+CONFIG = f"""{MODEL}
 [survey]
 sources = "CMTSOLUTION"
 components = ["Z", "R", "T"]

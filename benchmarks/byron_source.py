@@ -8,19 +8,11 @@ The catalogue gives no mechanism. Model, band and the eight stations are those o
 import logging
 
 import numpy as np
-from byron import DATA, gil7
+from byron import DATA, MODEL, gil7
 from common import problem_from
 
 PUBLISHED = 1e15 * np.array([-0.1661, -2.931, 3.717, 0.8376, -0.8608, 1.133])
-CONFIG = """
-[model]
-physics = "elastic"
-centre = [37.8187, -121.7568]
-x = [-115e3, 145e3]
-y = [-140e3, 122e3]
-depth = [0, 50e3]
-file = "gil7.csv"
-spacing = 3000
+CONFIG = f"""{MODEL}spacing = 3000
 [survey]
 components = ["Z", "R", "T"]
 duration = 130
@@ -29,7 +21,7 @@ exclude = ["*:MCCM", "*:WELL", "*:SCZ", "*:BUCR"]
 [inversion]
 parameters = []
 sources = ["moment", "time"]
-stages = [{ band = [0.02, 0.05] }]
+stages = [{{ band = [0.02, 0.05] }}]
 """
 
 

@@ -141,7 +141,7 @@ def test_init_names_what_it_lacks(shared, tmp_path, capsys, files, words):
 
 def test_an_area_is_3d_and_keeps_its_elevations(tmp_path, random):
     x, y = np.indices((4, 4)).reshape(2, -1) * 10
-    heights = {"elevation": 500 + x // 5, "surface": 501, "source_x": 5, "source_y": 5}
+    heights = {"elevation": 500 + x // 5, "source_x": 5, "source_y": 5}
     write_segy(tmp_path / "a.sgy", random.random((16, 50)), 0.001, x=x, y=y, **heights)
     sheet = Sheet(tmp_path)
     assert laid_out(Files.among([tmp_path], None, None), sheet).frame.dimensions == 3

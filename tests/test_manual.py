@@ -51,7 +51,7 @@ def test_every_key_is_in_the_reference():
         assert [key for key in section.model_fields if f"`{key}`" not in part] == []
 
 
-@pytest.mark.parametrize("config", ROOT.glob("configs/*.toml"), ids=lambda path: path.stem)
+@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.stem)
 def test_the_configs_are_valid(config):
     assert read_config(config, {}).model.file.exists()
 

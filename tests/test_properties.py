@@ -115,3 +115,32 @@ def test_damaged_headers_are_read_or_refused(tmp_path, random, kind, caplog):
             refused.append(str(error))
     assert refused
     assert all("damaged" in message for message in refused)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```csv\nname,x\nA,1500\n```\n",
+        "name,x\nA,1.5 km\n",
+        "name;x (km)\nA;1,5km\n",
+        "name,x\n-,-\nA,1500\n",
+        "name,x\n---,km\nA,1.5\n",
+        "file,x_m\nshots/A.dat,1500\n",
+    ],
+)
+def test_more_ways_to_write_one_row(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    [found] = read_sources(tmp_path / "t.csv", Frame(2))
+    assert (found.name, found.position) == ("A", (1500, 0))
+
+
+def test_two_units_for_one_cell_are_refused(tmp_path):
+    (tmp_path / "t.csv").write_text("name,x (ft)\nA,3 m\n")
+    with pytest.raises(seistomo.InputError, match="another unit than its heading"):
+        read_sources(tmp_path / "t.csv", Frame(2))
+
+
+def test_a_geo_file(tmp_path):
+    (tmp_path / "t.geo").write_text("1\t0.00\t0\t0.\n2\t0.94\t0\t0\n")
+    found = read_stations(tmp_path / "t.geo", Frame(2))
+    assert [(each.name, each.position) for each in found] == [("1", (0, 0)), ("2", (0.94, 0))]

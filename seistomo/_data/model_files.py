@@ -78,8 +78,9 @@ def _read_depth_table(path: Path) -> ModelFile:
     rows = read_table(path, _COLUMNS, required=("depth",))
     names = [name for name in UNITS if any(name in row for row in rows)]
     profiles: dict[float, list[Row]] = defaultdict(list)
+    has_x = any("x" in row for row in rows)
     for row in rows:
-        profiles[row.number("x") if "x" in rows[0] else 0.0].append(row)
+        profiles[row.number("x") if has_x else 0.0].append(row)
     tables = {x: _profile(profiles[x], names) for x in sorted(profiles)}
     if len(tables) == 1:
         [(depths, *columns)] = tables.values()

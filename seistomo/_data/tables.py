@@ -33,6 +33,7 @@ class Row:
     cells: Mapping[str, str]
     """Those that are not empty."""
     factors: Mapping[str, float]
+    units: Columns
     mark: str
 
     def __contains__(self, column: str) -> bool:
@@ -47,9 +48,15 @@ class Row:
         """In SI units."""
         if default is not None and column not in self:
             return default
-        return (
-            self._parsed(column, lambda cell: parse_number(cell, self.mark)) * self.factors[column]
-        )
+        factor, units = self.factors[column], self.units[column] or {}
+        found = re.fullmatch(r"(.*\d) ?([a-zA-Z].*)", self.text(column))
+        if not (found and (unit := unit_key(found[2])) in units):
+            return self._parsed(column, lambda cell: parse_number(cell, self.mark)) * factor
+        if factor not in (1, units[unit]):
+            raise InputError(
+                f"{self.origin}: {column} has another unit than its heading. Keep one."
+            )
+        return self._parsed(column, lambda _: parse_number(found[1], self.mark)) * units[unit]
 
     def named(self, name: str) -> "Row":
         return replace(self, cells={**self.cells, "name": name})
@@ -105,7 +112,7 @@ def read_table(
     mark = decimal_mark(
         cells[name] for cells in records.values() for name in factors if name in cells
     )
-    return [Row(origin, cells, factors, mark) for origin, cells in records.items()]
+    return [Row(origin, cells, factors, columns, mark) for origin, cells in records.items()]
 
 
 def _bare_numbers(

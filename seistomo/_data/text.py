@@ -30,7 +30,8 @@ def read_text(path: Path) -> str:
     text = _decode(path, raw).replace("\ufeff", "").rstrip("\x1a")
     if re.search("[\x00-\x08]", text):
         raise InputError(f"{path} is not a text file. Save it as CSV or plain text.")
-    return unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text))
+    text = unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text))
+    return re.sub(r"(?m)^```\w* *$", "", text)  # as pasted from a page
 
 
 def read_start(path: Path, size: int) -> bytes:

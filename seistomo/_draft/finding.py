@@ -70,10 +70,10 @@ def _within(path: Path) -> Iterator[Path]:
         raise InputError(f"{path} does not exist. Check the path.")
     if not path.is_dir():
         yield path
-    elif not (path / "seistomo.log").exists():
-        for each in path.iterdir():
-            if not each.name.startswith(".") and each.exists():
-                yield from _within(each)
+        return
+    for each in path.iterdir():
+        if each.exists() and each.name[0] != "." and not (each / "seistomo.log").exists():
+            yield from _within(each)
 
 
 def _kind(file: Path) -> str:

@@ -107,6 +107,8 @@ def _frame(points: np.ndarray) -> Frame:
 def _topography(places: np.ndarray, frame: Frame, has_column: bool, sheet: Sheet) -> None:
     """A table's column of elevations needs a topography, even a level one."""
     known = places[np.isfinite(places[:, 2])]
+    if len(given := known[known[:, 2] != 0]) and abs(given[:, 2]).min() > np.ptp(given[:, 2]):
+        known = given  # far from sea level, a zero was never filled in
     if not len(known) or not (np.ptp(known[:, 2]) or has_column):
         return
     if frame.dimensions == 2:

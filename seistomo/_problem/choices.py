@@ -196,7 +196,7 @@ def _clipped(
     name: str, values: np.ndarray, free: np.ndarray, bounds: tuple[float, float], path: Path
 ) -> np.ndarray:
     clipped = np.where(free, values.clip(*bounds), values)
-    if (moved := (clipped != values)[free]).any():
+    if (moved := ~np.isclose(clipped, values, rtol=1e-9)[free]).any():
         low, high = values[free].min(), values[free].max()
         found = f"{path}: the starting {name}, {low:g} to {high:g} {UNITS[name]},"
         if moved.all():
