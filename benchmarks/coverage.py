@@ -15,6 +15,7 @@ from common import problem_from
 from scipy import signal
 
 from seistomo._inverse.priors import Matern
+from seistomo._misfit.noise import Noise
 
 STD, LENGTHS, NOISE, LEAD = 0.02, [25.0, 8.0], 0.15, 1000
 CONFIG = f"""
@@ -42,7 +43,7 @@ stages = [{{ band = [0, 22], iterations = 30 }}]
 std = {STD}
 lengths = {LENGTHS}
 [assess]
-probes = 25
+probes = 30
 [run]
 workers = 1
 threads = 1
@@ -82,8 +83,31 @@ def draw(seed: int) -> tuple[np.ndarray, np.ndarray]:
     return np.log(model["vs"] / truth["vs"]) * model["vs"] / std, std / found.prior_std["vs"]
 
 
+def against_dense(probes: int) -> str:
+    """The standard deviations, against those from every column of the Hessian."""
+    settings = {"misfit.band": [0, 22], "misfit.normalise": "station", "misfit.weights": "noise"}
+    settings |= {"misfit.offsets": [3, 99], "assess.probes": probes, "truth.noise": 2 * NOISE}
+    with problem_from(CONFIG.replace('[data]\nfiles = "*.mseed"', ""), FILES, settings) as problem:
+        found, before = problem.assess(), problem.solves
+        units = np.eye(found.std["vs"].size)
+        hessian = problem.hessian(parameters=["vs"]) @ units * 200**2
+        fitted = problem._comparisons()
+        left = Noise.of_residuals(
+            each.residual for each in problem._runner.fits(found.model, fitted)
+        )
+    variance = max(left.variance, Noise.of_recordings(fitted).variance)
+    prior, shape = found._posterior.prior, (1, *found.model.shape)
+    precision = [prior.curvature(u.reshape(shape), u.reshape(shape), True).ravel() for u in units]
+    dense = 200 * np.sqrt(np.diag(np.linalg.inv(hessian / variance + precision)))
+    worst = abs(found.std["vs"].ravel() / dense - 1).max()
+    return (
+        f"{before // 12} probes of {len(units)} unknowns: within {worst:.1%} of the dense Hessian"
+    )
+
+
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
+        print(*pool.map(against_dense, [30, 200]), sep="\n")
         errors, left = np.swapaxes(list(pool.map(draw, range(int(*sys.argv[1:] or [50])))), 0, 1)
     covered, informed = abs(errors) < 1.645, left.mean(axis=0) < 0.5
     print(f"all samples: {covered.mean():.1%}")

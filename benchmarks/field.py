@@ -82,7 +82,7 @@ def scores(survey: str, config: Path, settings: dict, model: Path) -> dict[str, 
     runner.tolerance = 0.03
     for shot, traces in zip(shots, runner.seismograms(model, shots, case.band), strict=True):
         observed, offsets, interval = recorded(survey, shot.source.name)
-        used = (offsets >= case.offsets[0]) & (offsets <= case.offsets[1])
+        used = (offsets >= case.offsets[0]) & (offsets <= case.offsets[1]) & observed.any(axis=1)
         times = interval * np.arange(round(case.duration / interval))
         synthetic = np.array([np.interp(times, shot.times.values, each) for each in traces[used]])
         found[shot.source.name] = fit_score(

@@ -108,7 +108,7 @@ def test_an_interrupted_run_resumes_to_the_same_model(line):
     for stages in ([STAGES[0] | {"iterations": 2}], [STAGES[0], STAGES[1] | {"iterations": 0}]):
         line.load(SHORT | {"inversion.stages": stages}).invert("out")
     assert (
-        State.read(line.folder / "out/state.h5").pairs == []
+        State.read(line.folder / "out/state.h5").memory.pairs == []
     )  # a new band forgets the old curvature
     resumed = line.load(SHORT).invert("out")
     np.testing.assert_array_equal(resumed.model["vs"], expected.model["vs"])

@@ -87,7 +87,7 @@ def test_the_posterior_equals_the_dense_one(random):
     assert error(found.resolved(truth).ravel(), covariance @ data @ truth.ravel()) < 1e-6
     assert error(np.std([found.draw(random) for _ in range(1000)], axis=0).ravel(), std) < 0.04
     few = Laplace.probing(prior, shape, hessians, 4)
-    assert few.unseen > 1
+    assert few.is_short
     assert (few.std >= found.std - 1e-9).all()
 
 
@@ -118,7 +118,7 @@ COARSE = {
 
 
 def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
-    settings = COARSE | {"prior.lengths": [20, 8], "assess.probes": 40, "misfit.band": [0, 20]}
+    settings = COARSE | {"prior.lengths": [20, 8], "assess.probes": 100, "misfit.band": [0, 20]}
     settings |= {"run.threads": 1, "run.workers": 1}
     settings |= {
         "misfit.normalise": "station",
@@ -134,6 +134,7 @@ def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
     covariance = np.linalg.inv(hessian / Noise.of_recordings(comparisons).variance + precision)
     ratios = found.std["vs"].ravel() / (200 * np.sqrt(np.diag(covariance)))
     assert measured(abs(ratios - 1).max()) < 0.05
+    assert not found._posterior.is_short
     assert np.median(found.std["vs"][:, 0]) < 0.1 * 40 < found.std["vs"].max()
 
 
@@ -186,7 +187,7 @@ def test_a_start_that_skips_cycles_is_warned_of_and_transport_recovers(line, cap
 
     def inverted(*kinds):
         caplog.clear()
-        stages = [{"kind": kind, "band": [10, 25], "iterations": 8} for kind in kinds]
+        stages = [{"kind": kind, "band": [10, 25], "iterations": 12} for kind in kinds]
         settings = {"inversion.stages": stages, "misfit.offsets": [30, 60], "model.sampling": 2.5}
         model = (
             line.load(settings | {"misfit.normalise": "trace", "inversion.smoothing": 20})

@@ -101,7 +101,7 @@ def test_windows_that_adjoint_wrote_give_the_same_misfit(line):
 
 def test_noise_weights_are_one_over_the_variance():
     noisy = gather(np.ones((3, TIMES.count)), [0, 0.1, 0.3])
-    assert noise_weights(noisy, None) == pytest.approx([1, 1 / 2, 1 / 10])
+    assert noise_weights(noisy, None, 0.1) == pytest.approx([1, 1 / 2, 1 / 10])
 
 
 def test_a_cluster_has_less_say_for_each_of_its_stations():

@@ -135,15 +135,19 @@ def _start(section: Section, sheet: Sheet) -> None:
     profiles, reason = list(section.profiles.values()), "layers that explain {:.0%} of the energy"
     name = sheet.table("start.csv", *section.table())
     sheet.set("model.file", name, reason.format(section.explained.mean()))
+    # Whatever level layers cannot explain passes for loss in them.
+    quality = rounded(1.5 * np.median([each.q for each in profiles]))
     for name in "qp", "qs":
-        sheet.set(f"model.{name}", rounded(np.median([each.q for each in profiles])))
+        sheet.set(f"model.{name}", quality)
     sheet.set("model.q_frequency", rounded(profiles[0].frequency))
     vs, vp = (np.concatenate([getattr(each, name) for each in profiles]) for name in ("vs", "vp"))
     bounds = {
         "vs": [rounded(0.7 * vs.min()), rounded(2 * vs.max())],
         "vp": [rounded(vs.min()), rounded(max(1.5 * vp.max(), 3 * vs.max()))],
+        "qs": [rounded(0.6 * quality), rounded(4 * quality)],
         "vp_over_vs": [1.4, 8.0],
     }
+    sheet.set("inversion.parameters", ["vp", "vs", "qs"])
     sheet.set("inversion.bounds", bounds)
 
 

@@ -15,8 +15,8 @@ from scipy import linalg
 from seistomo._inverse.priors import Matern
 
 _BLOCK = 5
-_ENOUGH, _NEGLIGIBLE = 0.05, 1e-3
-"""Eigenvalues at which to stop probing, and to leave out."""
+_ENOUGH, _NEGLIGIBLE = 0.3, 1e-3
+"""What may stay unseen when probing stops, and an eigenvalue that is left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,12 @@ class Laplace:
     vectors: np.ndarray
     """[mode, parameter, *grid]."""
     unseen: float
-    """About the largest eigenvalue that was not found. Above 1, the error bars are too wide."""
+    """An estimate of the sum of the eigenvalues, less that of those found."""
+
+    @property
+    def is_short(self) -> bool:
+        """Whether what is unseen would narrow the error bars by more than a few per cent."""
+        return self.unseen > max(1, 0.1 * (self.values > 1).sum())
 
     @classmethod
     def probing(
@@ -50,13 +55,12 @@ class Laplace:
             terms = hessians(prior.root.apply(probes[-1].reshape(shape)))
             actions.append([prior.root.transpose(each).ravel() for each in terms])
             if len(probes) % _BLOCK == 0 or len(probes) == most_probes:
-                factors = [_factor(probes, np.array(each)) for each in zip(*actions, strict=True)]
-                least = max(linalg.eigvalsh(each @ each.T)[0] for each in factors)
-                unseen = 0.0 if len(probes) == probes.shape[1] else float(least)
+                parts = [_factor(probes, np.array(each)) for each in zip(*actions, strict=True)]
+                unseen = sum(missed for _, missed in parts)
                 if unseen < _ENOUGH:
                     break
         del actions
-        factor = np.concatenate(factors)
+        factor = np.concatenate([rows for rows, _ in parts])
         values, mixes = (each[..., ::-1] for each in linalg.eigh(factor @ factor.T))
         values = values[values > max(_NEGLIGIBLE, 1e-14 * values[0])]
         vectors = (mixes[:, : len(values)] / np.sqrt(values)).T @ factor
@@ -90,9 +94,14 @@ class Laplace:
         return total
 
 
-def _factor(probes: np.ndarray, actions: np.ndarray) -> np.ndarray:
-    """Rows F for which F' F is the approximation. Asymmetry shows the size of the round-off."""
+def _factor(probes: np.ndarray, actions: np.ndarray) -> tuple[np.ndarray, float]:
+    """Rows F for which F' F is the approximation, and the trace that it misses.
+
+    That is estimated by what each probe adds to all the others (Epperly and others, 2024).
+    """
     core = probes @ actions.T
     values, mixes = linalg.eigh((core + core.T) / 2)
-    floor = max(2 * np.linalg.norm(core - core.T, 2), 1e-13 * values[-1], 1e-300)
-    return (mixes * (values > floor) / np.sqrt(np.maximum(values, floor))).T @ actions
+    round_off = max(2 * np.linalg.norm(core - core.T, 2), 1e-15 * values[-1], 1e-300)
+    scaled = mixes / np.sqrt(np.maximum(values, round_off))
+    missed = np.mean(1 / (scaled**2).sum(axis=1)) * (probes.shape[1] - len(probes))
+    return (scaled * (values > round_off)).T @ actions, float(missed)

@@ -122,9 +122,9 @@ def assess(
             return [sizes * list(each.values()) * (size / variance) for each in products]
 
         posterior = Laplace.probing(prior, sizes.shape, hessians, probes)
-    if posterior.unseen > 1:
+    if posterior.is_short:
         _log.warning(
-            f"The rank is too low: eigenvalues up to about {posterior.unseen:.2g} are still "
+            f"The rank is too low: eigenvalues that sum to about {posterior.unseen:.2g} are still "
             "unseen, so the error bars are too wide. Raise assess.probes to narrow them."
         )
     return Assessment(model, unknowns.names, unknowns.free, posterior)
