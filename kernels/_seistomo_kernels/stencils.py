@@ -33,6 +33,7 @@ from _seistomo_kernels.expression import (
     total,
 )
 from _seistomo_kernels.scheme import Scheme
+from _seistomo_kernels.tilting import centred_weights, midpoint_weights
 
 _OPPOSITE = {"node": "half", "half": "node"}
 
@@ -213,6 +214,9 @@ class Stencils:
 
     def _down(self, values: Field, operator: str, field: str) -> Expression:
         """A derivative in depth that stays where the field is."""
+        if not self.zones["z"]:
+            weights = enumerate(centred_weights(self.scheme.order), 1)
+            return total(w * (values.at("z", k) - values.at("z", -k)) for k, w in weights)
         at_surface = Zone.SURFACE in self.zones["z"]
         reach = CLOSURE_REACH if at_surface else len(WEIGHTS[self.scheme.order])
         shifts = [k for k in range(-reach, reach + 1) if k or at_surface]
@@ -221,7 +225,12 @@ class Stencils:
     def _mean(self, field: Field, axis: str, operator: str, place: str) -> Expression:
         """Interpolation to nodes from half points, or the reverse."""
         ahead, reach = int(place == "half"), len(WEIGHTS[self.scheme.order])
-        return _banded(field, axis, f"{operator}_{place}", range(ahead - reach, ahead + reach))
+        if self.zones[axis]:
+            return _banded(field, axis, f"{operator}_{place}", range(ahead - reach, ahead + reach))
+        return total(
+            weight * (field.at(axis, ahead + k) + field.at(axis, ahead - 1 - k))
+            for k, weight in enumerate(midpoint_weights(self.scheme.order))
+        )
 
     def _drag(self, field: str) -> Expression:
         shifts = range(-DRAG_REACH, DRAG_REACH + 1)

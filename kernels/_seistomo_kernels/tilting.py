@@ -25,11 +25,16 @@ quadratic's, and shorten the stable step by a third only where the surface is th
 """
 
 
+def midpoint_weights(order: int) -> list[float]:
+    """Of the nodes on either side of a half point, from the nearest outward."""
+    shifts = range(1 - order // 2, order // 2 + 1)
+    return [prod((0.5 - j) / (k - j) for j in shifts if j != k) for k in shifts if k > 0]
+
+
 def midpoints(order: int, size: int) -> sparse.csr_array:
     """Interpolation from nodes to half points."""
-    shifts = range(1 - order // 2, order // 2 + 1)
-    weights = [prod((0.5 - j) / (k - j) for j in shifts if j != k) for k in shifts]
-    return sparse.diags_array(weights, offsets=shifts, shape=(size, size)).tocsr()
+    weights, shifts = midpoint_weights(order), range(1 - order // 2, order // 2 + 1)
+    return sparse.diags_array(weights[::-1] + weights, offsets=shifts, shape=(size, size)).tocsr()
 
 
 def boundary_term(size: int, top: Top) -> sparse.csr_array:
@@ -43,7 +48,7 @@ def descent(order: int, size: int, top: Top, place: str) -> sparse.csr_array:
     plain = _centred(order, size)
     if top == "pressure-free":  # only fields on nodes meet one, and they have a mirror image
         return plain + _corner(
-            np.pad(linalg.hankel(_centred_weights(order)), ((0, 0), (1, 0))), size
+            np.pad(linalg.hankel(centred_weights(order)), ((0, 0), (1, 0))), size
         )
     return plain + _corner(_closure(order, place), size) if top == "traction-free" else plain
 
@@ -73,13 +78,13 @@ def _closure(order: int, place: str) -> np.ndarray:
     return best_exact(polynomial_errors, wave_errors, rows * rows).reshape(rows, rows)
 
 
-def _centred_weights(order: int) -> list[float]:
+def centred_weights(order: int) -> list[float]:
     shifts = range(1, len(WEIGHTS[order]) + 1)
     return [prod(j**2 / (j**2 - k**2) for j in shifts if j != k) / (2 * k) for k in shifts]
 
 
 def _centred(order: int, size: int) -> sparse.csr_array:
-    weights = _centred_weights(order)
+    weights = centred_weights(order)
     ahead = sparse.diags_array(weights, offsets=range(1, len(weights) + 1), shape=(size, size))
     return (ahead - ahead.T).tocsr()
 

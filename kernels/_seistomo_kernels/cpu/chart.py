@@ -34,6 +34,16 @@ def chart(body: Body) -> Chart:
     return shared._replace(diagonals=diagonals)
 
 
+def without_interior(plain: Chart, dimensions: int) -> Chart:
+    """Every cell then takes its weights from the diagonals, as those of the layers do."""
+    layer = ZONES.index(Zone.LAYER)
+    return plain._replace(
+        slab_variants=np.maximum(plain.slab_variants, layer * 2 ** (dimensions - 1)),
+        row_variants=np.full_like(plain.row_variants, 2 * layer * (dimensions == 3)),
+        row_parts=np.minimum(np.arange(4), 1) * plain.row_parts[-1],
+    )
+
+
 @lru_cache(maxsize=16)
 def _chart(layout: Layout) -> Chart:
     domain, lanes = layout.domain, layout.lanes

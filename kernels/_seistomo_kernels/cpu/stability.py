@@ -5,6 +5,7 @@ from functools import reduce
 import numpy as np
 
 from _seistomo_kernels.body import Body
+from _seistomo_kernels.cpu.chart import without_interior
 from _seistomo_kernels.cpu.wave import CompiledWave
 from _seistomo_kernels.run import SEGMENT, Points, Steps
 from _seistomo_kernels.variants import variants
@@ -63,6 +64,8 @@ def _alternating(body: Body) -> tuple[CompiledWave, Steps]:
         else body
     )
     wave = CompiledWave(positive, points, points, None, 1)
+    if scheme.tilted:  # its interior has weights that do not alternate, and cannot be changed
+        wave.chart = without_interior(wave.chart, len(scheme.axes))
     # On the main diagonal. A mean goes with the slope to which it is added.
     negative = "slope_half", "weak_slope_half", "mean_half", "share_half", scheme.curvature
     signs = [(-1) ** (d.shift + (d.operator in negative)) for d in variants(scheme).diagonals]
