@@ -126,6 +126,7 @@ def test_init_on_marine_data(shared, tmp_path):
     [
         ([], ["holds no recordings"]),
         (["fontaines_salees/SOURCE.md"], ["holds no recordings"]),
+        (["fontaines_salees"], ["far from where the shot is said to be", "--sources"]),
         (["formats/sandtank"], ["WL1.sgy", "--sources"]),
         (["quake_byron_2019/waveforms", "quake_byron_2019/quakes.xml"], ["--stations"]),
         (["nowhere"], ["nowhere", "does not exist"]),

@@ -1,15 +1,21 @@
 """Derivatives by the source and the initial state, and fitting sources."""
 
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 
+from seistomo._base.geography import Projection
+from seistomo._base.survey import Source, TimeFunction
+from seistomo._data.catalogue import read_catalogue
+from seistomo._data.source_files import write_quakeml, write_table
+from seistomo._data.survey_tables import Frame, read_sources
 from seistomo._solver.origins import source_gradient
 from seistomo._solver.propagation import Forward
 from seistomo._solver.shot import Engine
 from seistomo._solver.simulation import simulate
-from surveys import discretised, error, real_ground, rough, rough_shot, slow
+from surveys import SOURCES, discretised, error, real_ground, rough, rough_shot, slow
 
 
 @pytest.mark.parametrize(
@@ -98,3 +104,27 @@ def test_sources_alternate_with_structure_and_resume(line, no_report):
     np.testing.assert_array_equal(resumed.model["vs"], whole.model["vs"])
     assert np.hypot(*np.subtract(whole.sources["S2"].position, (31.4, 1.5))) < 0.25
     assert whole.sources["S2"].force[1] == pytest.approx(1000, rel=0.05)
+
+
+def test_source_gradients_go_through_the_processing(line):
+    settings = {"run.precision": "float64", "misfit.band": [5, 20], "misfit.kind": "correlation"}
+    found, table = line.observe().load(settings).source_gradients(), SOURCES.replace("31.4", "{}")
+    misfits = []
+    for x in 31.4001, 31.3999:
+        (line.folder / "sources.csv").write_text(table.format(x))
+        misfits.append(line.load(settings).misfit())
+    assert found["S2"].position[0] == pytest.approx(-np.diff(misfits)[0] / 2e-4, rel=1e-5)
+    assert found["S2"].wavelet.shape == found["S2"].wavelet_times.shape
+
+
+def test_fitted_earthquakes_read_back(tmp_path):
+    projection, time = Projection((46.0, 7.0)), datetime(2024, 3, 1, tzinfo=UTC)
+    moment, function = (1e15, 2e15, -3e15, 4e15, 5e15, 6e15), TimeFunction("triangle", 0.5)
+    event = Source("=Q 1", (9e4, -5e4, 8e3), None, moment, time, time_function=function)
+    write_quakeml(tmp_path / "a.xml", [event], projection)
+    write_table(tmp_path / "a.csv", [event])
+    [found] = read_catalogue([tmp_path / "a.xml"], projection)
+    assert (found.name, found.time, found.time_function) == (event.name, time, function)
+    np.testing.assert_allclose([*found.position, *found.moment], [*event.position, *moment], 1e-7)
+    assert read_sources(tmp_path / "a.csv", Frame(3)) == [replace(event, time_function=None)]
+    assert "\n'=Q 1," in (tmp_path / "a.csv").read_text()

@@ -200,3 +200,14 @@ def test_a_start_that_skips_cycles_is_warned_of_and_transport_recovers(line, cap
     assert "Cycle skipping at 10" in caplog.text
     assert inverted("transport", "waveform") < 0.01
     assert "Cycle skipping" not in caplog.text
+
+
+def test_the_report_shows_the_weights_and_the_sources(line):
+    settings = COARSE | {"prior.weight": "l-curve", "prior.weights": [1, 1e3, 1e6]}
+    line.observe().load(settings | {"inversion.sources": "time", "data.sources": "S2"}).invert(
+        "out"
+    )
+    page = (line.folder / "out/report.html").read_text()
+    assert "The l-curve rule chose" in page
+    assert "Fitted before each stage: time." in page
+    assert (line.folder / "out/weights.png").exists()

@@ -25,6 +25,7 @@ from seistomo._data.tables import HEIGHTS
 from seistomo._draft.finding import Files, relative
 from seistomo._draft.sheet import Sheet
 
+_TABLES = ("source", "each file, named after it"), ("station", "each channel")
 _CROOKED = 0.05
 """The RMS distance from a line's axis, as a share of its length, beyond which a survey is 3-D."""
 
@@ -78,9 +79,7 @@ def _places(table: Path | None, recordings: Sequence[Recording], end: int) -> np
     found = set()
     for each in recordings:
         if (position := (each.source_position, each.station_position)[end]) is None:
-            kind, rows_for = (("source", "each file, named after it"), ("station", "each channel"))[
-                end
-            ]
+            kind, rows_for = _TABLES[end]
             raise InputError(
                 f"{each.origin}: the {kind} cannot be placed, as {each.unplaced}. Give --{kind}s "
                 f"a table of name and x, with a row for {rows_for}."

@@ -1,5 +1,6 @@
 """A config for shots into geophones or hydrophones, along a line or over an area."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,6 +19,8 @@ from seistomo._draft.geometry import laid_out
 from seistomo._draft.sheet import Sheet
 from seistomo._draft.surface_waves import from_surface_waves
 from seistomo._draft.timing import on_time
+
+_log = logging.getLogger(__name__)
 
 _FEWEST_TRACES = 4
 _MOST_SHOTS = {2: 48, 3: 20}
@@ -49,6 +52,7 @@ def draft_shots(files: Files, sheet: Sheet) -> Band:
             f"different distances ({reasons or 'there are too few'}). Name more files, or correct "
             "the geometry with --sources and --stations."
         )
+    _check_places(gathers)
     shape = "a line" if field.frame.dimensions == 2 else "an area"
     stations = {channel.station for gather in gathers for channel in gather.channels}
     sheet.title = f"{len(gathers)} shots into {len(stations)} stations, over {shape}."
@@ -63,6 +67,24 @@ def draft_shots(files: Files, sheet: Sheet) -> Band:
     points = [p.position for each in matched for p in (each.source, each.channel.station)]
     draft = from_first_arrivals if component == "H" else from_surface_waves
     return draft(fitted, np.unique(points, axis=0), sheet)
+
+
+def _check_places(gathers: Sequence[Gather]) -> None:
+    """Headers often hold a shot's number, or a default, in place of its position."""
+    astray = []
+    for gather in gathers:
+        sizes, distances = gather.traces.std(axis=1), gather.distances
+        is_far = distances[sizes.argmax()] > np.quantile(distances, 0.4)
+        if is_far and sizes.max() > 3 * np.median(sizes[distances <= np.quantile(distances, 0.2)]):
+            astray.append(gather.source)
+    names = listed(source.name for source in astray)
+    if len(astray) > 0.3 * len(gathers):
+        raise InputError(
+            f"{astray[0].origin}: the strongest traces lie far from where the shot is said to be, "
+            f"for {names}. Give the true positions with --sources and --stations."
+        )
+    if astray:
+        _log.warning(f"The strongest traces lie far from shot {names}. Check its position.")
 
 
 def _far_apart(gathers: Sequence[Gather], count: int) -> list[Gather]:

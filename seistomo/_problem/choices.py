@@ -157,6 +157,8 @@ def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
     possible = in_use(start)
     if section.parameters == [] and not section.sources:
         raise InputError(f"{path}: inversion.parameters is empty. Name some, or inversion.sources.")
+    if start.physics == "acoustic" and {"moment", "force"} & set(section.sources):
+        raise InputError(f"{path}: a fluid's sources have no mechanism. Fit position or time only.")
     speeds = PARAMETERS[start.physics][:-1]
     names = list(dict.fromkeys(speeds if section.parameters is None else section.parameters))
     if odd := [name for name in names if name not in possible]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from seistomo._inverse.weighting import Rung
 from seistomo._report.figures import FITTED, HELD_OUT, SYNTHETIC, WIDTH
@@ -26,6 +27,11 @@ def weights_figure(rungs: Sequence[Rung], chosen: float, noise: float) -> Figure
     for weight, misfit, penalty in zip(weights, misfits, penalties, strict=True):
         curve.annotate(f"{weight:g}", (misfit, penalty), (7, 5), textcoords="offset points", size=8)
     curve.set(xlabel="misfit", ylabel="penalty")
+    curve.xaxis.set_major_locator(
+        FixedLocator(np.geomspace(misfits.min(), misfits.max(), 4).tolist())
+    )
+    curve.xaxis.set_major_formatter("{x:.3g}")
+    curve.xaxis.minorticks_off()
     return figure
 
 

@@ -14,7 +14,7 @@ from seistomo._base.files import replacing
 from seistomo._base.model import PARAMETERS, Model
 from seistomo._base.regridding import averaged
 from seistomo._base.survey import Source
-from seistomo._data.recording import Rejection
+from seistomo._data.recording import EPOCH, Rejection
 from seistomo._report import fits as figures
 from seistomo._report.choices import weights_figure
 from seistomo._report.figures import png
@@ -75,6 +75,7 @@ def write_report(
         "report.html",
         uncertainty=_kept_uncertainty(folder),
         weights=weights,
+        epoch=EPOCH,
         moved=list(zip(given, (gather.source for gather in data.gathers), strict=True)),
         title=title,
         version=version("seistomo"),

@@ -4,7 +4,6 @@ Each unknown takes one forward run. The seismograms are linear in the mechanism,
 so in the rest over a sixth of a wave. Within that, fitting them needs no further run.
 """
 
-import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -23,8 +22,6 @@ from seistomo._misfit.phases import mean_period
 from seistomo._solver.shot import Shot
 from seistomo._solver.terms import unit_mechanisms
 from seistomo._workflow.plan import Observations
-
-_log = logging.getLogger(__name__)
 
 _MOST_ROUNDS = 10
 _REACH, _NUDGE, _SETTLED = 1 / 6, 0.004, 0.004
