@@ -135,7 +135,7 @@ def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
     ratios = found.std["vs"].ravel() / (200 * np.sqrt(np.diag(covariance)))
     assert measured(abs(ratios - 1).max()) < 0.05
     assert not found._posterior.is_short
-    assert np.median(found.std["vs"][:, 0]) < 0.1 * 40 < found.std["vs"].max()
+    assert found.std["vs"][:, 0].max() < found.std["vs"][:, -1].min() < 0.2 * 200
 
 
 def test_assess_adds_to_an_inversion(line, capsys):
