@@ -49,10 +49,6 @@ stages = [
 """
 
 
-STAGES = ", ".join(f"{{ band = [0, {top}], iterations = 22 }}" for top in (3, 4.2, 6))
-"""Of a second pass, which frees the density too."""
-
-
 def published(name: str) -> np.ndarray:
     return np.fromfile(SHARED / "data/marmousi2" / name, "<f4").reshape(500, 174)
 
@@ -78,23 +74,10 @@ def write_survey(folder: Path) -> Path:
     return config
 
 
-def second_pass(config: Path, *options: str) -> float:
-    folder, settings = (
-        config.parent,
-        [f"inversion.stages=[{STAGES}]", "inversion.parameters=[vp,vs,rho]"],
-    )
-    for name, values in seistomo.Model.read(folder / "out/model.h5").parameters.items():
-        np.save(folder / f"first_{name}", values)
-        settings.append(f"model.{name}={folder}/first_{name}.npy")
-    return timed_inversion(config, folder / "again", *(f"--set={s}" for s in settings), *options)
-
-
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    config = write_survey(folder)
-    seconds = timed_inversion(config, folder / "out", *sys.argv[2:])
-    seconds += second_pass(config, *sys.argv[2:])
-    model = seistomo.Model.read(folder / "again/model.h5")
+    seconds = timed_inversion(write_survey(folder), folder / "out", *sys.argv[2:])
+    model = seistomo.Model.read(folder / "out/model.h5")
     for name in NAMES[:2]:
         start, theirs = (
             published(f"marmousi_II_start_1D.{name}"),

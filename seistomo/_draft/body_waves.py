@@ -34,5 +34,5 @@ def from_first_arrivals(gathers: Sequence[Gather], points: np.ndarray, sheet: Sh
         sheet.set("data.point_to_line", "direct-wave", "real shots are points")
     sheet.set("misfit.offsets", [rounded(wavelength), rounded(furthest)])
     sheet.set("inversion.bounds", {"vp": [rounded(0.9 * vp[0]), rounded(1.6 * vp[-1])]})
-    stages(growing_bands(band, band[0]), 10, 15, sheet)
+    stages(growing_bands(band, band[0]), 10, 10, 15, sheet)
     return band

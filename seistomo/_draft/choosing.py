@@ -34,8 +34,9 @@ def extents(points: np.ndarray, margin: float, depth: float, reason: str, sheet:
     sheet.set("model.depth", [0.0, step * ceil(depth / step)], reason)
 
 
-def stages(bands: Sequence[Band], each: int, last: int, sheet: Sheet) -> None:
-    counts = [each] * (len(bands) - 1) + [last]
+def stages(bands: Sequence[Band], first: int, between: int, last: int, sheet: Sheet) -> None:
+    """With those numbers of iterations. The first stage's are cheap, and set the model's course."""
+    counts = [first, *[between] * len(bands)][: len(bands) - 1] + [last]
     listing = [{"band": band, "iterations": n} for band, n in zip(bands, counts, strict=True)]
     sheet.set("inversion.stages", listing, "long waves first, so that no cycle is skipped")
 

@@ -77,9 +77,9 @@ def draft_earthquakes(files: Files, sheet: Sheet) -> Band:
     if len(sources) < 3:
         sheet.set("inversion.parameters", [], "so few events cannot tell the structure")
         sheet.set("inversion.sources", ["moment", "time"], "but their mechanisms can be found")
-        stages([(rounded(low / 2), rounded(1.5 * low))], 0, 0, sheet)
+        stages([(rounded(low / 2), rounded(1.5 * low))], 0, 0, 0, sheet)
         return rounded(low / 2), rounded(1.5 * low)
-    stages(growing_bands((low, high), 1.2 * low), 5, 6, sheet)
+    stages(growing_bands((low, high), 1.2 * low), 5, 5, 6, sheet)
     return low, high
 
 

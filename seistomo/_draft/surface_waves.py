@@ -94,7 +94,8 @@ def from_surface_waves(gathers: Sequence[Gather], points: np.ndarray, sheet: She
     sheet.set("misfit.window", {"end": window.end, "slowest": window.slowest})
     smoothing = [rounded(max(0.35 * _gap(gathers), 0.5 * shortest)), rounded(0.15 * shortest)]
     sheet.set("inversion.smoothing", smoothing, "from the shots' spacing and the wavelength")
-    stages(growing_bands(band, band[0]), 6, 16 if len(gathers) < 16 else 10, sheet)
+    first, between, last = (18, 10, 16) if len(gathers) < 16 else (10, 6, 8)
+    stages(growing_bands(band, band[0]), first, between, last, sheet)
     return band
 
 
