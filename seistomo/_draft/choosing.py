@@ -36,7 +36,7 @@ def extents(points: np.ndarray, margin: float, depth: float, reason: str, sheet:
 
 def stages(bands: Sequence[Band], first: int, between: int, last: int, sheet: Sheet) -> None:
     """With those numbers of iterations. The first stage's are cheap, and set the model's course."""
-    counts = [first, *[between] * len(bands)][: len(bands) - 1] + [last]
+    counts = [first if n == 0 else between for n in range(len(bands) - 1)] + [last]
     listing = [{"band": band, "iterations": n} for band, n in zip(bands, counts, strict=True)]
     sheet.set("inversion.stages", listing, "long waves first, so that no cycle is skipped")
 
