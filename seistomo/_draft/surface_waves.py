@@ -24,6 +24,8 @@ _log = logging.getLogger(__name__)
 _SPEEDS = 25, 6000
 """Between which surface waves travel in any ground, in m/s."""
 _MOST_TRACES = 4000
+_ITERATIONS = (16, (10, 6, 8)), (8, (18, 10, 16)), (0, (6, 6, 16))
+"""By the least number of shots. Many make an iteration dear, and few are soon overfitted."""
 _POOR = 0.35
 """A share of the energy that layers explain."""
 
@@ -94,7 +96,7 @@ def from_surface_waves(gathers: Sequence[Gather], points: np.ndarray, sheet: She
     sheet.set("misfit.window", {"end": window.end, "slowest": window.slowest})
     smoothing = [rounded(max(0.35 * _gap(gathers), 0.5 * shortest)), rounded(0.15 * shortest)]
     sheet.set("inversion.smoothing", smoothing, "from the shots' spacing and the wavelength")
-    first, between, last = (18, 10, 16) if len(gathers) < 16 else (10, 6, 8)
+    first, between, last = next(each for least, each in _ITERATIONS if len(gathers) >= least)
     stages(growing_bands(band, band[0]), first, between, last, sheet)
     return band
 
