@@ -1,13 +1,13 @@
 """A domain filled with material."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from _seistomo_kernels.cpu.layout import Layout
-from _seistomo_kernels.expression import RATES, Diagonal
+from _seistomo_kernels.creep import Solids, rates
+from _seistomo_kernels.expression import Diagonal
 from _seistomo_kernels.scheme import Domain
 
 
@@ -16,9 +16,16 @@ class Body:
     memory for a run.
     """
 
-    def __init__(self, domain: Domain, medium: Iterable[np.ndarray], rates: Sequence[float] = ()):
-        """`medium` gives an array [z, (y), x] for each slot, and `rates` the values of RATES."""
-        self.rates = dict(zip(chain(*RATES), rates, strict=False))
+    def __init__(
+        self,
+        domain: Domain,
+        medium: Iterable[np.ndarray],
+        tilts: Iterable[np.ndarray] = (),
+        solids: Solids = (),
+    ):
+        """`medium` and `tilts` give an array [z, (y), x] for each slot."""
+        self.solids, self.rates = solids, rates(solids)
+        self.tilts = [np.array(each[:1], domain.scheme.precision) for each in tilts]
         self.domain, self._layout = domain, Layout(domain)
         self.packed = self._layout.zeros(*self._layout.array_shape("medium"))
         for slot, values in enumerate(medium):

@@ -13,8 +13,8 @@ Store = Literal[
     "creep",
     "old_creep",
     "slow",
-    "middle",
     "medium",
+    "tilt",
     "stress",
     "snapshot",
     "masses",
@@ -22,7 +22,10 @@ Store = Literal[
     "losses",
     "energy",
 ]
-"""Where a field lives: the state, the material, what one step needs, and four sums over time."""
+"""Where a field lives: the state, the material, what one step needs, and four sums over time.
+
+The tilt is the same all the way down, and has one slab.
+"""
 
 
 def swap(stores: dict[Any, Any]) -> None:
@@ -89,11 +92,6 @@ class Operation(Expression):
 
 
 ZERO, ONE = Constant(0.0), Constant(1.0)
-
-RATES = [(Diagonal("z", f"keep_{n}"), Diagonal("z", f"feed_{n}")) for n in range(3)]
-"""For each standard linear solid, how much of its memory a step keeps, and how much of the field
-it adds. They are the same in every cell, and come with the body.
-"""
 
 Stage = Mapping[Field, Expression]
 """Assignments made together at each cell: every value is computed before any is stored."""

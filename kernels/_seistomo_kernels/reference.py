@@ -52,6 +52,8 @@ class PlainWave(Wave):
             self._view("medium")[slot] = name in scheme.equation.moduli
         for slot, name in enumerate(body.domain.scheme.slots("medium")):
             self._view("medium")[scheme.slots("medium").index(name)] = body[slot]
+        for slot, tilt in enumerate(body.tilts):
+            self._view("tilt")[slot] = tilt
 
     @property
     def state(self) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from _seistomo_kernels.axis import Axis, grid_axes
 from _seistomo_kernels.differences import Top
 from _seistomo_kernels.expression import Diagonal, Store
 
-_MEMORY: tuple[Store, ...] = ("creep", "old_creep", "slow", "middle")
+_MEMORY: tuple[Store, ...] = ("creep", "old_creep", "slow")
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,9 @@ class Scheme:
     def slots(self, store: Store) -> tuple[str, ...]:
         """What a store holds. The medium starts with a gain for each field."""
         values = self._values(store)
-        if not self.tangent or store in ("moduli", "losses", "energy"):
+        if not self.tangent or store in ("tilt", "moduli", "losses", "energy"):
             return values
-        fixed = (*self.tilts, *self.grips)
-        changes = tuple(f"change_{name}" for name in values if name not in fixed)
+        changes = tuple(f"change_{name}" for name in values if name not in self.grips)
         # Crossed, so that an injection times the snapshot beside it is a term of the product rule.
         return changes + values if store == "snapshot" else values + changes
 
@@ -78,11 +77,14 @@ class Scheme:
         match store:
             case "medium":
                 varying = () if self.uniform else moduli
-                return *fields, *varying, *self.losses, *self.tilts, *self.grips
+                return *fields, *varying, *self.losses, *self.grips
+            case "tilt":
+                return tuple(self.tilts)
             case "stress" if self.tilted:
-                strained = ("now", "snapshot", *["creep"] * (self.loss == "moduli"))
+                strained = (*["creep"] * (self.loss == "moduli"), "snapshot")
                 parts = (f"{tilt}_{each}" for each in strained for tilt in self.tilts)
-                return *self.equation.strains, *(f"flux_{f}" for f in fields), *parts
+                gathered = (f"{part}_{f}" for f in fields for part in ("level", "flux"))
+                return *self.equation.strains, *gathered, *parts
             case "stress":
                 return () if self.uniform else tuple(self.equation.strains)
             case "moduli":

@@ -19,11 +19,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from _seistomo_kernels.axis import DRAG_REACH, Zone, interior_weights
+from _seistomo_kernels.creep import creeping, next_slow
 from _seistomo_kernels.differences import CLOSURE_REACH, WEIGHTS, blend_weights
 from _seistomo_kernels.equations import Equation
 from _seistomo_kernels.expression import (
     ONE,
-    RATES,
     ZERO,
     Diagonal,
     Expression,
@@ -58,16 +58,17 @@ class Stencils:
         return {self._field("stress", name): value for name, value in stress.items()}
 
     def gather(self) -> Stage:
-        return {
-            self._field("stress", f"flux_{field}"): total(
-                self._field("medium", f"tilt_{field}{axis}")
+        """The level part of the divergence comes from the same values, so it is taken here too."""
+        stage: dict[Field, Expression] = {}
+        for field in self._equation.fields if self.scheme.tilted else ():
+            level = self.scheme.axes[1:]
+            stage[self._field("stress", f"level_{field}")] = self._divergence(field, level)
+            stage[self._field("stress", f"flux_{field}")] = total(
+                self._field("tilt", f"tilt_{field}{axis}")
                 * self._mean(stress, axis, "share", self._place(field, axis))
-                for stress, axis in self._stresses_on(field)
-                if axis != "z"
+                for stress, axis in self._stresses_on(field, level)
             )
-            for field in self._equation.fields
-            if self.scheme.tilted
-        }
+        return stage
 
     def update(self) -> Stage:
         stage: dict[Field, Expression] = {}
@@ -122,40 +123,40 @@ class Stencils:
         return products
 
     def _remembered(self, field: str) -> dict[Field, Expression]:
-        """The next step's memory. The fastest solid's is what the others leave of the creep."""
-        stores: tuple[Store, ...] = "now", "creep", "slow", "middle", "old_creep"
-        now, creep, slow, middle, target = (self._field(store, field) for store in stores)
-        parts = zip(RATES, (slow, middle, creep - slow - middle), strict=True)
-        new = [keep * part + feed * now for (keep, feed), part in parts]
-        return {slow: new[0], middle: new[1], target: total(new)}
+        stores: tuple[Store, ...] = "now", "creep", "old_creep", "slow"
+        now, creep, old, slow = (self._field(store, field) for store in stores)
+        return {slow: next_slow(slow, now), old: creep + ((creep - old) + self._creeping(field))}
 
     def _creeping(self, field: str) -> Expression:
-        """dt^2 times the creep's acceleration."""
-        old = self._field("old_creep", field)
-        return self._remembered(field)[old] - 2 * self._field("creep", field) + old
+        stores: tuple[Store, ...] = "creep", "old_creep", "slow", "now", "old"
+        return creeping(*(self._field(store, field) for store in stores))
 
     def _acceleration(self, field: str) -> Expression:
         """dt^2 times the acceleration that stress gives a field."""
         if self.scheme.uniform:
             force = total(self._curvature(self._field("now", field), a) for a in self.scheme.axes)
-        else:
-            force = total(
-                self._slope(stress, axis, self._place(field, axis), weak="half")
-                if (grip := self._grip(field, axis)) is None
-                else self._gripped_pull(stress, axis, grip)
-                for stress, axis in self._stresses_on(field)
-            )
-        if self.scheme.tilted:
+        elif self.scheme.tilted:
+            force = self._field("stress", f"level_{field}") + self._divergence(field, "z")
             force += self._down(self._field("stress", f"flux_{field}"), "ascent", field)
+        else:
+            force = self._divergence(field, self.scheme.axes)
         return self._field("medium", field) * force
 
-    def _stresses_on(self, field: str) -> list[tuple[Field, str]]:
-        """Each with the axis along which it acts."""
+    def _divergence(self, field: str, axes: str) -> Expression:
+        return total(
+            self._slope(stress, axis, self._place(field, axis), weak="half")
+            if (grip := self._grip(field, axis)) is None
+            else self._gripped_pull(stress, axis, grip)
+            for stress, axis in self._stresses_on(field, axes)
+        )
+
+    def _stresses_on(self, field: str, axes: str) -> list[tuple[Field, str]]:
+        """Those that act along these axes, each with its own."""
         return [
             (self._field("stress", name), axis)
             for name, terms in self._equation.strains.items()
             for strained, axis in terms
-            if strained == field
+            if strained == field and axis in axes
         ]
 
     def _strain(self, store: Store) -> dict[str, Expression]:
@@ -167,8 +168,7 @@ class Stencils:
                 along = self._slope(self._field(store, field), axis, place, weak="node")
             if axis == "z" or not self.scheme.tilted:
                 return along
-            descent = self._field("stress", f"tilt_{field}{axis}_{store}")
-            return along + self._mean(descent, axis, "mean", place)
+            return along + self._mean(self._descent(store, field, axis), axis, "mean", place)
 
         strains = self._equation.strains
         return {name: total(derivative(*term) for term in strains[name]) for name in strains}
@@ -207,10 +207,16 @@ class Stencils:
 
     def _descents(self, store: Store) -> dict[Field, Expression]:
         return {
-            self._field("stress", f"{name}_{store}"): self._field("medium", name)
+            self._descent(store, field, axis): self._field("tilt", name)
             * self._down(self._field(store, field), "descent", field)
-            for name, (field, _) in self.scheme.tilts.items()
+            for name, (field, axis) in self.scheme.tilts.items()
         }
+
+    def _descent(self, store: Store, field: str, axis: str) -> Field:
+        """The present field's are done with before `gather`, and borrow the room of its results."""
+        if store == "now":
+            return self._field("stress", f"{'flux' if axis == 'x' else 'level'}_{field}")
+        return self._field("stress", f"tilt_{field}{axis}_{store}")
 
     def _down(self, values: Field, operator: str, field: str) -> Expression:
         """A derivative in depth that stays where the field is."""

@@ -31,7 +31,9 @@ def _change(scheme: Scheme, expression: Expression) -> Expression:
             return _change(scheme, left) + _change(scheme, right)
         case Operation("-", left, right):
             return _change(scheme, left) - _change(scheme, right)
-        case Field(store, slot) if scheme.slots(store)[slot] not in (*scheme.tilts, *scheme.grips):
+        case Field(store, slot) if (
+            store != "tilt" and scheme.slots(store)[slot] not in scheme.grips
+        ):
             return _partner(scheme, expression)
     return ZERO
 

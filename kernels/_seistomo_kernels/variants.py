@@ -5,7 +5,8 @@ from functools import cache
 from itertools import product
 
 from _seistomo_kernels.axis import Zone
-from _seistomo_kernels.expression import RATES, Diagonal, Expression, Field, Stage, leaves
+from _seistomo_kernels.creep import RATES
+from _seistomo_kernels.expression import Diagonal, Expression, Field, Stage, leaves
 from _seistomo_kernels.scheme import Domain, Scheme
 from _seistomo_kernels.tangent import stage_of
 from _seistomo_kernels.tasks import STAGES
@@ -48,7 +49,7 @@ def variants(scheme: Scheme) -> Variants:
 
 def interior(domain: Domain) -> dict[str, range]:
     """Along each axis, the nodes at which the interior's stages hold."""
-    diagonals = set(variants(domain.scheme).diagonals).difference(*RATES)
+    diagonals = set(variants(domain.scheme).diagonals).difference(RATES)
     return {
         name: axis.interior(*{each.operator for each in diagonals if each.axis == name})
         for name, axis in domain.axes.items()

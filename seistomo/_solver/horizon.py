@@ -3,7 +3,7 @@
 The adjoint field matters in the very same places at the very same times.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import product
 from weakref import WeakKeyDictionary
 
@@ -43,13 +43,15 @@ def _crossing_times(body: Body) -> _Graph:
     """The steps that the fastest wave takes from each block to its neighbours."""
     scheme = body.domain.scheme
 
-    def largest(names: Collection[str], otherwise: float) -> np.ndarray:
-        slots = [slot for slot, name in enumerate(scheme.slots("medium")) if name in names]
-        maxima = [_block_maxima(abs(body[slot])) for slot in slots]
+    def largest(arrays: Iterable[np.ndarray], otherwise: float) -> np.ndarray:
+        maxima = [_block_maxima(abs(each)) for each in arrays]
         return np.max(maxima, axis=0) if maxima else np.array(otherwise)
 
-    squared = largest(scheme.equation.fields, 1) * largest(scheme.equation.moduli, 1)
-    shear = largest(scheme.tilts, 0) * np.sqrt(len(scheme.axes) - 1) / 2
+    def named(names: Collection[str]) -> Iterable[np.ndarray]:
+        return (body[slot] for slot, name in enumerate(scheme.slots("medium")) if name in names)
+
+    squared = largest(named(scheme.equation.fields), 1) * largest(named(scheme.equation.moduli), 1)
+    shear = largest(body.tilts, 0) * np.sqrt(len(scheme.axes) - 1) / 2
     speed = np.sqrt(squared, dtype=float) * (shear + np.hypot(1, shear))
     numbers = np.arange(speed.size).reshape(speed.shape)
     links = []

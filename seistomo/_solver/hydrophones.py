@@ -15,14 +15,9 @@ from _seistomo_kernels.run import SEGMENT, Points
 from seistomo._base.errors import InputError
 from seistomo._base.survey import Station
 from seistomo._solver.medium import Medium
-from seistomo._solver.points import (
-    in_cells,
-    joined,
-    products,
-    sea_floor,
-    tilt_at,
-)
-from seistomo._solver.weights import ONE_SIDED, nearby, one_sided
+from seistomo._solver.points import in_cells, joined, products, tilt_at
+from seistomo._solver.sea_floor import floors, from_water
+from seistomo._solver.weights import nearby
 
 _FURTHEST = 3
 """Cells under the last wet node."""
@@ -68,14 +63,14 @@ class Hydrophones:
     @cached_property
     def _floors(self) -> np.ndarray:
         """The last slab that is wet at the nodes which each hydrophone feels."""
-        floors = np.array([sea_floor(self.medium, point) for point in self._coordinates.T])
-        for station, z, floor in zip(self.stations, self._coordinates[0], floors, strict=True):
+        found = floors(self.medium, self._coordinates)
+        for station, z, floor in zip(self.stations, self._coordinates[0], found, strict=True):
             if not floor or z > floor + _FURTHEST:
                 raise InputError(
                     f"{station.origin}: the grid has no water at hydrophone {station.name}. Put it "
                     "where vs is 0, or set a smaller model.spacing."
                 )
-        return floors
+        return found
 
     @cached_property
     def _interpolation(self) -> list[sparse.csr_array]:
@@ -84,8 +79,7 @@ class Hydrophones:
         for axis, size, index in zip(grid.axes, grid.shape, self._coordinates, strict=True):
             nodes, weights, _ = nearby(index)
             for n in np.flatnonzero(nodes[:, -1] > self._floors) if axis == "z" else ():
-                wet = np.arange(self._floors[n] + 1)[-ONE_SIDED:]
-                nodes[n], weights[n] = one_sided(wet, index[n])
+                nodes[n], weights[n] = from_water(self._floors[n], index[n])
             if axis == "z":
                 weights *= grid.below_surface().ravel()[nodes]
             entries = weights.ravel(), (np.arange(nodes.size) // SEGMENT, nodes.ravel())

@@ -1,6 +1,6 @@
 """A model as the kernels see it, and the way back from their images to the model."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from math import floor, log2, prod, sqrt
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from _seistomo_kernels.body import Body
 from _seistomo_kernels.cpu.stability import stable_gain
+from _seistomo_kernels.creep import Solids
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.errors import InputError, StepTooLongError
@@ -102,14 +103,14 @@ class Discretisation:
                 f"this grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
             )
         time_step = time_step or round_down(_SAFETY * limit)
-        rates: Sequence[float] = ()
+        solids: Solids = ()
         if relaxation:
-            self._stiffening, rates = relaxation.stepped(time_step)
+            self._stiffening, solids = relaxation.stepped(time_step)
             scheme = replace(scheme, loss="masses" if model.physics == "acoustic" else "moduli")
         if relaxation or self._water.any():  # neither loss nor slip can lower the limit
             del body
             scheme = replace(scheme, slips=bool(self._water.any()))
-            body = self._body(scheme, self._core(scheme), time_step, rates)
+            body = self._body(scheme, self._core(scheme), time_step, solids)
         else:
             body.scale_gains((time_step / guess) ** 2)
         unit = grid.spacing ** (2 - len(grid.shape)) / stiffest
@@ -128,7 +129,7 @@ class Discretisation:
             for name in tangent.slots("medium")
         )
         domain = replace(medium.body.domain, scheme=tangent)
-        return replace(medium, body=Body(domain, slots, list(medium.body.rates.values())))
+        return replace(medium, body=Body(domain, slots, medium.body.tilts, medium.body.solids))
 
     def gradient(self, found: Sensitivity) -> dict[str, np.ndarray]:
         """The misfit's derivative by each parameter that was asked for."""
@@ -195,13 +196,14 @@ class Discretisation:
         return cells
 
     def _body(
-        self, scheme: Scheme, cells: dict[str, np.ndarray], step: float, rates: Sequence[float] = ()
+        self, scheme: Scheme, cells: dict[str, np.ndarray], step: float, solids: Solids = ()
     ) -> Body:
         grid = self._grid
-        cells = self._scaled(scheme, cells, step) | tilts(self._model, grid, scheme)
+        cells = self._scaled(scheme, cells, step)
         cells |= {grip: cells[modulus] > 0 for grip, modulus in scheme.grips.items()}
         extended = (grid.extended(cells[name]) for name in scheme.slots("medium"))
-        return Body(Domain(scheme, grid.shape, grid.top), extended, rates)
+        slopes = map(grid.extended, tilts(self._model, grid, scheme))
+        return Body(Domain(scheme, grid.shape, grid.top), extended, slopes, solids)
 
     def _core(self, scheme: Scheme, direction: Arrays | None = None) -> dict[str, np.ndarray]:
         """Each coefficient, or its change, as [z, (y), x].

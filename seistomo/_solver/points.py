@@ -8,13 +8,15 @@ from collections.abc import Iterator, Sequence
 from math import prod
 
 import numpy as np
+from scipy import ndimage
 
 from _seistomo_kernels.run import SEGMENT, Points
 from seistomo._base.survey import Position
 from seistomo._solver.grid import Grid
 from seistomo._solver.medium import Medium
+from seistomo._solver.sea_floor import keep_to_one_side
 from seistomo._solver.terms import Term
-from seistomo._solver.weights import ONE_SIDED, nearby, one_sided
+from seistomo._solver.weights import nearby
 
 
 def reading(medium: Medium, terms: Sequence[Term]) -> Points:
@@ -28,7 +30,7 @@ def reading(medium: Medium, terms: Sequence[Term]) -> Points:
         nodes, value, slope = nearby(index, mirrored=grid.top == "pressure-free")
         if name == "z" and medium.scheme.slips:
             sliding = [term.field != "z" and not term.slope for term in terms]
-            _keep_to_one_side(medium, coordinates, np.flatnonzero(sliding), nodes, value)
+            keep_to_one_side(medium, coordinates, np.array(sliding, bool), nodes, value)
         sloped = np.array([term.slope == name for term in terms], bool)[:, None]
         along.append((nodes, np.where(sloped, slope / grid.spacing, value)))
     channels = np.array([term.channel for term in terms], np.intp)
@@ -79,32 +81,9 @@ def joined(parts: Sequence[Points]) -> Points:
 def tilt_at(medium: Medium, field: str, axis: str, coordinates: np.ndarray) -> np.ndarray:
     """The surface's slope along an axis, above points that are given in cells."""
     staggering = medium.scheme.equation.fields[field]
-    offsets = [[(name in staggering) / 2] for name in medium.grid.axes]
-    slot, index = medium.slots(f"tilt_{field}{axis}"), np.maximum(coordinates - offsets, 0)
-    first, part = np.divmod(index, 1)
-    corners = np.array(list(np.ndindex((2,) * len(index)))).T[:, :, None]
-    values = medium.body.at(slot, *(first[:, None] + corners).astype(int))
-    return (values * abs(1 - corners - part[:, None]).prod(axis=0)).sum(axis=0)
-
-
-def sea_floor(medium: Medium, point: np.ndarray) -> int:
-    """The last slab that is all water around a point in cells, looking a segment below it."""
-    z, *place = point.astype(int)
-    around = np.ix_(np.arange(1, z + SEGMENT), *(each + np.arange(-1, 3) for each in place))
-    c11, c13, c33 = (medium.body.at(slot, *around) for slot in medium.slots("c11", "c13", "c33"))
-    dry = (c11 * c33 > 1.0001 * c13**2).reshape(len(c11), -1).any(axis=1)
-    return int(np.r_[dry, True].argmax())
-
-
-def _keep_to_one_side(
-    medium: Medium, points: np.ndarray, rows: np.ndarray, nodes: np.ndarray, weights: np.ndarray
-) -> None:
-    """Level motion jumps at the sea floor. A point within a cell of that counts as on the rock."""
-    for row in rows:
-        floor, index = sea_floor(medium, points[:, row]), points[0, row]
-        if floor and nodes[row, 0] <= floor < nodes[row, -1]:
-            wet, dry = np.arange(floor + 1)[-ONE_SIDED:], floor + 1 + np.arange(ONE_SIDED)
-            nodes[row], weights[row] = one_sided(dry if index > floor - 0.5 else wet, index)
+    offsets = [[(name in staggering) / 2] for name in medium.grid.axes[1:]]
+    [tilt] = medium.body.tilts[medium.scheme.slots("tilt").index(f"tilt_{field}{axis}")]
+    return ndimage.map_coordinates(tilt, coordinates[1:] - offsets, float, order=1, mode="nearest")
 
 
 def _down_the_slope(medium: Medium, terms: Sequence[Term]) -> Iterator[Term]:

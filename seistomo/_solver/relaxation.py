@@ -17,6 +17,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
+from _seistomo_kernels.creep import Solids
 from seistomo._base.gridded import QUALITIES
 from seistomo._base.model import LEAST_Q
 from seistomo._base.traced import Traced
@@ -57,14 +58,14 @@ class Relaxation:
     def memory(self, frequency: float) -> complex:
         return complex(self.weights @ (1 / (1 + 1j * frequency / self.corners)))
 
-    def stepped(self, time_step: float) -> tuple[float, list[float]]:
-        """By the trapezoidal rule: what is left of `unrelaxed` within one step, and the rates."""
+    def stepped(self, time_step: float) -> tuple[float, Solids]:
+        """By the trapezoidal rule: what is left of `unrelaxed` within one step, and the solids."""
         half = np.pi * self.corners * time_step
         keep, at_once = (1 - half) / (1 + half), self.weights * half / (1 + half)
         felt = self.centre / np.sqrt(1 - (np.pi * self.centre * time_step) ** 2)
         warp = (self.memory(felt) - self.memory(self.centre)).real
-        rates = np.transpose([keep, (1 + keep) * at_once]).ravel().tolist()
-        return self.unrelaxed + warp - at_once.sum(), rates
+        solids = np.transpose([keep, (1 + keep) * at_once]).tolist()
+        return self.unrelaxed + warp - at_once.sum(), solids
 
 
 def complex_speeds(parameters: Mapping[str, Traced], ratio: float) -> dict[str, Traced]:

@@ -3,7 +3,7 @@
 Each column of the grid hangs from the surface. Beyond the model, the edge's slope goes on.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -25,13 +25,11 @@ def steepest(model: Model, spacing: float) -> float:
     return max(float(abs(_slopes(model, places, axis, spacing)).max()) for axis in places)
 
 
-def tilts(model: Model, grid: Grid, scheme: Scheme) -> dict[str, np.ndarray]:
+def tilts(model: Model, grid: Grid, scheme: Scheme) -> Iterator[np.ndarray]:
     """The scheme's, each as [1, (y), x] over the grid's core."""
-    found = {}
-    for name, (field, axis) in scheme.tilts.items():
+    for field, axis in scheme.tilts.values():
         places = grid.core_coordinates(scheme.equation.fields[field])
-        found[name] = _slopes(model, places, axis, grid.spacing).T[None]
-    return found
+        yield _slopes(model, places, axis, grid.spacing).T[None]
 
 
 def _slopes(model: Model, places: Mapping[str, np.ndarray], axis: str, cell: float) -> np.ndarray:

@@ -7,9 +7,6 @@ from scipy import linalg
 
 from _seistomo_kernels.run import SEGMENT
 
-ONE_SIDED = 4
-"""The nodes of a polynomial that ends at the sea floor."""
-
 _WAVENUMBERS = np.linspace(0, 1.7, 18)[1:]
 _DEGREES = np.arange(3)
 
@@ -25,8 +22,9 @@ def nearby(index: np.ndarray, mirrored: bool = False) -> tuple[np.ndarray, ...]:
 
 def one_sided(nodes: np.ndarray, index: float) -> tuple[np.ndarray, np.ndarray]:
     """A segment of nodes and weights, for the value of the polynomial through some nodes."""
-    weights = linalg.inv((nodes - index) ** np.arange(len(nodes))[:, None])[:, 0]
-    return np.resize(nodes, SEGMENT), np.pad(weights, (0, SEGMENT - len(nodes)))
+    weights = np.zeros(SEGMENT)
+    weights[: len(nodes)] = np.linalg.inv((nodes - index) ** np.arange(len(nodes))[:, None])[:, 0]
+    return np.resize(nodes, SEGMENT), weights
 
 
 def interpolation_weights(position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

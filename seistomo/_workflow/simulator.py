@@ -159,8 +159,8 @@ class Simulator:
     def _job(
         self, medium: Medium, items: Sequence[object], wanted: Wanted, fitted: int
     ) -> tasks.Job:
-        engine = self.workers.engine
-        shared = vars(medium) | {"body": [medium.scheme, medium.body.packed, medium.body.rates]}
+        engine, body = self.workers.engine, medium.body
+        shared = vars(medium) | {"body": [medium.scheme, body.packed, body.tilts, body.solids]}
         page = self.journal.page([*shared.values(), wanted, fitted, engine.driver], items)
         return tasks.Job(medium, engine, page, wanted)
 

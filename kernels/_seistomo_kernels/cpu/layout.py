@@ -4,6 +4,7 @@ A store is an array [vector, slot, lane]. All that a cell holds then lies at fix
 one pointer, and a sweep reads a few long streams instead of dozens.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
@@ -81,6 +82,14 @@ class Layout:
     def pack(self, values: np.ndarray, into: np.ndarray) -> None:
         """From [z, (y), x] to one slot of a store, [vector, lane]."""
         self._nodes(into)[...] = values.reshape(*self.shape, self.lanes)
+
+    def packed_slab(self, store: Store, slots: Sequence[np.ndarray]) -> np.ndarray:
+        """From arrays [1, (y), x], a store that has no zeros above its one slab."""
+        slab = self.zeros(*self.array_shape(store, 1))
+        rows = slab[-self.strides[0] :].reshape(*self.padded[1:], len(slots), self.lanes)
+        for slot, values in enumerate(slots):
+            rows[: self.shape[1], : self.shape[2], slot] = values.reshape(*self.shape[1:], -1)
+        return slab
 
     def unpacked(self, slot: np.ndarray) -> np.ndarray:
         return np.array(self._nodes(slot), order="C").reshape(self.domain.shape)

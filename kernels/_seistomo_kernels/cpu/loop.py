@@ -54,6 +54,7 @@ def _time_loop(
     receivers: Taps,
     state: tuple[np.ndarray, ...],
     medium: np.ndarray,
+    tilt: np.ndarray,
     images: tuple[np.ndarray, ...],
     stresses: np.ndarray,
     progress: np.ndarray,
@@ -62,7 +63,7 @@ def _time_loop(
 ) -> None:
     mode = float_mode()
     set_float_mode(mode | FLUSH_DENORMALS)
-    even, odd, drag, even_creep, odd_creep, slow, middle = state
+    even, odd, drag, even_creep, odd_creep, slow = state
     masses, moduli, losses, energy = images
     count, skew, ring = len(steps.times), schedule.skew, schedule.ring[CLOSURE_REACH:]
 
@@ -81,8 +82,8 @@ def _time_loop(
             snapshot = steps.snapshots[max(slot, 0)]
             creep, old_creep = (odd_creep, even_creep) if step & 1 else (even_creep, odd_creep)
             stores = (
-                (now, old, drag, creep, old_creep, slow, middle),
-                (medium, stresses[level], snapshot),
+                (now, old, drag, creep, old_creep, slow),
+                (medium, tilt, stresses[level], snapshot),
                 (masses, moduli, losses, energy),
             )
             epoch = windows.epochs[min(steps.times[step], len(windows.epochs) - 1)]

@@ -59,8 +59,8 @@ def _alternating(body: Body) -> tuple[CompiledWave, Steps]:
     scheme, none = body.domain.scheme, np.zeros(0, int)
     points = Points(none, none, np.zeros((len(scheme.axes), 0), int), np.zeros((0, SEGMENT)))
     positive = (
-        Body(body.domain, (abs(body[n]) for n in range(len(body))))
-        if body.packed.min() < 0
+        Body(body.domain, (abs(body[n]) for n in range(len(body))), map(abs, body.tilts))
+        if any(each.min() < 0 for each in (body.packed, *body.tilts))
         else body
     )
     wave = CompiledWave(positive, points, points, None, 1)

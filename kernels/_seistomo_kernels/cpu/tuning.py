@@ -11,6 +11,9 @@ from _seistomo_kernels.cpu.schedule import Tiling, lag
 _MOST_SKEW = {2: 16, 3: 4}
 """By dimensions. Beyond this, memory is no longer what limits the speed."""
 
+_LARGEST = 32
+"""The side of a tile."""
+
 
 def tiling(layout: Layout, threads: int) -> Tiling:
     """The largest tiles that stay in cache for a pass, and leave each thread a part of the grid."""
@@ -27,9 +30,11 @@ def tiling(layout: Layout, threads: int) -> Tiling:
         side = min(isqrt(rows_in_cache), rows // threads)
         most = max(most // threads, 2)  # a thread finds in cache what the one ahead has left
     skew = min(max(side // (2 * behind), 1), most)
-    size = min(max(side - skew * behind, 2 * behind), 32)
+    size = min(max(side - skew * behind, 2 * behind), _LARGEST)
     if rows == 1:
         return Tiling(skew, vectors, size, size if scheme.uniform else 4)
+    if skew == 1:  # only a few slabs have to stay, and a tile's border of stress is made twice
+        size = max(size, min(rows // threads - behind, _LARGEST))
     return Tiling(skew, size, size, size if scheme.uniform else 1)
 
 

@@ -30,6 +30,7 @@ from _seistomo_kernels.run import BLOCK
 from _seistomo_kernels.variants import Variants
 
 _INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul"}
+_IN_CACHE = "tilt", "stress"
 _ARGUMENTS = (*Chart._fields, *get_args(Store), "ring", "box", "window", "window_rows")
 
 _Row = tuple[Store, int, int]
@@ -130,7 +131,9 @@ class _Sweep:
             widths = sorted({self._width(store) for store, _, _ in self.starts})
             self.offsets = {width: opaque(b, b.mul(x, _index(width))) for width in widths}
             for field in _foremost(fields):
-                if field.store != "stress" and not (field.store == "snapshot" and field in stage):
+                if field.store not in _IN_CACHE and not (
+                    field.store == "snapshot" and field in stage
+                ):
                     next_slab = b.mul(self.given["slab_stride"], _index(self._slots(field.store)))
                     prefetch(b, b.gep(self._address(field), [next_slab]))
             known: dict[Expression, ir.Value] = {}
@@ -188,11 +191,10 @@ class _Sweep:
         """A pointer to the first vector of a row."""
         b, given = self.builder, self.given
         z, y = b.add(self.position["z"], _index(slabs)), b.add(self.position["y"], _index(rows))
-        slab = (
-            self._item("ring", z)
-            if store == "stress"
-            else b.add(given["origin"], b.mul(z, given["slab_stride"]))
-        )
+        if store in _IN_CACHE:  # the slab above the grid is the first of the ring
+            slab = self._item("ring", z if store == "stress" else _index(-1))
+        else:
+            slab = b.add(given["origin"], b.mul(z, given["slab_stride"]))
         vector = b.add(slab, b.mul(y, given["row_stride"]))
         return b.gep(given[store], [b.mul(vector, _index(self._width(store)))])
 

@@ -35,6 +35,7 @@ class CompiledWave(Wave):
         self._windows = windows(layout.shape, activity)
         self._taps = taps(sources, layout, plan), taps(receivers, layout, plan)
         self._stores: dict[Store, np.ndarray] = {"medium": body.packed}
+        self._tilt = layout.packed_slab("tilt", body.tilts)
 
     @property
     def state(self) -> list[np.ndarray]:
@@ -47,7 +48,7 @@ class CompiledWave(Wave):
         scheme, every = self.layout.domain.scheme, get_args(Store)
         used = [store for store in (*scheme.state, *images(steps.tasks)) if scheme.slots(store)]
         given = tuple(self._store(store if store in used else "now") for store in every)
-        arrays = given[:7], self._stores["medium"], given[-4:]
+        arrays = given[:6], self._stores["medium"], self._tilt, given[-4:]
         loop = compiled(scheme)
         shared = self.chart, self._schedule, self._windows, steps, *self._taps, *arrays
         # A cache line for each pass.

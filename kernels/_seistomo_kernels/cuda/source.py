@@ -87,7 +87,10 @@ def _kernel(scheme: Scheme, name: str) -> str:
     read = {leaf.store for value in values for leaf in leaves(value) if isinstance(leaf, Field)}
     stores = [store for store in get_args(Store) if store in read | written]
 
-    moves = [f"{store} += row * {len(scheme.slots(store))} * width + x;" for store in stores]
+    moves = [
+        f"{store} += {'y' if store == 'tilt' else 'row'} * {len(scheme.slots(store))} * width + x;"
+        for store in stores
+    ]
     if "snapshot" in stores:
         moves.append("snapshot += slots[step] * snapshot_size;")
     return _STAGE.substitute(

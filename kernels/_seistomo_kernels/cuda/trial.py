@@ -14,7 +14,7 @@ from _seistomo_kernels.scheme import Domain, Scheme
 from _seistomo_kernels.tasks import IMAGES, Task, images
 
 _STEPS, _STRIDE, _CHANNELS, _SEGMENTS = 33, 8, 5, 400
-_RATES = 0.9, 0.1, 0.7, 0.2, 0.5, 0.4
+_SOLIDS = (0.9, 0.1), (0.7, 0.2), (0.5, 0.4)
 _ROW = 96
 """Cells along x: enough for one block to lie between the layers."""
 
@@ -41,7 +41,8 @@ def _run(driver: type[Wave], scheme: Scheme) -> dict[str, np.ndarray]:
         for name in scheme.slots("medium")
     ]
     medium = (size * random.uniform(0.5, 1, shape) for size in sizes)
-    body = Body(Domain(scheme, shape, "traction-free"), medium, _RATES)
+    tilts = [random.uniform(-0.03, 0.03, shape) for _ in scheme.tilts]
+    body = Body(Domain(scheme, shape, "traction-free"), medium, tilts, _SOLIDS)
     points = Points(
         np.arange(_SEGMENTS) % _CHANNELS,
         random.integers(fields, size=_SEGMENTS),

@@ -142,11 +142,15 @@ def _medium(body: Body, layout: Layout) -> dict[str, Array]:
         medium = np.zeros(layout.array_shape("medium"), body.domain.scheme.precision)
         for slot in range(len(body)):
             layout.nodes(medium[:, :, slot])[...] = body[slot]
+        tilt = np.zeros(layout.array_shape("tilt")[1:], medium.dtype)
+        for slot, values in enumerate(body.tilts):
+            tilt[: layout.shape[1], slot, : layout.shape[2]] = values.reshape(layout.shape[1:])
         every = variants(body.domain.scheme).diagonals
         diagonals = np.zeros((len(every), max(layout.shape)), medium.dtype)
         for row, values in zip(diagonals, map(body.diagonal, every), strict=True):
             row[: len(values)] = values
-        _resident[body] = device().uploaded({"medium": medium, "diagonals": diagonals})
+        arrays = {"medium": medium, "diagonals": diagonals} | ({"tilt": tilt} if body.tilts else {})
+        _resident[body] = device().uploaded(arrays)
     return _resident[body]
 
 
