@@ -5,12 +5,14 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
+from scipy import signal
 
 import seistomo
 import theory
+from _seistomo_kernels.creep import rates
 from seistomo._base.signals import Times, Wavelet
 from seistomo._base.traced import Traced
-from seistomo._solver.relaxation import complex_speeds
+from seistomo._solver.relaxation import Relaxation, complex_speeds
 from surveys import error, samples, seismograms, shot, slow
 
 VP, VS, RHO = 2000, 1100, 1800
@@ -53,6 +55,26 @@ def test_sh_waves_with_speeds_given_far_below_their_band(line, measured):
     frequencies = np.fft.rfftfreq(4096, 0.002)[1:]
     spectrum = np.fft.rfft(pressure, 4096) * np.r_[0, 1000 / (1800 * speed(frequencies) ** 2)]
     assert measured(error(found.data, np.fft.irfft(spectrum)[: len(found)])) < 0.03
+
+
+@pytest.mark.parametrize(("precision", "bar"), [("float64", 1e-10), ("float32", 1e-3)])
+@pytest.mark.parametrize("time_step", [4e-3, 2e-5])
+def test_the_creep_is_the_sum_of_three_solids(time_step, precision, bar, measured):
+    """Down to 2,000 steps in a period, as over rock in a model of soil."""
+    _, solids = Relaxation.fitting(3, 25, 60, False).stepped(time_step)
+    periods = 25 * np.arange(-0.06, 0.2, time_step)
+    field = np.sin(2 * np.pi * periods) * np.exp(-4 * periods**2)
+    expected = sum(signal.lfilter([0, feed], [1, -keep], field) for keep, feed in solids)
+
+    keep, feed, *weights = np.array(list(rates(solids).values()), precision)
+    creep = old_creep = slow = old = np.dtype(precision).type(0)
+    found = []
+    for now in field.astype(precision):
+        found.append(creep)
+        change = np.dot(weights, [creep, creep - old_creep, slow, now, old])
+        creep, old_creep = creep + (creep - old_creep + change), creep
+        slow, old = keep * slow + feed * now, now
+    assert measured(error(np.array(found), expected)) < bar
 
 
 def test_a_complex_speed_has_its_q_and_its_phase_speed():

@@ -37,15 +37,21 @@ def coupling_factors(gathers: Sequence[Gather], band: Band) -> dict[str, float]:
 def background_q(gathers: Sequence[Gather], band: Band) -> float:
     """From the loss of high frequencies against low ones with traveltime, which owes nothing to
     spreading, coupling or the source. Infinite if there is none.
+
+    Within half of the longest wavelength, spreading does depend on frequency.
     """
     frequencies = np.geomspace(max(band[0], band[1] / 5), band[1], _FREQUENCIES)
+    usable = [each for each in gathers if len(set(each.distances)) >= 4]
+    found = [(each.distances, *_narrow_bands(each, frequencies)) for each in usable]
+    slopes = [[_median_slope(x, each) for each in arrivals.T] for x, _, arrivals in found]
+    if not slopes or (per_metre := frequencies * np.median(slopes, axis=0)).max() <= 0:
+        return np.inf
     product = square = 0.0
-    for gather in (each for each in gathers if len(set(each.distances)) >= 4):
-        sizes, arrivals = _narrow_bands(gather, frequencies)
-        slowness = np.array([_median_slope(gather.distances, each) for each in arrivals.T])
-        cycles = np.pi * frequencies * slowness * gather.distances[:, None]
+    for distances, sizes, _ in found:
+        nearest = min(0.5 / per_metre[per_metre > 0].min(), np.quantile(distances, 0.3))
         heard = sizes > _FAINTEST * sizes.max(axis=1, keepdims=True)
-        x, y = (_interaction(each, heard) for each in (cycles, np.log(sizes + 1e-300)))
+        used, phases = heard & (distances[:, None] >= nearest), np.outer(distances, per_metre)
+        x, y = (_interaction(each, used) for each in (np.pi * phases, np.log(sizes + 1e-300)))
         product, square = product - x @ y, square + x @ x
     return square / product if product > 0 else np.inf
 
