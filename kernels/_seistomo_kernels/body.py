@@ -1,6 +1,7 @@
 """A domain filled with material."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,16 @@ class Body:
     def at(self, slot: np.ndarray, *nodes: np.ndarray) -> np.ndarray:
         vector, lane = self._layout.place(*nodes)
         return self.packed[vector, slot, lane]
+
+    def slipping(self) -> "Body":
+        """The same, with no grip wherever a shear modulus is that of water."""
+        scheme = replace(self.domain.scheme, slips=True)
+        slots = scheme.slots("medium")
+        medium = (
+            self[slots.index(scheme.grips[name])] > 0 if name in scheme.grips else self[slot]
+            for slot, name in enumerate(slots)
+        )
+        return Body(replace(self.domain, scheme=scheme), medium, self.tilts, self.solids)
 
     def scale_gains(self, factor: float) -> None:
         self.packed[:, : len(self.domain.scheme.equation.fields)] *= factor

@@ -103,16 +103,14 @@ class Discretisation:
                 f"this grid is {limit:.4g} s. Lower it, or leave it out to have it chosen."
             )
         time_step = time_step or round_down(_SAFETY * limit)
-        solids: Solids = ()
-        if relaxation:
+        if relaxation:  # neither loss nor slip can lower the limit
+            del body
             self._stiffening, solids = relaxation.stepped(time_step)
             scheme = replace(scheme, loss="masses" if model.physics == "acoustic" else "moduli")
-        if relaxation or self._water.any():  # neither loss nor slip can lower the limit
-            del body
-            scheme = replace(scheme, slips=bool(self._water.any()))
             body = self._body(scheme, self._core(scheme), time_step, solids)
         else:
             body.scale_gains((time_step / guess) ** 2)
+        body = body.slipping() if self._water.any() else body
         unit = grid.spacing ** (2 - len(grid.shape)) / stiffest
         self.medium = Medium(model.physics, grid, body, time_step, unit, stiffest)
 
@@ -200,7 +198,6 @@ class Discretisation:
     ) -> Body:
         grid = self._grid
         cells = self._scaled(scheme, cells, step)
-        cells |= {grip: cells[modulus] > 0 for grip, modulus in scheme.grips.items()}
         extended = (grid.extended(cells[name]) for name in scheme.slots("medium"))
         slopes = map(grid.extended, tilts(self._model, grid, scheme))
         return Body(Domain(scheme, grid.shape, grid.top), extended, slopes, solids)

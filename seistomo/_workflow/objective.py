@@ -1,9 +1,9 @@
 """One stage's misfit and penalty, as a function of the unknowns."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from math import ceil
 
 import numpy as np
@@ -76,15 +76,22 @@ class Objective:
                 self.weight * self.noise.variance,
             )
             value, gradient = value + weight * penalty, gradient + weight * its_gradient
-        return Point(x, value, gradient, found, partial(self._curvature, simulator, x, found))
+        anew = cache(lambda: self.discretise(unknowns.model(x)))  # most points never need it
+        return Point(x, value, gradient, found, partial(self._curvature, simulator, anew, x, found))
 
     def _curvature(
-        self, simulator: Simulator, x: np.ndarray, at: Evaluation, along: np.ndarray, exact: bool
+        self,
+        simulator: Simulator,
+        on: Callable[[], Discretisation],
+        x: np.ndarray,
+        at: Evaluation,
+        along: np.ndarray,
+        exact: bool,
     ) -> np.ndarray:
         unknowns, size = self.plan.unknowns, abs(along).max()
-        along, on = along / size, self.discretise(unknowns.model(x))
+        along = along / size
         changes = simulator.curvature(
-            on, self.fitted, unknowns.change(x, along), at if exact else None
+            on(), self.fitted, unknowns.change(x, along), at if exact else None
         )
         if exact:
             product = unknowns.curvature(x, along, at.gradient, changes) / self.share
