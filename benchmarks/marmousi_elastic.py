@@ -3,7 +3,8 @@
 Usage: python benchmarks/marmousi_elastic.py NEW_FOLDER [--set ...]
 
 seistomo makes the data itself, on a finer grid than any stage's. The models are those of Martin,
-Wiley and Marfurt (2006), as Daniel Koehn modified them for DENISE-Benchmark.
+Wiley and Marfurt (2006), as Daniel Koehn modified them for DENISE-Benchmark. Their vp / vs
+is the same in all the rock, which is the kindest case for `vp_vs_correlation`.
 """
 
 import subprocess
@@ -15,7 +16,7 @@ from common import SHARED, timed_inversion
 
 import seistomo
 
-NAMES, SHOTS, STATIONS = ("vp", "vs", "rho"), 12, 100
+NAMES, SHOTS, STATIONS = ("vp", "vs", "rho"), 10, 400
 BELOW_SEA_FLOOR = np.s_[:, 22:]
 CONFIG = """
 [model]
@@ -38,13 +39,12 @@ files = "observed/waveforms"
 normalise = "station"
 offsets = [200, inf]
 [inversion]
+vp_vs_correlation = 0.7
 bounds = { vp = [1450, 4800], vs = [850, 2800], vp_over_vs = [1.5, 2.2] }
 stages = [
-    { band = [0, 1.3], iterations = 20 },
-    { band = [0, 2], iterations = 25 },
-    { band = [0, 3], iterations = 25 },
-    { band = [0, 4.2], iterations = 25 },
-    { band = [0, 6], iterations = 20 },
+    { band = [0, 1.3], iterations = 30 },
+    { band = [0, 2], iterations = 40 },
+    { band = [0, 3], iterations = 40 },
 ]
 """
 
@@ -63,8 +63,11 @@ def write_survey(folder: Path) -> Path:
     for name in NAMES:
         np.save(folder / f"start_{name}", published(f"marmousi_II_start_1D.{name}"))
         np.save(folder / f"true_{name}", published(f"marmousi_II_marine.{name}"))
-    for table, count, depth in ("sources", SHOTS, 40), ("stations", STATIONS, 440):
-        places = enumerate(np.linspace(800, 8720, count))
+    for table, count, last, depth in (
+        ("sources", SHOTS, 8720, 40),
+        ("stations", STATIONS, 8780, 440),
+    ):
+        places = enumerate(np.linspace(800, last, count))
         rows = "".join(f"{table[:2]}{number},{x:.0f},{depth}\n" for number, x in places)
         (folder / f"{table}.csv").write_text("name,x,depth\n" + rows)
     (config := folder / "marmousi.toml").write_text(CONFIG)

@@ -1,4 +1,4 @@
-"""Late triggers, geophones, coupling and growing offsets."""
+"""Late triggers, geophones, coupling, growing offsets and speeds that go together."""
 
 import numpy as np
 import pytest
@@ -59,6 +59,24 @@ def test_the_offsets_of_a_stage_grow_in_steps(line):
         ((10, 30), 2),
         ((10, 40), 3),
     ]
+
+
+@pytest.mark.usefixtures("no_report")
+def test_with_a_correlation_vp_takes_the_structure_that_surface_waves_see_in_vs(line):
+    rock = {"model.physics": "elastic", "model.vp": 400, "inversion.stages": [{"iterations": 1}]}
+    line.observe("model.physics=elastic", "model.vp=400")
+
+    def ratio_moves(correlation):
+        model = line.load(rock | {"inversion.vp_vs_correlation": correlation}).invert("out").model
+        return np.linalg.norm(model["vp"] / model["vs"] / 2 - 1) / np.linalg.norm(
+            model["vs"] / 200 - 1
+        )
+
+    assert ratio_moves(0) > 0.5
+    assert ratio_moves(0.95) < 0.1  # in the same folder, so it also has to start afresh
+    prior = {"prior": {"kind": "matern", "std": 0.1, "lengths": 5}}
+    with pytest.raises(seistomo.InputError, match=r"Leave out inversion\.vp_vs_correlation"):
+        line.load(rock | prior | {"inversion.vp_vs_correlation": 0.5}).invert()
 
 
 @pytest.mark.parametrize("key", ["time_corrections", "coupling"])

@@ -52,6 +52,8 @@ MISTAKES = [
     (["prior.weight=held-out"], ["inversion.holdout"]),
     (["prior.std=20"], ["prior.std"]),
     (["data.sources=[S11]"], ["data.sources", "Did you mean S1?"]),
+    (["inversion.vp_vs_correlation=1"], ["inversion.vp_vs_correlation", "less than 1"]),
+    (["inversion.vp_vs_correlation=0.5"], ["vp_vs_correlation", "both vp and vs"]),
 ]
 
 

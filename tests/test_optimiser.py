@@ -133,15 +133,27 @@ def test_the_gradient_passes_through_the_bounds(random):
     np.testing.assert_allclose(found, (ahead - behind) / 2, rtol=1e-4, atol=1e-10)
 
 
-@pytest.mark.parametrize("physics", ["acoustic", "sh"])
-def test_the_preconditioner_is_symmetric_and_positive(physics, random):
-    free = Unknowns(rough(physics, random), ["rho"])
-    apply = conditioning(free, random.random(free.start.shape), 30.0, None)(free.free)
+@pytest.mark.parametrize(
+    ("physics", "names"), [("acoustic", ["rho"]), ("sh", ["rho"]), ("elastic", ["vs", "vp"])]
+)
+def test_the_preconditioner_is_symmetric_and_positive(physics, names, random):
+    free = Unknowns(rough(physics, random), names)
+    apply = conditioning(free, random.random(free.start.shape), 30.0, None, None, 0.9)(free.free)
     matrix = np.array(
         [apply(unit.reshape(free.free.shape)).ravel() for unit in np.eye(free.free.size)]
     )
     np.testing.assert_allclose(matrix, matrix.T, atol=1e-14)
     assert np.linalg.eigvalsh(matrix).min() > -1e-14
+
+
+def test_a_correlation_passes_that_share_of_the_update_in_vs_to_vp(random):
+    free = Unknowns(rough("elastic", random), ["vs", "rho", "vp"])
+    gradient = np.multiply.outer([1, 0, 0], random.standard_normal(free.start.shape))
+    alone, tied = (
+        conditioning(free, np.ones(free.start.shape), 30.0, None, None, each)(gradient)(gradient)
+        for each in (0, 0.7)
+    )
+    np.testing.assert_allclose(tied, np.multiply.outer([1, 0, 0.7], alone[0]), atol=1e-14)
 
 
 def test_in_3d_the_scale_that_the_gradient_shows_gets_the_most_say():

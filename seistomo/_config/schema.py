@@ -237,6 +237,7 @@ class InversionSection(Section):
     iterations: Count = 10
     batch: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
+    vp_vs_correlation: Annotated[NotNegative, Field(lt=1)] = 0.0
 
 
 class PriorSection(Section):

@@ -19,16 +19,21 @@ class Smoothing:
 
 
 class Preconditioner:
-    """A sum over scales, finest first. Places darker than `darkest` times the mean get no boost."""
+    """A sum over scales, finest first. Places darker than `darkest` times the mean get no boost.
+
+    `ties` is the matrix of correlations between the parameters' updates.
+    """
 
     def __init__(
         self,
         unknowns: Unknowns,
         illumination: np.ndarray,
+        ties: np.ndarray,
         darkest: float,
         scales: Sequence[Smoothing],
     ):
         coordinates, self._shape = unknowns.start.coordinates, unknowns.start.shape
+        self._ties = ties
         intervals = [np.ptp(values) / (len(values) - 1) for values in coordinates.values()]
         depth = coordinates["depth"] - coordinates["depth"][0]
         self._widths = [
@@ -60,7 +65,7 @@ class Preconditioner:
 
     def _parts(self, gradient: np.ndarray) -> Iterator[np.ndarray]:
         for weight, widths in zip(self._weights, self._widths, strict=True):
-            yield weight * _smoothed(weight * gradient, widths)
+            yield weight * _smoothed(np.tensordot(self._ties, weight * gradient, 1), widths)
 
 
 def _smoothed(values: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -103,6 +103,7 @@ def stages(config: Config, data: Observations, path: Path) -> list[Stage]:
             own.get("smoothing", inversion.smoothing),
             own.get("batch", inversion.batch),
             own.get("optimiser", inversion.optimiser),
+            vp_vs_correlation=inversion.vp_vs_correlation,
         )
         return _growing(whole, own.get("offset_steps", 1), data)
 
@@ -126,6 +127,11 @@ def belief(config: Config, path: Path) -> Belief | None:
         return None
     if prior.weight == "held-out" and not config.inversion.holdout:
         raise InputError(f'{path}: prior.weight is "held-out". Name some in inversion.holdout.')
+    if prior.kind == "matern" and config.inversion.vp_vs_correlation:
+        raise InputError(
+            f"{path}: a Matern prior shapes the updates itself. Leave out "
+            "inversion.vp_vs_correlation, or choose another prior.kind."
+        )
     rule = (prior.weight, len(prior.weights)) if isinstance(prior.weight, str) else (None, 0)
     return Belief(prior.kind, tuple(sorted(prior.std.items())), prior.lengths, *rule)
 
@@ -165,6 +171,11 @@ def unknowns(section: InversionSection, start: Model, path: Path) -> Unknowns:
         raise InputError(
             f"{path}: this {start.physics} model has no {listed(odd)}. Choose "
             f"inversion.parameters from {listed(possible)}."
+        )
+    if section.vp_vs_correlation and not {"vp", "vs"} <= set(names):
+        raise InputError(
+            f"{path}: inversion.vp_vs_correlation needs both vp and vs to be free. Leave it out, "
+            "or name both in inversion.parameters of an elastic model."
         )
     bounds = {name: pair for name, pair in section.bounds if pair and name in names}
     chosen = Unknowns(

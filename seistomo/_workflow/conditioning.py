@@ -18,6 +18,7 @@ def conditioning(
     wavelength: float,
     lengths: Sequence[float] | None,
     prior: Prior | None = None,
+    vp_vs_correlation: float = 0.0,
 ) -> Callable[[np.ndarray], Map]:
     """From an iteration's gradient to its preconditioner.
 
@@ -27,9 +28,13 @@ def conditioning(
         return lambda _: lambda v: unknowns.free * prior.covariance(unknowns.free * v)
     model = unknowns.start
     repeats = [len(model.shape) - 1, 1]
+    pairs = [[{a, b} == {"vp", "vs"} for a in unknowns.names] for b in unknowns.names]
+    ties = np.eye(len(pairs)) + vp_vs_correlation * np.array(pairs)
+    balanced = partial(Preconditioner, unknowns, illumination, ties)
     if not has_surface_waves(model):
         finest = np.repeat(lengths or [0.2 * wavelength, 0.1 * wavelength], repeats)
-        fixed = Preconditioner(unknowns, illumination, 0.003, [Smoothing(finest)])
+        layers = [] if lengths else [Smoothing(finest * np.repeat([4, 1], repeats))]
+        fixed = balanced(0.003, [Smoothing(finest), *layers])
         return lambda _: fixed
 
     # Surface waves resolve depth far better than distance, and both less the deeper they reach.
@@ -40,13 +45,13 @@ def conditioning(
         Smoothing(4 * finest),
     ]
     if len(model.shape) == 2 or lengths:
-        fixed = Preconditioner(unknowns, illumination, 0.3, scales)
+        fixed = balanced(0.3, scales)
         return lambda _: fixed
 
     # Under a network, few paths have to tell level layers from small bodies. Each gets the say
     # that the gradient gives evidence for.
     scales += [Smoothing(finest * [8, 8, 1]), Smoothing(np.full(3, 0.25 * wavelength))]
-    mixed = Preconditioner(unknowns, illumination, 0.3, scales)
+    mixed = balanced(0.3, scales)
 
     return lambda gradient: partial(mixed, shares=mixed.shares(gradient))
 

@@ -124,7 +124,14 @@ def _run_stage(
             yield noted(0, here)
     if not remaining:
         return
-    suited_to = conditioning(unknowns, state.illumination, state.wavelength, stage.smoothing, prior)
+    suited_to = conditioning(
+        unknowns,
+        state.illumination,
+        state.wavelength,
+        stage.smoothing,
+        prior,
+        stage.vp_vs_correlation,
+    )
     for iteration in remaining:
         part = objective.batch(stage.batch, iteration) if stage.batch else objective
         if part.share < 1:  # a curvature is only true between two gradients of the same sources

@@ -69,6 +69,8 @@ class Stage:
     optimiser: str = "l-bfgs"
     weight: float | None = None
     """Of the prior. None where there is none, and in the stage that settles on one."""
+    vp_vs_correlation: float = 0.0
+    """Of the updates."""
 
     @property
     def identity(self) -> str:
@@ -81,7 +83,8 @@ class Stage:
         usual = Stage.optimiser, Measure.modelling_error
         named = {key: value for key, value in unusual.items() if value not in usual}
         weight = self.weight and {"weight": self.weight}
-        optional = filter(None, (windows, measure.weights, self.batch, named, weight))
+        tie = self.vp_vs_correlation and {"vp_vs_correlation": self.vp_vs_correlation}
+        optional = filter(None, (windows, measure.weights, self.batch, named, weight, tie))
         return repr(
             (
                 kind,
