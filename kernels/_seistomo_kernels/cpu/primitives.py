@@ -33,9 +33,9 @@ def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
 
 def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     """A hint that the data will be read soon. It is harmless beyond the end of an array."""
-    reading, second_level, data = map(cgutils.int32_t, (0, 2, 1))
+    reading, first_level, data = map(cgutils.int32_t, (0, 3, 1))
     address = builder.bitcast(pointer, cgutils.voidptr_t)
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, second_level, data)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, reading, first_level, data)
 
 
 def opaque(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:

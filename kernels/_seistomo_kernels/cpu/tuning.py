@@ -11,6 +11,9 @@ from _seistomo_kernels.cpu.schedule import Tiling, lag
 _MOST_SKEW = {2: 16, 3: 4}
 """By dimensions. Beyond this, memory is no longer what limits the speed."""
 
+_LEAST_SKEW = 6
+"""In 2-D. Even where a whole pass outgrows the cache, one step's chunk is there for the next."""
+
 _LARGEST = 32
 """The side of a tile."""
 
@@ -26,16 +29,18 @@ def tiling(layout: Layout, threads: int) -> Tiling:
     rows_in_cache = 3 * cache_sizes()[1] * slabs * rows // (4 * whole)
     if rows == 1:
         side = min(rows_in_cache // 4, slabs // threads // 2)
+        least = min(_LEAST_SKEW, slabs // threads // (4 * behind))
     else:
-        side = min(isqrt(rows_in_cache), rows // threads)
+        side, least = min(isqrt(rows_in_cache), rows // threads), 1
         most = max(most // threads, 2)  # a thread finds in cache what the one ahead has left
-    skew = min(max(side // (2 * behind), 1), most)
+    skew = min(max(side // (2 * behind), least, 1), most)
     size = min(max(side - skew * behind, 2 * behind), _LARGEST)
     if rows == 1:
         return Tiling(skew, vectors, size, size if scheme.uniform else 4)
-    if skew == 1:  # only a few slabs have to stay, and a tile's border of stress is made twice
-        size = max(size, min(rows // threads - behind, _LARGEST))
-    return Tiling(skew, size, size, size if scheme.uniform else 1)
+    wide = max(size, min(rows // threads - skew * behind, _LARGEST))
+    if scheme.uniform:
+        return Tiling(skew, *3 * [wide if skew == 1 else size])
+    return Tiling(skew, wide, 2 * behind, 1)  # a tile's border of stress is made twice
 
 
 @cache

@@ -31,6 +31,8 @@ from _seistomo_kernels.variants import Variants
 
 _INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul"}
 _IN_CACHE = "tilt", "stress"
+_AHEAD = 10
+"""By how many vectors a prefetch leads."""
 _ARGUMENTS = (*Chart._fields, *get_args(Store), "ring", "box", "window", "window_rows")
 
 _Row = tuple[Store, int, int]
@@ -134,8 +136,8 @@ class _Sweep:
                 if field.store not in _IN_CACHE and not (
                     field.store == "snapshot" and field in stage
                 ):
-                    next_slab = b.mul(self.given["slab_stride"], _index(self._slots(field.store)))
-                    prefetch(b, b.gep(self._address(field), [next_slab]))
+                    ahead = _index(_AHEAD * self._slots(field.store))
+                    prefetch(b, b.gep(self._address(field), [ahead]))
             known: dict[Expression, ir.Value] = {}
             values = [self._value(expression, known) for expression in stage.values()]
             for target, value in zip(stage, values, strict=True):
