@@ -16,7 +16,7 @@ from seistomo._workflow.numerics import Numerics
 
 def ground() -> None:
     """Every cell of a solid under a free surface, on one thread."""
-    for size, dimensions, order, steps in (768, 2, 8, 160), (96, 3, 4, 24):
+    for size, dimensions, order, steps in (768, 2, 8, 96), (96, 3, 4, 24):
         place = (5.0 * size,) * dimensions
         channels, times = [Channel(Station("R", place), "Z")], Times(0, 0.01, 100)
         shot = Shot(Source("S", place), Wavelet.ricker(10, 0), channels, times, "velocity")
@@ -27,7 +27,7 @@ def ground() -> None:
                 Forward(medium, shot, Engine(skip_quiet=False)).advance, range(steps)
             )
         in_turns(runs, rounds=1)
-        seconds, _ = in_turns(runs, rounds=5)
+        seconds, _ = in_turns(runs, rounds=15)
         plain = seconds.pop("plain")
         costs = ", ".join(f"{name} {spread(each / plain)}" for name, each in seconds.items())
         print(f"{size}^{dimensions}, order {order}: {costs} times the plain step")

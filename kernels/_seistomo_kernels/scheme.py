@@ -81,10 +81,9 @@ class Scheme:
             case "tilt":
                 return tuple(self.tilts)
             case "stress" if self.tilted:
-                strained = (*["creep"] * (self.loss == "moduli"), "snapshot")
-                parts = (f"{tilt}_{each}" for each in strained for tilt in self.tilts)
                 gathered = (f"{part}_{f}" for f in fields for part in ("level", "flux"))
-                return *self.equation.strains, *gathered, *parts
+                creep = (f"{tilt}_creep" for tilt in self.tilts if self.loss == "moduli")
+                return *self.equation.strains, *gathered, *creep
             case "stress":
                 return () if self.uniform else tuple(self.equation.strains)
             case "moduli":

@@ -47,7 +47,8 @@ class Stencils:
 
     def descend(self) -> Stage:
         creep = self._descents("creep") if self.scheme.loss == "moduli" else {}
-        return self._descents("now") | creep
+        early = {room: self._along("now", field, "z") for field, room in self._spare.items()}
+        return early | self._descents("now") | creep
 
     def stress(self) -> Stage:
         if self.scheme.uniform:
@@ -161,17 +162,22 @@ class Stencils:
 
     def _strain(self, store: Store) -> dict[str, Expression]:
         def derivative(field: str, axis: str) -> Expression:
-            place = _OPPOSITE[self._place(field, axis)]
-            if grip := self._grip(field, axis):
-                along = self._gripped_slope(self._field(store, field), axis, grip)
-            else:
-                along = self._slope(self._field(store, field), axis, place, weak="node")
+            if (store, axis) == ("now", "z") and self._spare:
+                return self._spare[field]
+            along, place = self._along(store, field, axis), _OPPOSITE[self._place(field, axis)]
             if axis == "z" or not self.scheme.tilted:
                 return along
             return along + self._mean(self._descent(store, field, axis), axis, "mean", place)
 
         strains = self._equation.strains
         return {name: total(derivative(*term) for term in strains[name]) for name in strains}
+
+    def _along(self, store: Store, field: str, axis: str) -> Expression:
+        """The derivative along a line of the grid."""
+        values = self._field(store, field)
+        if grip := self._grip(field, axis):
+            return self._gripped_slope(values, axis, grip)
+        return self._slope(values, axis, _OPPOSITE[self._place(field, axis)], weak="node")
 
     def _grip(self, field: str, axis: str) -> Field | None:
         name = f"grip_{''.join(sorted(field + axis))}"
@@ -213,10 +219,19 @@ class Stencils:
         }
 
     def _descent(self, store: Store, field: str, axis: str) -> Field:
-        """The present field's are done with before `gather`, and borrow the room of its results."""
+        """Most borrow the room of a later stage: the snapshot's `stress`, the field's `gather`."""
+        tilt = f"tilt_{field}{axis}"
+        if store == "snapshot":
+            return Field("stress", list(self.scheme.tilts).index(tilt))
         if store == "now":
             return self._field("stress", f"{'flux' if axis == 'x' else 'level'}_{field}")
-        return self._field("stress", f"tilt_{field}{axis}_{store}")
+        return self._field("stress", f"{tilt}_{store}")
+
+    @property
+    def _spare(self) -> dict[str, Field]:
+        """In 2-D, room is left for the strain in depth, whose values `descend` reads anyway."""
+        fields = self._equation.fields if self.scheme.tilted and "y" not in self.zones else ()
+        return {field: self._field("stress", f"level_{field}") for field in fields}
 
     def _down(self, values: Field, operator: str, field: str) -> Expression:
         """A derivative in depth that stays where the field is."""

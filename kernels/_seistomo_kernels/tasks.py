@@ -17,9 +17,9 @@ class Task(IntFlag):
 
 STAGES = {
     "descend": Task.NONE,
-    "stress": Task.NONE,
     "descend_snapshot": Task.IMAGE_MODULI,
     "image_moduli": Task.IMAGE_MODULI,
+    "stress": Task.NONE,
     "gather": Task.NONE,
     "keep": Task.KEEP,
     "image_masses": Task.IMAGE_MASSES,

@@ -35,9 +35,9 @@ _KEEP, _IMAGE_MASSES, _IMAGE_MODULI, _ILLUMINATE = map(int, Task)
 
 # The stages, which `compiled` binds anew for each scheme.
 descend: Any = None
-stress: Any = None
 descend_snapshot: Any = None
 image_moduli: Any = None
+stress: Any = None
 gather: Any = None
 keep: Any = None
 image_masses: Any = None
@@ -90,10 +90,10 @@ def _time_loop(
             box, window, grown = schedule.updated[item], windows.own[epoch], windows.grown[epoch]
 
             descend(chart, stores, ring, schedule.descended[item], grown)
-            stress(chart, stores, ring, schedule.stressed[item], grown)
             if tasks & _IMAGE_MODULI:
                 descend_snapshot(chart, stores, ring, schedule.descended[item], grown)
                 image_moduli(chart, stores, ring, schedule.gathered[item], window)
+            stress(chart, stores, ring, schedule.stressed[item], grown)
             gather(chart, stores, ring, schedule.gathered[item], grown)
             if tasks & _KEEP:
                 keep(chart, stores, ring, box, grown)

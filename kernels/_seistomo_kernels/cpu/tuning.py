@@ -31,7 +31,8 @@ def tiling(layout: Layout, threads: int) -> Tiling:
         side = min(rows_in_cache // 4, slabs // threads // 2)
         least = min(_LEAST_SKEW, slabs // threads // (4 * behind))
     else:
-        side, least = min(isqrt(rows_in_cache), rows // threads), 1
+        side = min(isqrt(rows_in_cache), rows // threads)
+        least = 1 if scheme.uniform else 2 * side // (3 * behind)  # its chunks are shallow
         most = max(most // threads, 2)  # a thread finds in cache what the one ahead has left
     skew = min(max(side // (2 * behind), least, 1), most)
     size = min(max(side - skew * behind, 2 * behind), _LARGEST)
@@ -40,7 +41,7 @@ def tiling(layout: Layout, threads: int) -> Tiling:
     wide = max(size, min(rows // threads - skew * behind, _LARGEST))
     if scheme.uniform:
         return Tiling(skew, *3 * [wide if skew == 1 else size])
-    return Tiling(skew, wide, 2 * behind, 1)  # a tile's border of stress is made twice
+    return Tiling(skew, wide, behind, 1)  # a tile's border of stress is made twice
 
 
 @cache

@@ -138,10 +138,18 @@ class _Sweep:
                 ):
                     ahead = _index(_AHEAD * self._slots(field.store))
                     prefetch(b, b.gep(self._address(field), [ahead]))
-            known: dict[Expression, ir.Value] = {}
-            values = [self._value(expression, known) for expression in stage.values()]
-            for target, value in zip(stage, values, strict=True):
-                store = b.store(value, self._address(target), VECTOR_BYTES)
+            self._assign(stage)
+
+    def _assign(self, stage: Stage) -> None:
+        """Each value is stored once no other needs what it replaces, which frees its registers."""
+        b, waiting = self.builder, dict(stage)
+        known: dict[Expression, ir.Value] = {}
+        held: dict[Field, ir.Value] = {}
+        for computed in stage:
+            held[computed] = self._value(waiting.pop(computed), known)
+            needed = {leaf for value in waiting.values() for leaf in leaves(value)}
+            for target in [each for each in held if each not in needed]:
+                store = b.store(held.pop(target), self._address(target), VECTOR_BYTES)
                 if target.store == "snapshot":  # not needed again soon: keep it out of the caches
                     store.set_metadata("nontemporal", b.module.add_metadata([cgutils.int32_t(1)]))
 
