@@ -21,27 +21,32 @@ _LARGEST = 32
 def tiling(layout: Layout, threads: int) -> Tiling:
     """The largest tiles that stay in cache for a pass, and leave each thread a part of the grid."""
     scheme, (slabs, rows, vectors) = layout.domain.scheme, layout.shape
-    behind, most = lag(scheme), _MOST_SKEW[len(scheme.axes)]
     whole = len(scheme.state) * layout.bytes("now") + layout.bytes("medium")
     if threads == 1 and whole < cache_sizes()[0] // 2:
         return Tiling(1, max(rows, vectors), slabs, slabs if scheme.uniform else 4)
-
     rows_in_cache = 3 * cache_sizes()[1] * slabs * rows // (4 * whole)
-    if rows == 1:
-        side = min(rows_in_cache // 4, slabs // threads // 2)
-        least = min(_LEAST_SKEW, slabs // threads // (4 * behind))
-    else:
-        side = min(isqrt(rows_in_cache), rows // threads)
-        least = 1 if scheme.uniform else 2 * side // (3 * behind)  # its chunks are shallow
-        most = max(most // threads, 2)  # a thread finds in cache what the one ahead has left
-    skew = min(max(side // (2 * behind), least, 1), most)
-    size = min(max(side - skew * behind, 2 * behind), _LARGEST)
-    if rows == 1:
-        return Tiling(skew, vectors, size, size if scheme.uniform else 4)
-    wide = max(size, min(rows // threads - skew * behind, _LARGEST))
-    if scheme.uniform:
-        return Tiling(skew, *3 * [wide if skew == 1 else size])
-    return Tiling(skew, wide, behind, 1)  # a tile's border of stress is made twice
+    return (_strips if rows == 1 else _columns)(layout, threads, rows_in_cache)
+
+
+def _strips(layout: Layout, threads: int, rows_in_cache: int) -> Tiling:
+    """In 2-D, a tile spans the grid."""
+    scheme, (slabs, _, vectors) = layout.domain.scheme, layout.shape
+    behind, side = lag(scheme), min(rows_in_cache // 4, slabs // threads // 2)
+    least = min(_LEAST_SKEW, slabs // threads // (4 * behind))
+    skew = min(max(side // (2 * behind), least, 1), _MOST_SKEW[2])
+    depth = min(max(side - skew * behind, 2 * behind), _LARGEST)
+    return Tiling(skew, vectors, depth, depth if scheme.uniform else 4)
+
+
+def _columns(layout: Layout, threads: int, rows_in_cache: int) -> Tiling:
+    """In 3-D, the stress at a tile's border is made twice, so its chunks are wide and shallow."""
+    scheme, rows = layout.domain.scheme, layout.shape[1] // threads
+    behind, side = lag(scheme), min(isqrt(rows_in_cache), rows)
+    most = max(_MOST_SKEW[3] // threads, 2)  # a thread finds in cache what the one ahead has left
+    skew = min(max(side // (2 * behind) if scheme.uniform else 2 * side // (3 * behind), 1), most)
+    room = side if scheme.uniform and skew > 1 else rows
+    width = min(max(room - skew * behind, 2 * behind), _LARGEST)
+    return Tiling(skew, width, width, width) if scheme.uniform else Tiling(skew, width, behind, 1)
 
 
 @cache
