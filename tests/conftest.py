@@ -68,10 +68,11 @@ def gpu(request, libraries):
 @pytest.fixture
 def no_report_images(monkeypatch):
     """Write the report's text, but skip the slow rendering of its figures."""
-    monkeypatch.setattr("seistomo.plot.report.png", lambda _: b"")
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 
 @pytest.fixture
 def no_report(monkeypatch):
     """Skip the report, which takes longer to draw than a small inversion takes to run."""
     monkeypatch.setattr("seistomo.plot.report.write_report", lambda *_: None)
+    monkeypatch.setattr("seistomo.plot.site.write_site_section", lambda *_: None)

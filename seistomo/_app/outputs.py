@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from seistomo._app.build.builder import Builder
-from seistomo._app.config.argument_names import with_config_keys
-from seistomo.inversion.active_bounds import bound_warnings
+from seistomo._app.site_outputs import write_site
 from seistomo.inversion.folder import POSTERIOR_FILES, Folder
 from seistomo.inversion.workflow import Outcome, Result
 from seistomo.io.source_files import write_quakeml, write_sources
@@ -24,6 +23,7 @@ from seistomo.model.topography import elevations_at
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
 from seistomo.survey.source import Source
+from seistomo.traveltime import FirstBreaks
 from seistomo.uncertainty.posterior import Posterior
 
 _log = logging.getLogger(__name__)
@@ -40,7 +40,11 @@ def list_rejections(data: Data, settings: Sequence[MisfitSettings]) -> list[Reje
 
 def summarise_inversion(result: Result) -> dict[str, Any]:
     """Return an inversion's entries of summary.json."""
-    entries: dict[str, Any] = {"misfit": result.misfit}
+    verdict, findings = result.verdict, list(map(asdict, result.verdict.findings))
+    entries: dict[str, Any] = {
+        "verdict": {"level": verdict.level, "reasons": verdict.reasons, "findings": findings},
+        "misfit": result.misfit,
+    }
     if result.validation:
         note = "These scores were taken before the last stage, which fitted these sources too."
         entries["validation"] = asdict(result.validation) | {"note": note}
@@ -51,29 +55,25 @@ def summarise_inversion(result: Result) -> dict[str, Any]:
 
 
 def write_inversion(
-    folder: Folder, builder: Builder, outcome: Outcome, rejected: Sequence[Rejection]
+    folder: Folder,
+    builder: Builder,
+    outcome: Outcome,
+    rejected: Sequence[Rejection],
+    picks: FirstBreaks | None,
 ) -> None:
-    """Write the model, its exports, any fitted sources and the report."""
+    """Write the model, its exports, any fitted sources, the site table and the report."""
+    from seistomo._app.report_context import report_context
     from seistomo.plot.report import write_report  # Matplotlib is slow to import.
 
     model, out = outcome.result.model, folder.path
-    folder.save_final(model)
+    folder.save_final(model, outcome.result.verdict)
     if len(model.shape) == 3:
         for suffix in (".vtk", ".nc") if model.centre else (".vtk",):
             model.export(out / f"model{suffix}")
     if outcome.plan.fit_sources:
         _write_fitted_sources(out, list(outcome.result.sources.values()), model)
-    original_sources = [gather.source for gather in builder.data()]
-    warnings = bound_warnings(outcome.plan.objective.unknowns, outcome.result.on_bounds)
-    write_report(
-        out,
-        builder.path.name,
-        outcome,
-        rejected,
-        builder.truth(),
-        original_sources,
-        list(map(with_config_keys, warnings)),
-    )
+    write_report(out, outcome, report_context(builder, outcome, rejected, picks))
+    write_site(folder, builder, model)
     folder.delete_cache()
 
 
@@ -89,14 +89,24 @@ def write_posterior(out: Path, builder: Builder, posterior: Posterior) -> None:
     if {"vp", "vs"} <= set(posterior.parameters):
         values["vp_vs_correlation"] = posterior.correlation("vp", "vs")
         units["vp_vs_correlation"] = "1"
+    if posterior.vs30_std is not None:
+        values["vs30_std"], units["vs30_std"] = posterior.vs30_std, "m/s"
     attributes = {"content": "uncertainty", "eigenvalues": posterior.spectrum[:4000]}
     write_gridded(
-        out / POSTERIOR_FILES[0], model.coordinates, values, units, attributes, model.topography
+        out / POSTERIOR_FILES[0],
+        model.coordinates,
+        values,
+        units,
+        attributes,
+        model.topography,
+        model.investigation_depth,
     )
-    for old in (out / "samples").glob("sample-*.h5"):
-        old.unlink()
-    for number, sample in enumerate(posterior.samples(builder.config.assess.samples), 1):
-        sample.save(out / "samples" / f"sample-{number:03}.h5")
+    drawn = posterior.samples(builder.config.assess.samples)
+    for kind, models in {"sample": drawn, "member": posterior.ensemble}.items():
+        for old in (out / "samples").glob(f"{kind}-*.h5"):
+            old.unlink()
+        for number, each in enumerate(models, 1):
+            each.save(out / "samples" / f"{kind}-{number:03}.h5")
     write_uncertainty(out, posterior, builder.data().gathers)
 
 

@@ -29,6 +29,8 @@ def check_plausibility(builder: Builder, fitting: bool) -> None:
     """
     survey, section = builder.survey_config, builder.config.survey
     acquisition = None
+    if fitting:
+        builder.boreholes()  # A faulty log is refused now, and not after the inversion.
     if fitting and builder.recordings:
         gathers = builder.data().gathers
         some = gathers[:: len(gathers) // _MOST_GATHERS + 1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -16,9 +17,12 @@ from scipy.sparse.linalg import LinearOperator
 from seistomo._app.build.builder import Builder
 from seistomo._app.config.argument_names import in_config_terms
 from seistomo._app.config.reading import read_config
+from seistomo._app.evidence import complete_verdict, first_breaks_for_checking
 from seistomo._app.outputs import list_rejections, write_inversion, write_posterior
+from seistomo._app.site_outputs import write_site
 from seistomo._base.errors import InputError
 from seistomo.dispersion import DispersionCurve, PhaseVelocityImage
+from seistomo.inversion import Verdict
 from seistomo.inversion.folder import Folder
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.stage_setup import final_objective, objective_in
@@ -31,8 +35,11 @@ from seistomo.solver.source_gradients import SourceGradient
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
 from seistomo.traveltime import FirstBreaks, Tomogram
-from seistomo.uncertainty.posterior import Posterior, assess
+from seistomo.uncertainty import Posterior, assess, invert_ensemble
+from seistomo.uncertainty.ensemble import MEMBERS
 from seistomo.uncertainty.verification import Verification, verify
+
+_log = logging.getLogger(__name__)
 
 
 def load(config: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
@@ -385,14 +392,18 @@ class Problem:
         Returns
         -------
         Result
-            The final model and the history.
+            The final model, the verdict on it, and the history. A failed model is returned too.
         """
-        folder = None if out is None else Folder(Path(out))
+        builder, folder = self._builder, None if out is None else Folder(Path(out))
         with folder.in_use() if folder else nullcontext(), self._working(folder):
-            outcome = run_plan(self._builder.plan(), folder, callback, with_fits=bool(folder))
-            self._rejected = list_rejections(self._builder.data(), outcome.applied_settings)
+            builder.boreholes()  # A faulty log is refused now, and not after the inversion.
+            outcome = run_plan(builder.plan(), folder, callback)
+            self._rejected = list_rejections(builder.data(), outcome.applied_settings)
+            picks = first_breaks_for_checking(builder)
+            verdict = complete_verdict(builder, outcome, picks)
+            outcome = replace(outcome, result=replace(outcome.result, verdict=verdict))
             if folder:
-                write_inversion(folder, self._builder, outcome, self._rejected)
+                write_inversion(folder, builder, outcome, self._rejected, picks)
         return outcome.result
 
     def assess(self, out: str | Path | None = None, model: Model | None = None) -> Posterior:
@@ -412,7 +423,8 @@ class Problem:
             The standard deviations, samples and resolution.
         """
         builder, folder = self._builder, None if out is None else Folder(Path(out))
-        if folder and model is None and (folder.path / "model.h5").exists():
+        is_own = model is None
+        if folder and is_own and (folder.path / "model.h5").exists():
             model = Model.read(folder.path / "model.h5")
         with folder.in_use() if folder else nullcontext(), self._working(folder):
             model = self._checked(model or self.model)
@@ -420,9 +432,23 @@ class Problem:
             state = latest_state(folder.path, arrays=False) if folder else None
             objective = final_objective(builder.plan(), folder, state)
             posterior = assess(objective, model, builder.config.assess.probes)
+            verdict = folder.verdict() if folder and is_own else None
+            posterior = replace(posterior, ensemble=self._ensemble(objective, verdict))
             if folder:
                 write_posterior(folder.path, builder, posterior)
+            if folder and is_own:
+                write_site(folder, builder, model)
         return posterior
+
+    def _ensemble(self, objective: Objective, verdict: Verdict | None) -> list[Model]:
+        """Return the members that assess.ensemble asks for, or those that the verdict calls for."""
+        members, level = self._builder.config.assess.ensemble, verdict and verdict.level
+        if level == "failed":
+            _log.warning("The inversion failed, so no error bars can make its model usable.")
+        if members is None and level == "doubtful":
+            _log.info("The model is doubtful, so an ensemble of inversions widens its error bars.")
+            members = MEMBERS
+        return invert_ensemble(objective, self._builder.stages(), members) if members else []
 
     @contextmanager
     def _working(self, folder: Folder | None = None) -> Iterator[None]:

@@ -3,7 +3,7 @@
 An `Objective` is the data misfit plus any regularisation, as a function of a vector of unknowns
 that a `Parameterisation` turns into a model. `invert` minimises it in one or more `Stage`s, and
 any outside optimiser can do the same. Subclass `Parameterisation` or `Regularisation` to supply
-your own.
+your own. The `Result` comes with a `Verdict` on whether to trust it.
 """
 
 from seistomo.inversion.active_bounds import BoundFractions
@@ -14,10 +14,13 @@ from seistomo.inversion.plan import Stage
 from seistomo.inversion.regularisation import Prior, Regularisation
 from seistomo.inversion.scores import FirstBreakFit, ValidationScore
 from seistomo.inversion.state import Iteration
+from seistomo.inversion.verdict.findings import Finding, Verdict
+from seistomo.inversion.verdict.independent_data import check_dispersion, check_first_breaks
 from seistomo.inversion.workflow import Result, invert
 
 __all__ = [
     "BoundFractions",
+    "Finding",
     "FirstBreakFit",
     "FixedAbove",
     "Iteration",
@@ -29,5 +32,8 @@ __all__ = [
     "Result",
     "Stage",
     "ValidationScore",
+    "Verdict",
+    "check_dispersion",
+    "check_first_breaks",
     "invert",
 ]

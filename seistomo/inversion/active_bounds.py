@@ -20,7 +20,7 @@ or within a tenth of the range between the bounds if that is less.
 _FEW_ON_BOUND = 0.03
 """The fraction of the free samples on one bound that draws no warning."""
 
-_RATIO = "vp_over_vs"
+RATIO = "vp_over_vs"
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,17 @@ class BoundFractions:
 
 
 def fractions_on_bounds(
-    unknowns: MaskedParameterisation, x: np.ndarray
+    unknowns: MaskedParameterisation, x: np.ndarray, where: np.ndarray | None = None
 ) -> dict[str, BoundFractions]:
-    """Return the fractions for each parameter and for vp / vs, if the unknowns have bounds."""
+    """Return the fractions for each parameter and for vp / vs, if the unknowns have bounds.
+
+    They are fractions of the samples that `where` marks, or else of all the free ones.
+    """
     return {
         name: _fractions(values, low, high)
-        for name, values, low, high in _bounded_values(unknowns, x)
+        for name, values, low, high in _bounded_values(
+            unknowns, x, unknowns.free if where is None else where
+        )
     }
 
 
@@ -59,12 +64,15 @@ def fitted_q_on_bounds(unknowns: MaskedParameterisation, model: Model) -> dict[s
 
 
 def bound_warnings(
-    unknowns: MaskedParameterisation, fractions: Mapping[str, BoundFractions]
+    unknowns: MaskedParameterisation,
+    fractions: Mapping[str, BoundFractions],
+    region: str = "the free samples",
 ) -> list[str]:
     """Return a message, with its remedy, for each bound that holds more than a few samples."""
     parameterisation = unknowns.parameterisation
     return [
-        _message(parameterisation, name, side, fraction, name in unknowns.names)
+        f"In {fraction:.0%} of {region}, "
+        f"{_message(parameterisation, name, side, name in unknowns.names)}"
         for name, each in fractions.items()
         for side, fraction in (("lower", each.lower), ("upper", each.upper))
         if fraction > _FEW_ON_BOUND and isinstance(parameterisation, LogParameterisation)
@@ -81,26 +89,24 @@ def _fractions(
 
 
 def _bounded_values(
-    unknowns: MaskedParameterisation, x: np.ndarray
+    unknowns: MaskedParameterisation, x: np.ndarray, free: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray | float, np.ndarray | float]]:
     """Yield each bounded quantity's name, its values at the free samples, and its two bounds."""
-    parameterisation, start, free = unknowns.parameterisation, unknowns.start, unknowns.free
+    parameterisation, start = unknowns.parameterisation, unknowns.start
     if not isinstance(parameterisation, LogParameterisation):
         return
     model = parameterisation.model(start, x)  # The bounds apply before a mask's weights do.
     for name in unknowns.names:
         yield name, model[name][free], *bounds_of(parameterisation, name, start[name][free])
     if {"vp", "vs"} <= set(physics_of(start).velocities) and {"vp", "vs"} & set(unknowns.names):
-        yield _RATIO, model["vp"][free] / model["vs"][free], *parameterisation.vp_over_vs
+        yield RATIO, model["vp"][free] / model["vs"][free], *parameterisation.vp_over_vs
 
 
-def _message(
-    parameterisation: LogParameterisation, name: str, side: str, fraction: float, is_unknown: bool
-) -> str:
-    is_ratio, is_q = name == _RATIO, name in QUALITIES.values()
+def _message(parameterisation: LogParameterisation, name: str, side: str, is_unknown: bool) -> str:
+    is_ratio, is_q = name == RATIO, name in QUALITIES.values()
     pair = parameterisation.vp_over_vs if is_ratio else parameterisation.bounds.get(name)
     bound = "the default one"
-    remedy = f"{'Widen' if pair else 'Set'} `{_RATIO if is_ratio else f'bounds[{name!r}]'}`"
+    remedy = f"{'Widen' if pair else 'Set'} `{RATIO if is_ratio else f'bounds[{name!r}]'}`"
     if pair:
         value = max(pair[side == "upper"], LEAST_Q * is_q)
         bound = rounded_text(value) + ("" if is_ratio or is_q else f" {UNITS[name]}")
@@ -111,7 +117,7 @@ def _message(
     else:
         otherwise = "begin with a better model or a lower band"
     return (
-        f"In {fraction:.0%} of the free samples, {'vp/vs' if is_ratio else name} has ended on its "
+        f"{'vp/vs' if is_ratio else name} has ended on its "
         f"{side} bound ({bound}), so the data did not set it there. {remedy} if the ground can "
         f"lie beyond it, and otherwise {otherwise}."
     )

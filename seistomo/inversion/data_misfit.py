@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
+from typing import TypeVar
 
 import numpy as np
 
@@ -29,6 +30,11 @@ from seistomo.survey.shot import Shot
 from seistomo.survey.windows import MeasurementWindows
 
 _log = logging.getLogger(__name__)
+
+_Item = TypeVar("_Item")
+
+_COARSE_POINTS, _COARSE_ABSORBING_CELLS = 4.0, 10
+"""The points per shortest wavelength, and the absorbing cells, of a grid for sensitivities."""
 
 _FEW_CYCLE_SKIPPED = 0.2
 """The fraction of cycle-skipped traces that draws no warning."""
@@ -112,6 +118,15 @@ class DataMisfit:
         vars(batch)["held_out"] = self.held_out  # They need not be filtered again.
         return batch
 
+    def coarsened(self, model: Model) -> DataMisfit:
+        """Return this misfit on a grid that is only fine enough for J^T J.
+
+        Numerical dispersion shifts the phases of the Jacobian J, and they cancel in that product.
+        """
+        spacing = max(self.wavelength(model) / _COARSE_POINTS, self.grid.spacing)
+        cells = min(self.grid.layer, _COARSE_ABSORBING_CELLS)
+        return replace(self, grid=Grid.covering(model, spacing, self.grid.order, cells))
+
     def work(self, model: Model) -> float:
         """Return the approximate number of cell updates in one gradient."""
         return 3 * cell_updates(model, self.grid, self.shots)
@@ -122,6 +137,12 @@ class DataMisfit:
         return float(
             velocity / Spectrum.of(self.fitted[0].wavelet, self.settings.band).upper_frequency
         )
+
+
+def in_groups(items: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
+    """Split a sequence into consecutive groups of nearly equal size, as many as `most` allows."""
+    count = min(len(items), most)
+    return [items[n * len(items) // count : (n + 1) * len(items) // count] for n in range(count)]
 
 
 def total_misfit(values: Sequence[MisfitValue]) -> float:

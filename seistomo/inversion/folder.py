@@ -1,19 +1,21 @@
 """The output folder of an inversion: saving its progress, and deciding whether it can resume."""
 
+import json
 import logging
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 
-from seistomo._base.files import TEMPORARY_FILES, move_aside
+from seistomo._base.files import TEMPORARY_FILES, move_aside, replacing
 from seistomo._base.lock_file import check_lock, locked
 from seistomo.inversion.fingerprint import fingerprint, stage_identity
 from seistomo.inversion.plan import Plan
 from seistomo.inversion.state import RESULT_CACHE, STATE_FILES, State, latest_state
+from seistomo.inversion.verdict.findings import Finding, Verdict
 from seistomo.io.windows import read_windows
 from seistomo.model.model import Model
 from seistomo.solver.workers import WORK_FOLDERS, live_folders
@@ -23,11 +25,19 @@ _log = logging.getLogger(__name__)
 POSTERIOR_FILES = "uncertainty.h5", "uncertainty.png", "samples"
 """The files that `assess` writes, which belong to one particular model."""
 
+_VERDICT = "verdict.json"
+
 _RESULTS = (
     "model.h5",
     "model.nc",
     "model.vtk",
     "model.png",
+    _VERDICT,
+    "site.csv",
+    "site.png",
+    "moduli.png",
+    "boreholes",
+    "qc",
     "windows",
     "fitted-sources.csv",
     "fitted-sources.xml",
@@ -93,13 +103,23 @@ class Folder:
         model.save(self.path / "iterations" / f"{last.stage:02}-{last.iteration:03}.h5")
         state.save(*(self.path / name for name in STATE_FILES))
 
-    def save_final(self, model: Model) -> None:
-        """Write the final model, and set aside any error bars that belong to another."""
+    def save_final(self, model: Model, verdict: Verdict) -> None:
+        """Write the final model and its verdict, and set aside the error bars of another."""
         file = self.path / "model.h5"
         if (self.path / POSTERIOR_FILES[0]).exists() and not _file_holds(file, model):
             aside = move_aside(self.path, POSTERIOR_FILES)
             _log.warning(f"The last model's error bars are now in {aside}.")
         model.save(file)
+        content = {"level": verdict.level, "findings": list(map(asdict, verdict.findings))}
+        with replacing(self.path / _VERDICT) as temporary:
+            temporary.write_text(json.dumps(content, indent=2) + "\n")
+
+    def verdict(self) -> Verdict | None:
+        """Return the verdict on the final model, or None if the folder holds none."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            content = json.loads((self.path / _VERDICT).read_text())
+            return Verdict([Finding(**each) for each in content["findings"]])
+        return None
 
     def delete_cache(self) -> None:
         """Delete the result cache, once all the results have been written."""

@@ -45,7 +45,8 @@ class Stage:
         A name or a function replaces only the kind of the objective's misfit, and `MisfitSettings`
         replace all of it.
     optimiser : str or subclass of Optimiser
-        "l-bfgs", "steepest-descent", "conjugate-gradient", "gauss-newton", "newton", or your own.
+        "l-bfgs", "steepest-descent", "conjugate-gradient", "gauss-newton", "levenberg-marquardt",
+        "newton", or your own.
     smoothing : float or (float, float), optional
         The lateral and vertical standard deviations, in metres, of the Gaussian that smooths the
         updates. The default follows the shortest wavelength.
@@ -156,7 +157,11 @@ def make_plan(
     check_count("validation_iterations", validation_iterations, least=0)
     validation = _checked_validation(objective, validation)
     holdout = [*objective.holdout, *validation]
-    objective = replace(objective, start=objective.unknowns.start, holdout=holdout)
+    objective = replace(
+        objective,
+        start=replace(objective.unknowns.start, investigation_depth=None),
+        holdout=holdout,
+    )
     if not objective.unknowns.names:
         objective, weight_rule = replace(objective, regularisation=None), None
     complete = [_complete(stage, objective) for stage in stages]

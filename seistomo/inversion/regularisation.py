@@ -107,7 +107,8 @@ class Prior:
     - ``sqrt(|grad u|**2 + 0.01) - 0.1`` for "total-variation".
 
     "matern" is a Gaussian random field of smoothness 1, whose correlation falls to 0.14 over one
-    length. `assess` always uses that kind, with the `std` and `lengths` that are given here.
+    length. `assess` uses the same prior. Total variation is not Gaussian, so it uses a Gaussian for
+    layered ground in its place, with the same `std`.
 
     Examples
     --------
@@ -251,65 +252,25 @@ class GridRegularisation(Regularisation):
         return operators
 
 
-class Tikhonov(GridRegularisation):
-    """Zeroth-order Tikhonov regularisation (damping): the integral of u^2 / 2, with u = x / std."""
-
-    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
-        return self._volumes * direction / self.std**2
-
-
-class H1(GridRegularisation):
-    """Damping and smoothing: the integral of (u^2 + |grad u|^2) / 2, with u = x / std."""
-
-    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
-        roughness = sum(
-            each.transpose(self._volumes * each.apply(direction)) for each in self._derivatives
-        )
-        return (self._volumes * direction + roughness) / self.std**2
-
-
-class TotalVariation(GridRegularisation):
-    """Smoothed total variation: the integral of sqrt(|grad u|^2 + e^2) - e, with u = x / std.
-
-    Its approximate Hessian is that of the lagged diffusivity method (Vogel and Oman, 1996).
-    """
-
-    def penalty(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        value = (self._volumes * (self._spatial_gradient(x)[1] - _TV_SMOOTHING)).sum()
-        return float(value), self.hessian_product(x, x, exact=False)
-
-    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
-        gradient, norm = self._spatial_gradient(x)
-        perturbation, _ = self._spatial_gradient(direction)
-        if exact:
-            perturbation -= gradient * (gradient * perturbation).sum(axis=0) / norm**2
-        fluxes = zip(self._derivatives, self._volumes * perturbation / norm, strict=True)
-        return sum(each.transpose(flux) for each, flux in fluxes) / self.std
-
-    def _spatial_gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return grad u as [axis, parameter, *grid], and its smoothed norm."""
-        gradient = np.array([each.apply(x / self.std) for each in self._derivatives])
-        return gradient, np.sqrt((gradient**2).sum(axis=0) + _TV_SMOOTHING**2)
-
-
-class Matern(GridRegularisation):
-    """A Gaussian prior with a Matern covariance of smoothness 1.
-
-    In d dimensions, the field u solves the stochastic differential equation (Lindgren and others,
-    2011)
-
-        (1 - Laplacian / 8)^(1/2 + d/4) u = white noise,
-
-    so its correlation falls to 0.14 over one length. It is then rescaled so that every sample has
-    exactly the standard deviation `std`, even at an edge.
-    """
-
-    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
-        return self.whitening.transpose(self.whitening.apply(direction))
+class GaussianField(GridRegularisation):
+    """A quadratic penalty, and the Gaussian random field whose negative log-probability it is."""
 
     def covariance(self, vector: np.ndarray) -> np.ndarray:
         """Apply the covariance matrix, L L^T."""
         return self.sqrt_covariance.apply(self.sqrt_covariance.transpose(vector))
+
+    @cached_property
+    def variance(self) -> np.ndarray:
+        """The variance of each unknown."""
+        modes, spectrum, scale = self._eigenmodes
+        return scale**2 * _kronecker_product([each**2 for each in modes], spectrum[None] ** 2)
+
+    def column_variance(self, weights: np.ndarray) -> np.ndarray:
+        """Return the variance of the weighted sum of each column, as [parameter, x, (y)]."""
+        (*lateral, vertical), spectrum, scale = self._eigenmodes
+        squares = [*(each**2 for each in lateral), np.eye(len(vertical))]
+        powers = _kronecker_product(squares, spectrum[None] ** 2)
+        return (powers * ((scale * weights) @ vertical) ** 2).sum(axis=-1)
 
     @cached_property
     def sqrt_covariance(self) -> Linear:
@@ -344,9 +305,86 @@ class Matern(GridRegularisation):
             values, vectors = linalg.eigh_tridiagonal(diagonal, off_diagonal)
             modes.append(vectors / np.sqrt(widths)[:, None])
             eigenvalues.append(values.clip(0))
-        spectrum = (1 + reduce(np.add.outer, eigenvalues) / 8) ** -(0.5 + len(modes) / 4)
+        spectrum = self._spectrum(reduce(np.add.outer, eigenvalues))
         variance = _kronecker_product([each**2 for each in modes], spectrum[None] ** 2)
-        return modes, spectrum, self.std / np.sqrt(variance)
+        return modes, spectrum, self._scale(variance)
+
+    @abstractmethod
+    def _spectrum(self, eigenvalues: np.ndarray) -> np.ndarray:
+        """Return the amplitude of each mode, given its eigenvalue of minus the Laplacian."""
+
+    def _scale(self, unscaled_variance: np.ndarray) -> np.ndarray:
+        """Return the factor on each sample."""
+        return self.std * np.ones_like(unscaled_variance)
+
+
+class Tikhonov(GaussianField):
+    """Zeroth-order Tikhonov regularisation (damping): the integral of u^2 / 2, with u = x / std."""
+
+    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
+        return self._volumes * direction / self.std**2
+
+    def _spectrum(self, eigenvalues: np.ndarray) -> np.ndarray:
+        return np.ones_like(eigenvalues)
+
+
+class H1(GaussianField):
+    """Damping and smoothing: the integral of (u^2 + |grad u|^2) / 2, with u = x / std."""
+
+    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
+        roughness = sum(
+            each.transpose(self._volumes * each.apply(direction)) for each in self._derivatives
+        )
+        return (self._volumes * direction + roughness) / self.std**2
+
+    def _spectrum(self, eigenvalues: np.ndarray) -> np.ndarray:
+        return (1 + eigenvalues) ** -0.5
+
+
+class TotalVariation(GridRegularisation):
+    """Smoothed total variation: the integral of sqrt(|grad u|^2 + e^2) - e, with u = x / std.
+
+    Its approximate Hessian is that of the lagged diffusivity method (Vogel and Oman, 1996).
+    """
+
+    def penalty(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        value = (self._volumes * (self._spatial_gradient(x)[1] - _TV_SMOOTHING)).sum()
+        return float(value), self.hessian_product(x, x, exact=False)
+
+    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
+        gradient, norm = self._spatial_gradient(x)
+        perturbation, _ = self._spatial_gradient(direction)
+        if exact:
+            perturbation -= gradient * (gradient * perturbation).sum(axis=0) / norm**2
+        fluxes = zip(self._derivatives, self._volumes * perturbation / norm, strict=True)
+        return sum(each.transpose(flux) for each, flux in fluxes) / self.std
+
+    def _spatial_gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return grad u as [axis, parameter, *grid], and its smoothed norm."""
+        gradient = np.array([each.apply(x / self.std) for each in self._derivatives])
+        return gradient, np.sqrt((gradient**2).sum(axis=0) + _TV_SMOOTHING**2)
+
+
+class Matern(GaussianField):
+    """A Gaussian prior with a Matern covariance of smoothness 1.
+
+    In d dimensions, the field u solves the stochastic differential equation (Lindgren and others,
+    2011)
+
+        (1 - Laplacian / 8)^(1/2 + d/4) u = white noise,
+
+    so its correlation falls to 0.14 over one length. It is then rescaled so that every sample has
+    exactly the standard deviation `std`, even at an edge.
+    """
+
+    def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
+        return self.whitening.transpose(self.whitening.apply(direction))
+
+    def _spectrum(self, eigenvalues: np.ndarray) -> np.ndarray:
+        return (1 + eigenvalues / 8) ** -(0.5 + eigenvalues.ndim / 4)
+
+    def _scale(self, unscaled_variance: np.ndarray) -> np.ndarray:
+        return self.std / np.sqrt(unscaled_variance)
 
 
 PRIORS: dict[str, type[GridRegularisation]] = {

@@ -128,6 +128,7 @@ class State:
             "planned": self.planned,
             "wavelength": self.wavelength,
             "radius": self.optimiser.radius,
+            "damping": self.optimiser.damping,
             "sources": self.sources,
             "weight": self.weight,
             "validation": self.validation and asdict(self.validation),
@@ -163,7 +164,9 @@ class State:
                 progress["wavelength"],
                 file["illumination"][part],
                 OptimiserState(
-                    [(s, y) for s, y in file["pairs"][part]], progress.get("radius", 0.0)
+                    [(s, y) for s, y in file["pairs"][part]],
+                    progress.get("radius", 0.0),
+                    damping=progress.get("damping", 0.0),
                 ),
                 progress.get("sources", {}),
                 list(file[_SWEEP_DATASET][part]) if _SWEEP_DATASET in file else [],

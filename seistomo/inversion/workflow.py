@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,8 @@ from seistomo.inversion.data_misfit import (
 )
 from seistomo.inversion.fingerprint import fingerprint, stage_identity
 from seistomo.inversion.folder import Folder
+from seistomo.inversion.investigation import depth_sensitivity
+from seistomo.inversion.mask import MaskedParameterisation
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.plan import DEFAULT_WEIGHTS, Plan, Stage, make_plan
 from seistomo.inversion.preconditioner import choose_preconditioner
@@ -43,6 +45,9 @@ from seistomo.inversion.scores import (
 )
 from seistomo.inversion.stage_setup import set_up_stage
 from seistomo.inversion.state import Iteration, State
+from seistomo.inversion.verdict import judge
+from seistomo.inversion.verdict.evidence import Evidence
+from seistomo.inversion.verdict.findings import Verdict
 from seistomo.inversion.weight_selection import LCurvePoint, WeightSweep, select_weight
 from seistomo.misfit.settings import MisfitSettings
 from seistomo.misfit.shot_misfit import Fit
@@ -65,7 +70,7 @@ class Result:
     Attributes
     ----------
     model : Model
-        The final model.
+        The final model, with its `investigation_depth`.
     history : sequence of Iteration
         The misfit and the correlation at each iteration of each stage.
     sources : mapping of str to Source
@@ -77,6 +82,9 @@ class Result:
     on_bounds : mapping of str to BoundFractions
         For each parameter, and for "vp_over_vs", the fractions of the free samples that have ended
         on its `lower` and `upper` bound. It is empty with a parameterisation of your own.
+    verdict : Verdict
+        Whether the model is "good", "doubtful" or "failed", and why. Look at it before you use the
+        model: `invert` returns a failed one like any other.
     """
 
     model: Model
@@ -85,6 +93,7 @@ class Result:
     validation: ValidationScore | None = None
     first_breaks: FirstBreakFit | None = None
     on_bounds: Mapping[str, BoundFractions] = field(default_factory=dict)
+    verdict: Verdict = field(default_factory=lambda: Verdict([]))
 
     @property
     def misfit(self) -> float:
@@ -107,6 +116,8 @@ class Outcome:
     """The fits of the start and of the final model, both by the last stage's misfit."""
     holdout: Collection[str]
     """The sources that no stage fitted."""
+    q_factors: Mapping[str, float]
+    """The factor that was put on Q, by the number of each stage that fitted one."""
 
 
 def invert(
@@ -166,7 +177,7 @@ def invert(
     Returns
     -------
     Result
-        The final model and the history.
+        The final model, the verdict on it, and the history.
 
     Examples
     --------
@@ -194,15 +205,47 @@ def invert(
     with folder.in_use() if folder else nullcontext():
         result = run_plan(plan, folder, callback).result
         if folder:
-            folder.save_final(result.model)
+            folder.save_final(result.model, result.verdict)
             folder.delete_cache()
+    is_good = result.verdict.level == "good"
+    _log.log(logging.INFO if is_good else logging.WARNING, f"Verdict: {result.verdict}")
     return result
 
 
-def run_plan(
-    plan: Plan, folder: Folder | None, callback: Callback | None = None, with_fits: bool = False
-) -> Outcome:
-    """Run a plan, or what a folder's stored state leaves of it."""
+def run_plan(plan: Plan, folder: Folder | None, callback: Callback | None = None) -> Outcome:
+    """Run a plan, or what a folder's stored state leaves of it, and judge the result."""
+    unknowns = plan.objective.unknowns
+    given = {each.source.name: each.source for each in plan.objective.observations.gathers}
+    with run_stages(plan, folder, callback) as run:
+        objective = run.objective
+        if objective.subset is not plan.objective.subset:  # Every source counts in the verdict.
+            objective = replace(objective, subset=plan.objective.subset)
+        result, before, after = _conclude(objective, unknowns, run.state, given)
+    return Outcome(
+        result,
+        run.plan,
+        run.applied,
+        run.sweep,
+        before,
+        after,
+        objective.holdout,
+        run.state.q_factors,
+    )
+
+
+class _Run(NamedTuple):
+    """A plan's last objective and final state. The rest is as in an `Outcome`."""
+
+    objective: Objective
+    state: State
+    plan: Plan
+    applied: Sequence[MisfitSettings]
+    sweep: WeightSweep | None
+
+
+@contextmanager
+def run_stages(plan: Plan, folder: Folder | None, callback: Callback | None) -> Iterator[_Run]:
+    """Run a plan's stages, and keep the workers and the result cache for the block that follows."""
     unknowns, simulator = plan.objective.unknowns, plan.objective.solver.simulator
     numbers = range(1, len(plan.stages) + 1)
     work = [plan.objective_at_start(n).unpicked_misfit.work(unknowns.start) for n in numbers]
@@ -238,18 +281,35 @@ def run_plan(
                 sweep = WeightSweep(_l_curve(plan, state), state.weight, objective.noise.misfit)
             if is_stopped:
                 break
-        model, misfit = objective.unknowns.model(state.x), objective.data_misfit
-        if objective.subset is not plan.objective.subset:  # The report shows every source.
-            misfit = replace(objective, subset=plan.objective.subset).data_misfit
-        before, after = (misfit.fits(m) if with_fits else [] for m in (unknowns.start, model))
+        yield _Run(objective, state, plan, applied, sweep)
+
+
+def _conclude(
+    objective: Objective,
+    unknowns: MaskedParameterisation,
+    state: State,
+    given: Mapping[str, Source],
+) -> tuple[Result, list[Fit], list[Fit]]:
+    """Return the result with its verdict, and the fits of the starting and of the final model.
+
+    The objective is the last stage's. The unknowns and the sources are those that the user gave.
+    """
+    model, misfit, base_fraction = objective.unknowns.model(state.x), objective.data_misfit, 0.0
+    before, after = (misfit.fits(each) for each in (unknowns.start, model))
+    if unknowns.names:
+        sensitivity = depth_sensitivity(misfit, model, after)
+        model = replace(model, investigation_depth=sensitivity.depth)
+        base_fraction = sensitivity.base_fraction
+    fitted = before[: len(misfit.fitted)], after[: len(misfit.fitted)]
+    verdict = judge(Evidence(objective, state, model, *fitted, given, base_fraction))
     named = {each.source.name: each.source for each in objective.observations.gathers}
     picks, on_bounds = first_break_fit(objective, model), fractions_on_bounds(unknowns, state.x)
     if state.q_factors:
         on_bounds |= fitted_q_on_bounds(unknowns, model)
     for message in bound_warnings(unknowns, on_bounds):
         _log.warning(message)
-    result = Result(model, state.history, named, state.validation, picks, on_bounds)
-    return Outcome(result, plan, applied, sweep, before, after, objective.holdout)
+    result = Result(model, state.history, named, state.validation, picks, on_bounds, verdict)
+    return result, before, after
 
 
 def _next_objective(

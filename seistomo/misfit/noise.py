@@ -12,10 +12,10 @@ import numpy as np
 from scipy import fft
 
 from seistomo._base.linear import padded_length
-from seistomo._base.signals import band_response
-from seistomo.misfit.shot_misfit import ShotMisfit
+from seistomo._base.signals import Band, band_response
+from seistomo.misfit.shot_misfit import Fit, ShotMisfit
 from seistomo.misfit.weights import station_rms
-from seistomo.survey.gather import NOISE_BINS
+from seistomo.survey.gather import NOISE_BINS, Gather
 
 _MIN_TRACES = 400
 """A smaller survey gets several realisations of the noise, so that the estimate is stable."""
@@ -53,10 +53,29 @@ class Noise:
         random = np.random.default_rng(0)
         realisations = -(-_MIN_TRACES // sum(len(each.weights) for each in shots))
         residuals = (
-            each.residual_of(each.observed.traces + _random_noise(each, modelling_error, random))
-            for each in list(shots) * realisations
+            noise_residual(each, random, modelling_error) for each in list(shots) * realisations
         )
         return cls.of_residuals(residuals, realisations)
+
+
+def noise_residual(
+    shot: ShotMisfit, random: np.random.Generator, modelling_error: float | None = None
+) -> np.ndarray:
+    """Return the residual that one random realisation of the noise and modelling error leaves."""
+    return shot.residual_of(shot.observed.traces + _random_noise(shot, modelling_error, random))
+
+
+def attainable_correlation(fits: Sequence[Fit], band: Band | None) -> float:
+    """Return the mean correlation that the true model would have, given the recorded noise.
+
+    For one trace it is sqrt(1 - noise energy / recorded energy).
+    """
+
+    def of_shot(gather: Gather) -> float:
+        noise = gather.noise_level(band) ** 2 * np.count_nonzero(gather.traces, axis=1)
+        return np.sqrt((1 - noise / ((gather.traces**2).sum(axis=1) + 1e-300)).clip(0)).mean()
+
+    return float(np.mean([of_shot(fit.observed) for fit in fits]))
 
 
 def _correlation_length(rows: np.ndarray) -> float:

@@ -65,6 +65,21 @@ class Fit:
     residual: np.ndarray
 
     @property
+    def rows(self) -> np.ndarray:
+        """The row of `observed` from which each row of `compared` comes."""
+        return np.array([row for row, _ in self.windows] or range(len(self.synthetic)))
+
+    @property
+    def distances(self) -> np.ndarray:
+        """The distance from the source in metres, for each row of `compared`."""
+        return self.observed.distances[self.rows]
+
+    @property
+    def correlations(self) -> np.ndarray:
+        """The zero-lag correlation of synthetic and recording, in each row of `compared`."""
+        return correlations(Variable(self.compared[0]), self.compared[1]).value.ravel()
+
+    @property
     def delays(self) -> np.ndarray:
         """The seconds by which the recording lags the synthetic, in each row of `compared`."""
         synthetic, observed = self.compared

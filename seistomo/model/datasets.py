@@ -10,7 +10,15 @@ import numpy as np
 
 from seistomo._base.errors import InputError, listed
 from seistomo._base.optional import import_extra
-from seistomo.model.files import AXES, UNITS, Arrays
+from seistomo.model.files import (
+    AXES,
+    BELOW_INVESTIGATION,
+    INVESTIGATION_DEPTH,
+    UNITS,
+    Arrays,
+    investigation_fields,
+)
+from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography
 
 if TYPE_CHECKING:
@@ -31,6 +39,7 @@ def pack(
     coordinates: Arrays,
     parameters: Arrays,
     topography: Topography | None,
+    investigation: InvestigationDepth | None,
     attributes: Mapping[str, object],
 ) -> xarray.Dataset:
     """Return a dataset with the variables, coordinates and attributes of a model file."""
@@ -39,6 +48,9 @@ def pack(
         name: (tuple(coordinates), np.array(values), {"units": UNITS[name]})
         for name, values in parameters.items()
     }
+    for name, values in investigation_fields(investigation, coordinates).items():
+        unit = "m" if name == INVESTIGATION_DEPTH else "1"
+        variables[name] = tuple(coordinates)[: values.ndim], values, {"units": unit}
     if topography:
         own = {f"topography_{axis}": values for axis, values in topography.coordinates.items()}
         variables["elevation"] = tuple(own), topography.elevation.copy(), {"units": "m"}
@@ -79,11 +91,21 @@ def unpack(dataset: xarray.Dataset) -> tuple[Arrays, Arrays, Topography | None]:
     return {axis: dataset[axis].values for axis in axes}, parameters, _topography(dataset)
 
 
+def investigation_in(dataset: xarray.Dataset) -> InvestigationDepth | None:
+    """Return a dataset's depth of investigation, or None if it has none."""
+    if INVESTIGATION_DEPTH not in dataset:
+        return None
+    axes = sorted(map(str, dataset[INVESTIGATION_DEPTH].dims))
+    depth = dataset[INVESTIGATION_DEPTH].sortby(axes).transpose(*axes)
+    return InvestigationDepth({axis: depth[axis].values for axis in axes}, depth.values)
+
+
 def _with_known_names(dataset: xarray.Dataset) -> xarray.Dataset:
     """Put the names of the parameters in lower case, and warn of any other variable."""
     known, unused = [*UNITS, "elevation"], []
     renamed: dict[str, Hashable] = {}
-    for variable in dataset.data_vars:
+    marks = INVESTIGATION_DEPTH, BELOW_INVESTIGATION
+    for variable in (each for each in dataset.data_vars if each not in marks):
         if (name := str(variable).lower()) not in known:
             unused.append(variable)
         elif name in renamed:

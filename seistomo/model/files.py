@@ -10,6 +10,7 @@ import numpy as np
 from seistomo._base.errors import InputError
 from seistomo._base.files import replacing
 from seistomo._base.hdf5 import new_hdf5
+from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography
 from seistomo.physics.base import QUALITIES
 
@@ -18,6 +19,9 @@ FORMAT_VERSION = 2
 
 AXES = ("x", "y", "depth")
 UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "qp": "1", "qs": "1"}
+
+INVESTIGATION_DEPTH, BELOW_INVESTIGATION = "investigation_depth", "below_investigation"
+"""The datasets of the depth of investigation, and of the mark on each sample below it."""
 
 Arrays = Mapping[str, np.ndarray]
 
@@ -34,16 +38,29 @@ def write_gridded(
     units: Mapping[str, str],
     attributes: Mapping[str, Any],
     topography: Topography | None,
+    investigation: InvestigationDepth | None = None,
 ) -> None:
     """Write arrays [x, (y), depth] with their coordinates, units and any topography, atomically."""
     version = FORMAT_VERSION if topography or set(values) & set(QUALITIES.values()) else 1
     with replacing(path) as temporary, new_hdf5(temporary, track_order=True) as file:
         file.attrs.update(format_version=version, **attributes)
-        _write_arrays(file, coordinates, values, units)
+        marks = investigation_fields(investigation, coordinates)
+        units = {**units, INVESTIGATION_DEPTH: "m", BELOW_INVESTIGATION: "1"}
+        _write_arrays(file, coordinates, {**values, **marks}, units)
         file["depth"].attrs["positive"] = "down"
         if topography:
             axes = {f"topography_{axis}": each for axis, each in topography.coordinates.items()}
             _write_arrays(file, axes, {"elevation": topography.elevation}, {"elevation": "m"})
+
+
+def investigation_fields(investigation: InvestigationDepth | None, coordinates: Arrays) -> Arrays:
+    """Return any depth of investigation [x, (y)], and a mark that is 1 on the samples below it."""
+    if investigation is None:
+        return {}
+    return {
+        INVESTIGATION_DEPTH: investigation.on(coordinates),
+        BELOW_INVESTIGATION: investigation.below(coordinates).astype(np.int8),
+    }
 
 
 def _write_arrays(
@@ -57,7 +74,7 @@ def _write_arrays(
     for name, array in values.items():
         file[name] = array
         file[name].attrs["units"] = units[name]
-        for dimension, axis in zip(file[name].dims, coordinates, strict=True):
+        for dimension, axis in zip(file[name].dims, coordinates, strict=False):
             dimension.attach_scale(file[axis])
 
 
@@ -81,6 +98,8 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
             if topography := _read_topography(file):
                 attributes["topography"] = topography
             coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
+            if investigation := _read_investigation(file, coordinates):
+                attributes[INVESTIGATION_DEPTH] = investigation
             parameters = {name: file[name][()] for name in UNITS if name in file}
             return coordinates, parameters, attributes
     except OSError as error:
@@ -89,8 +108,20 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
         ) from None
 
 
-def read_labelled(path: Path) -> tuple[Arrays, Arrays, Topography | None]:
-    """Return any such file's coordinates, its arrays by labels like "vs (m/s)", and topography."""
+def read_standard_deviations(path: Path, coordinates: Arrays) -> dict[str, np.ndarray]:
+    """Return those of an uncertainty file by parameter, if it exists and lies on this grid."""
+    if not path.exists():
+        return {}
+    with h5py.File(path, "r", locking=False) as file:
+        if not all(np.array_equal(file.get(axis, ()), each) for axis, each in coordinates.items()):
+            return {}
+        return {name: file[f"{name}_std"][()] for name in (*UNITS, "vs30") if f"{name}_std" in file}
+
+
+def read_labelled(
+    path: Path,
+) -> tuple[Arrays, Arrays, Topography | None, InvestigationDepth | None]:
+    """Return all that any such file holds, with its arrays under labels like "vs (m/s)"."""
     with h5py.File(path, "r", locking=False) as file:
         check_version(path, file.attrs, FORMAT_VERSION)
         coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
@@ -98,9 +129,18 @@ def read_labelled(path: Path) -> tuple[Arrays, Arrays, Topography | None]:
         arrays = {
             f"{name} ({each.attrs.get('units', '1')})".removesuffix(" (1)"): each[()]
             for name, each in file.items()
-            if len(shape) > 1 and getattr(each, "shape", None) == shape
+            if len(shape) > 1
+            and getattr(each, "shape", None) == shape
+            and name != BELOW_INVESTIGATION
         }
-        return coordinates, arrays, _read_topography(file)
+        return coordinates, arrays, _read_topography(file), _read_investigation(file, coordinates)
+
+
+def _read_investigation(file: h5py.File, coordinates: Arrays) -> InvestigationDepth | None:
+    """Return a file's depth of investigation, or None if it has none."""
+    if INVESTIGATION_DEPTH not in file:
+        return None
+    return InvestigationDepth(coordinates, file[INVESTIGATION_DEPTH][()])
 
 
 def _read_topography(file: h5py.File) -> Topography | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from pyproj import Proj
+from pyproj import CRS, Proj
 
 EARTH_RADIUS = 6_371_000.0
 """The Earth's mean radius, in metres."""
@@ -39,6 +39,11 @@ class Projection:
     def north(self, latitude: float, longitude: float) -> float:
         """Return the direction of true north at a point, in degrees clockwise from y."""
         return -float(self._proj.get_factors(longitude, latitude).meridian_convergence)
+
+    @property
+    def crs(self) -> CRS:
+        """The projection as a coordinate reference system."""
+        return self._proj.crs
 
     @cached_property
     def _proj(self) -> Proj:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,16 @@ from numpy.typing import ArrayLike
 from seistomo._base.arguments import check_choice
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo.model import datasets
-from seistomo.model.files import AXES, UNITS, label, read_gridded, write_gridded
+from seistomo.model.files import (
+    AXES,
+    INVESTIGATION_DEPTH,
+    UNITS,
+    label,
+    read_gridded,
+    write_gridded,
+)
+from seistomo.model.georeference import Georeference, from_attributes, to_attributes
+from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography, describe_axes
 from seistomo.physics import Physics, get_physics
 from seistomo.physics.base import QUALITIES
@@ -55,6 +64,11 @@ class Model:
         The reference frequency in Hz at which `vp` and `vs` hold, if `qp` or `qs` are given.
     topography : Topography, optional
         The elevation of the surface. Depth is then measured down from that surface.
+    georeference : Georeference, optional
+        The model's place on the survey's map, which exports use.
+    investigation_depth : InvestigationDepth, optional
+        The depth to which the data constrain an inverted model. Figures and files mark what lies
+        below it.
 
     Examples
     --------
@@ -75,6 +89,8 @@ class Model:
     centre: tuple[float, float] | None = None
     q_frequency: float = 1.0
     topography: Topography | None = None
+    georeference: Georeference = field(default_factory=Georeference)
+    investigation_depth: InvestigationDepth | None = None
 
     def __post_init__(self) -> None:
         physics = get_physics(self.physics)
@@ -148,46 +164,55 @@ class Model:
             The file to write, such as "model.h5". Any file of that name is replaced.
         """
         write_gridded(
-            Path(path), self.coordinates, self.parameters, UNITS, self._attributes, self.topography
+            Path(path),
+            self.coordinates,
+            self.parameters,
+            UNITS,
+            self._attributes,
+            self.topography,
+            self.investigation_depth,
         )
 
-    def export(self, path: str | Path, parameter: str | None = None) -> None:
+    def export(
+        self,
+        path: str | Path,
+        parameter: str | None = None,
+        *,
+        std: Mapping[str, np.ndarray] | None = None,
+        levels: Sequence[float] | None = None,
+    ) -> None:
         """Write the model in the format of another program.
+
+        The formats for GIS and CAD are in the map coordinates and elevations of `georeference`,
+        `centre` and `topography`. They keep every value, and mark any that lies below
+        `investigation_depth`.
 
         Parameters
         ----------
         path : str or pathlib.Path
             The file to write. Its suffix selects the format:
 
+            - ".csv" is a table with a row for each sample.
+            - ".nc" is netCDF. That of a 3-D model with a `centre` has the layout of EarthScope's
+              Earth Model Collaboration, and any other follows the CF conventions.
+            - ".tif" or ".tiff" is GeoTIFF. A 2-D model is a section in x and elevation, with a
+              band for each quantity. A 3-D model is a map of one `parameter`, with a band for
+              each depth.
+            - ".dxf" holds the contours of the velocities, or of `parameter`.
             - ".vtk" is a legacy VTK grid, for ParaView.
-            - ".nc" is netCDF in the layout of EarthScope's Earth Model Collaboration. It needs a
-              3-D model with a `centre`.
             - ".sgy" or ".segy" is SEG-Y, and ".bin" or ".raw" is little-endian float32. These hold
               one parameter, on an evenly spaced grid on which depth varies fastest.
         parameter : str, optional
-            The parameter to write, for the formats that hold only one.
+            The parameter to write, for the formats that hold only one. GeoTIFF and DXF also take
+            a name from `seistomo.site.elastic_moduli`, or one like "vs_std".
+        std : mapping of str to numpy.ndarray, optional
+            The standard deviations of some parameters, as `Posterior.std` gives them.
+        levels : sequence of float, optional
+            The values at which DXF contours are drawn. The default is about ten round ones.
         """
-        from seistomo.model import exports, geography
+        from seistomo.model.exports import export
 
-        path = Path(path)
-        suffix = path.suffix.lower()
-        if suffix == ".vtk":
-            exports.write_vtk(path, self.coordinates, self.parameters, self.topography)
-        elif suffix == ".nc" and self.centre and len(self.shape) == 3:
-            projection = geography.Projection(self.centre)
-            exports.write_emc(path, self.coordinates, self.parameters, projection, self.topography)
-        elif suffix in (*exports.SEGY, *exports.RAW):
-            if parameter is None or parameter not in self.parameters:
-                raise InputError(
-                    f"{path} can hold only one parameter. Give one of {listed(self.parameters)} "
-                    "as `parameter`."
-                )
-            exports.write_one_parameter(path, self.coordinates, self.parameters[parameter])
-        else:
-            raise InputError(
-                f"{path}: the model cannot be exported in this format. Name a .vtk, .sgy or .bin "
-                "file or, for a 3-D model with a centre, a .nc file."
-            )
+        export(self, Path(path), parameter, std or {}, levels)
 
     @classmethod
     def read(cls, path: str | Path) -> Model:
@@ -217,6 +242,8 @@ class Model:
             attributes.get("centre"),
             float(attributes.get("q_frequency", cls.q_frequency)),
             attributes.get("topography"),
+            from_attributes(attributes),
+            attributes.get(INVESTIGATION_DEPTH),
         )
 
     @classmethod
@@ -317,6 +344,8 @@ class Model:
             tuple(np.ravel(attributes["centre"]).tolist()) if "centre" in attributes else None,
             float(attributes.get("q_frequency", cls.q_frequency)),
             topography,
+            from_attributes(attributes),
+            datasets.investigation_in(dataset),
         )
 
     def to_xarray(self) -> xarray.Dataset:
@@ -327,7 +356,13 @@ class Model:
         xarray.Dataset
             A copy of each parameter, with coordinates, units and any topography.
         """
-        return datasets.pack(self.coordinates, self.parameters, self.topography, self._attributes)
+        return datasets.pack(
+            self.coordinates,
+            self.parameters,
+            self.topography,
+            self.investigation_depth,
+            self._attributes,
+        )
 
     def plot(self, parameter: str, axes: Axes | None = None, **at: float) -> Axes:
         """Draw one parameter at true aspect, with a colour bar.
@@ -351,7 +386,15 @@ class Model:
 
         check_choice("parameter", parameter, self.parameters)
         axes = axes or new_axes()
-        draw_section(axes, self.coordinates, self.topography, self[parameter], label(parameter), at)
+        draw_section(
+            axes,
+            self.coordinates,
+            self.topography,
+            self[parameter],
+            label(parameter),
+            at,
+            investigation=self.investigation_depth,
+        )
         return axes
 
     @property
@@ -366,7 +409,7 @@ class Model:
             attributes["centre"] = self.centre
         if set(self.parameters) & set(QUALITIES.values()):
             attributes["q_frequency"] = self.q_frequency
-        return attributes
+        return attributes | to_attributes(self.georeference)
 
     def _broadcast(self, name: str, values: np.ndarray) -> np.ndarray:
         """Return a read-only copy of a parameter, in the model's shape."""

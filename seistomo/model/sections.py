@@ -10,9 +10,18 @@ from matplotlib.colors import LinearSegmentedColormap
 from seistomo._base.errors import InputError, listed
 from seistomo._base.linear import along, interpolation
 from seistomo.model.files import Arrays
+from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography, elevations_on
 
 _WHITENING = LinearSegmentedColormap.from_list("whitening", [(1, 1, 1, 0), (1, 1, 1, 1)])
+
+UNREACHED_STYLE: dict[str, Any] = {
+    "facecolor": (1, 1, 1, 0.5),
+    "edgecolor": "0.45",
+    "hatch": "//",
+    "linewidth": 0,
+}
+"""The style of the ground below the depth of investigation."""
 
 
 def new_axes() -> Axes:
@@ -30,12 +39,14 @@ def draw_section(
     label: str,
     at: Mapping[str, float],
     fading: np.ndarray | None = None,
+    investigation: InvestigationDepth | None = None,
     **style: Any,
 ) -> None:
     """Draw an array at true aspect, with a colour bar unless `label` is empty.
 
     `at` names the plane in which a 3-D array is drawn. Under topography, the vertical axis is
-    elevation. `fading` is the opacity, from 0 to 1, of a white layer over each sample.
+    elevation. `fading` is the opacity, from 0 to 1, of a white layer over each sample. What lies
+    below the depth of `investigation` is hatched.
     """
     if len(coordinates) == 3:
         at = at or {"y": float(coordinates["y"][[0, -1]].mean())}
@@ -66,6 +77,8 @@ def draw_section(
     mesh = axes.pcolormesh(*corners, layers[0].T, **{"cmap": "viridis", **style})
     if fading is not None:
         axes.pcolormesh(*corners, layers[1].T, cmap=_WHITENING, vmin=0, vmax=1)
+    if investigation:
+        _mark_unreached(axes, coordinates, topography, investigation, at)
     axes.set(xlim=u[[0, -1]], ylim=(v_edges.min(), v_edges.max()), aspect=1)
     axes.yaxis.set_inverted(vertical == "depth")
     unit, metres = length_unit(np.ptp(u))
@@ -75,6 +88,31 @@ def draw_section(
     if label:
         colour_bar = axes.inset_axes((1 + bar_width, 0, bar_width, 1))
         axes.figure.colorbar(mesh, cax=colour_bar, label=label)
+
+
+def _mark_unreached(
+    axes: Axes,
+    coordinates: Arrays,
+    topography: Topography | None,
+    investigation: InvestigationDepth,
+    at: Mapping[str, float],
+) -> None:
+    """Hatch the part of a section or a slice that lies below the depth of investigation."""
+    plane = {**coordinates, **{axis: np.array([position]) for axis, position in at.items()}}
+    reached = investigation.on(plane)
+    if "depth" in at:
+        excess = at["depth"] - reached.T
+        if excess.max() > 0:
+            areas = axes.contourf(plane["x"], plane["y"], excess, [0, excess.max()], colors="none")
+            areas.set(**UNREACHED_STYLE)
+        return
+    u = next(values for axis, values in coordinates.items() if axis not in at)
+    limit, base = reached.ravel(), np.full(len(u), coordinates["depth"][-1])
+    if topography:
+        surface = elevations_on(topography, plane).ravel()
+        limit, base = surface - limit, surface - base
+    axes.fill_between(u, limit, base, **UNREACHED_STYLE)
+    axes.plot(u, np.where(limit == base, np.nan, limit), "--", color="black", lw=1)
 
 
 def _cell_edges(samples: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ class Iterate(Generic[Detail]):
     hessian_product : callable, optional
         ``hessian_product(direction, exact)`` returns the Hessian-vector product at `x`, with the
         full Hessian if `exact` is true and otherwise with the Gauss-Newton approximation. Only
-        `GaussNewton` and `Newton` need it.
+        `GaussNewton`, `LevenbergMarquardt` and `Newton` need it.
 
     Examples
     --------
@@ -70,16 +70,19 @@ class OptimiserState:
         The radius of the trust region, or 0 before the first step.
     extra : dict
         Free-form storage for your own optimiser, which the built-in ones do not use.
+    damping : float
+        The Levenberg-Marquardt damping, or 0 before the first step.
 
     Notes
     -----
-    `invert` saves `pairs` and `radius` in its output folder, and restores them when it resumes.
-    It does not save `extra`, which is empty again in a resumed run.
+    `invert` saves `pairs`, `radius` and `damping` in its output folder, and restores them when it
+    resumes. It does not save `extra`, which is empty again in a resumed run.
     """
 
     pairs: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)
     radius: float = 0.0
     extra: dict[str, Any] = field(default_factory=dict)
+    damping: float = 0.0
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Figures of models, gathers, inversions, first breaks and dispersion.
+"""Figures of models, gathers, inversions, sites, first breaks and dispersion.
 
 Each function takes the library's own objects and returns a Matplotlib figure, which you can edit,
 show with `matplotlib.pyplot.show` or save with its `savefig`. The figure is a new pyplot figure,
@@ -13,8 +13,10 @@ from seistomo.plot.first_breaks import plot_picks, plot_tomogram, plot_traveltim
 from seistomo.plot.fits import plot_history
 from seistomo.plot.gathers import plot_comparison, plot_gather
 from seistomo.plot.models import plot_gradient, plot_model
+from seistomo.plot.site import plot_borehole, plot_site
 
 __all__ = [
+    "plot_borehole",
     "plot_comparison",
     "plot_dispersion_curves",
     "plot_dispersion_images",
@@ -23,6 +25,7 @@ __all__ = [
     "plot_history",
     "plot_model",
     "plot_picks",
+    "plot_site",
     "plot_tomogram",
     "plot_traveltimes",
 ]

@@ -12,7 +12,14 @@ from seistomo.inversion.state import Iteration
 from seistomo.inversion.workflow import Result
 from seistomo.misfit.shot_misfit import Fit
 from seistomo.plot.figures import FITTED, HELD_OUT, SYNTHETIC, WIDTH, sized_figure, user_figure
-from seistomo.plot.gathers import MAX_TRACE_PAIRS, draw_comparison, every_nth, upsampled
+from seistomo.plot.gathers import (
+    MAX_TRACE_PAIRS,
+    component_rows,
+    draw_comparison,
+    every_nth,
+    trace_positions,
+    upsampled,
+)
 
 
 def plot_history(result: Result | Sequence[Iteration], *, figure: Figure | None = None) -> Figure:
@@ -80,22 +87,28 @@ def history_figure(
     return figure
 
 
-def gather_figure(before: Fit, after: Fit) -> Figure:
-    """Draw observed and synthetic gathers of each component, in the starting and final models."""
+def gather_figure(before: Fit, after: Fit, picks: Mapping[str, float]) -> Figure:
+    """Draw observed and synthetic gathers of each component, in the starting and final models.
+
+    `picks` holds the time of the first break at each station that has one.
+    """
     components = sorted({channel.component for channel in after.observed.channels})
     figure = sized_figure(WIDTH, 3.8 * len(components))
-    rows = figure.subplots(len(components), 2, sharex=True, sharey=True, squeeze=False)
-    for component, row in zip(components, rows, strict=True):
+    grid = figure.subplots(len(components), 2, sharex=True, sharey=True, squeeze=False)
+    for component, row in zip(components, grid, strict=True):
         for axes, title, fit in zip(row, ("Starting", "Final"), (before, after), strict=True):
             gather = fit.observed
             pair = (gather.times, gather.traces), (gather.times, fit.synthetic)
             draw_comparison(axes, gather, component, pair)
+            rows = component_rows(gather, component)
+            times = [picks.get(gather.channels[n].station.name, np.nan) for n in rows]
+            axes.plot(trace_positions(gather, rows)[0], times, "_", color=FITTED, ms=5, mew=1.5)
             axes.set_title(f"{title} model, component {component}", size=10)
         row[0].set_ylabel("time (s)")
     return figure
 
 
-def record_section_figure(before: Fit, after: Fit) -> Figure:
+def record_section_figure(before: Fit, after: Fit, picks: Mapping[str, float]) -> Figure:
     """Draw stations in order of offset, with the measurement windows shaded.
 
     A station's components share one scale, so their relative amplitudes are true.
@@ -116,6 +129,8 @@ def record_section_figure(before: Fit, after: Fit) -> Figure:
             for row, curve in zip(rows, curves / (abs(curves).max() or 1), strict=True):
                 axes = columns[gather.channels[row].component]
                 axes.plot(times, baseline + 0.6 * curve, color=colour, lw=0.7)
+        for axes in panels if name in picks else ():
+            axes.plot(picks[name], baseline, "|", color=FITTED, ms=10, mew=1.5)
         for window in (window for row, window in after.windows if row in rows):
             box = [(window.start, window.end - window.start)], (baseline - 0.42, 0.84)
             columns[window.component].broken_barh(*box, color=FITTED, alpha=0.13, lw=0)
@@ -163,7 +178,7 @@ def wavelet_figure(fits: Mapping[str, Fit]) -> Figure:
         heights = 0.9 * amplitudes / (amplitudes.max() or 1)
         frequency_axes.fill_between(frequencies, -row, heights - row, color=FITTED, lw=0)
     time_axes.set_yticks(-np.arange(len(fits)), list(fits), parse_math=False)
-    time_axes.set_xlabel("time (s)")
+    time_axes.set(title="Wavelet", xlabel="time (s)")
     highest = max(wavelet.highest_frequency for wavelet in wavelets)
-    frequency_axes.set(xlabel="frequency (Hz)", xlim=(0, 0.7 * highest))
+    frequency_axes.set(title="Amplitude spectrum", xlabel="frequency (Hz)", xlim=(0, 0.7 * highest))
     return figure

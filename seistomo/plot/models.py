@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from seistomo._base.arguments import check_choice
 from seistomo._base.errors import InputError
 from seistomo.model.files import Arrays, label
 from seistomo.model.model import Model, active_parameters, extents
+from seistomo.model.moduli import MODULI, elastic_moduli
 from seistomo.model.regridding import averaged
-from seistomo.model.sections import draw_section, length_unit
+from seistomo.model.sections import UNREACHED_STYLE, draw_section, length_unit
 from seistomo.model.topography import Topography, elevations_at, elevations_on
 from seistomo.plot.figures import SYNTHETIC, WIDTH, sized_figure, user_figure
 from seistomo.survey.gather import Gather
@@ -44,7 +46,8 @@ def plot_model(
     model : Model
         The model.
     parameters : str or sequence of str, optional
-        The parameters to draw. The default is all that affect the seismograms.
+        The parameters to draw, or names from `seistomo.site.elastic_moduli`. The default is all
+        that affect the seismograms.
     survey : Survey, optional
         A survey whose sources are marked by stars, and whose stations by triangles.
     reference : Model, optional
@@ -66,8 +69,10 @@ def plot_model(
     """
     names = [parameters] if isinstance(parameters, str) else parameters or active_parameters(model)
     for name in names:
-        check_choice("parameters", name, model.parameters)
-    panels: list[Panel] = [(name, model[name], label(name), {}) for name in names]
+        check_choice(
+            "parameters", name, [*model.parameters, *(() if reference else elastic_moduli(model))]
+        )
+    panels = [_panel(model, name) for name in names]
     if reference:
         _check_reference(reference, model, names)
         changes = {name: _percent_change(model[name], reference[name]) for name in names}
@@ -138,8 +143,13 @@ def parameter_figure(
         for title, values in changes.items()
     ]
     if len(start.shape) == 2:
-        return panel_figure(start, absolute + relative[:1], geometry)
-    return panel_figure(start, [("Final model", final[name], label(name), {}), *relative], geometry)
+        return panel_figure(final, absolute + relative[:1], geometry)
+    return panel_figure(final, [("Final model", final[name], label(name), {}), *relative], geometry)
+
+
+def model_figure(model: Model, names: Sequence[str], geometry: Geometry) -> Figure:
+    """Draw some of a model's parameters or moduli."""
+    return panel_figure(model, [_panel(model, name) for name in names], geometry)
 
 
 def kernel_figure(
@@ -160,13 +170,28 @@ def panel_figure(
     model: Model, panels: Sequence[Panel], geometry: Geometry = (), figure: Figure | None = None
 ) -> Figure:
     """Draw arrays on a model's grid and under its topography. Its parameters are not used."""
-    return (_sections if len(model.shape) == 2 else _slices)(model, panels, geometry, figure)
+    figure = (_sections if len(model.shape) == 2 else _slices)(model, panels, geometry, figure)
+    if (reached := model.investigation_depth) and reached.below(model.coordinates).any():
+        key = Patch(**UNREACHED_STYLE, label="below the depth of investigation")
+        figure.legend(handles=[key], loc="outside lower center", frameon=False)
+    return figure
 
 
 def diverging(values: np.ndarray) -> dict[str, Any]:
     """Return a colour scale that is symmetric about zero, and clips the largest 0.5% of values."""
     limit = np.quantile(abs(values), 0.995) or abs(values).max() or 1
     return {"cmap": "RdBu", "vmin": -limit, "vmax": limit}
+
+
+def _panel(model: Model, name: str) -> Panel:
+    """Return the panel of a parameter, or of one of the quantities of `elastic_moduli`."""
+    if name in model.parameters:
+        return name, model[name], label(name), {}
+    values, (title, unit) = elastic_moduli(model)[name], MODULI[name]
+    if unit == "1":
+        return title, values, "ratio", {"cmap": "cividis"}
+    scale = {"cmap": "plasma"} | ({"norm": "log"} if values.max() > 10 * values.min() > 0 else {})
+    return title, values / 1e6, "modulus (MPa)", scale
 
 
 def _percent_change(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -207,7 +232,16 @@ def _sections(
     figure = sized_figure(WIDTH, height * len(panels), figure)
     column = figure.subplots(len(panels), squeeze=False)[:, 0]
     for axes, (title, values, text, options) in zip(column, panels, strict=True):
-        draw_section(axes, coordinates, topography, values, text, {}, **options)
+        draw_section(
+            axes,
+            coordinates,
+            topography,
+            values,
+            text,
+            {},
+            investigation=model.investigation_depth,
+            **options,
+        )
         axes.set_title(title)
         axes.label_outer()
     _mark_survey(column[0], geometry, topography)
@@ -230,7 +264,16 @@ def _slices(
     unit, metres = length_unit(length)
     for row, (axis, position) in zip(grid, planes, strict=True):
         for axes, (title, values, text, options) in zip(row, panels, strict=True):
-            draw_section(axes, coordinates, topography, values, text, {axis: position}, **options)
+            draw_section(
+                axes,
+                coordinates,
+                topography,
+                values,
+                text,
+                {axis: position},
+                investigation=model.investigation_depth,
+                **options,
+            )
             axes.set_title(f"{title}, {axis} = {position / metres:.4g} {unit}", size=10)
     _mark_survey(grid[0, 0], geometry)
     return figure

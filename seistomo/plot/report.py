@@ -1,20 +1,17 @@
 """The report of an inversion, as one HTML page with its figures embedded."""
 
-import base64
-import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from importlib.metadata import version
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from seistomo._base.files import replacing
-from seistomo._base.formatting import length_text, rounded_text, traveltime_text
 from seistomo.inversion.workflow import Outcome
+from seistomo.misfit.shot_misfit import Fit
 from seistomo.model.model import Model, physics_of
+from seistomo.model.moduli import elastic_moduli
 from seistomo.model.regridding import averaged
+from seistomo.plot.context import ReportContext
 from seistomo.plot.diagnostics import weights_figure
 from seistomo.plot.figures import png
 from seistomo.plot.fits import (
@@ -25,123 +22,83 @@ from seistomo.plot.fits import (
     wavelet_figure,
 )
 from seistomo.plot.maps import survey_map
-from seistomo.plot.models import parameter_figure
-from seistomo.survey.gather import Rejection
-from seistomo.survey.source import EPOCH, Source
+from seistomo.plot.models import model_figure, parameter_figure
+from seistomo.plot.pages import REPORT, read_section, render, write_files
+from seistomo.plot.quality_control import write_quality_control
+from seistomo.plot.residuals import residual_figure, spectrum_figure, trace_table
+from seistomo.site.velocities import is_site
+from seistomo.survey.source import EPOCH
 
-_MAX_GATHERS = 10
+_MAX_GATHERS = 6
 _MAX_WAVELETS = 40
-_UNCERTAINTY_SECTION = re.compile(r'<section id="uncertainty">.*?</section>\n', re.DOTALL)
-_BLANK_PAGE = (
-    '<!DOCTYPE html>\n<meta charset="utf-8">\n<title>seistomo report</title>\n<footer></footer>'
-)
 
 
-def write_report(
-    folder: Path,
-    title: str,
-    outcome: Outcome,
-    rejected: Sequence[Rejection],
-    truth: Model | None,
-    given: Sequence[Source],
-    warnings: Sequence[str] = (),
-) -> None:
-    """Write report.html, and as files of their own model.png and any weights.png.
-
-    `given` holds the sources as they were before any source inversion. `warnings` are shown under
-    the opening paragraph.
-    """
-    plan, final = outcome.plan, outcome.result.model
+def write_report(folder: Path, outcome: Outcome, context: ReportContext) -> None:
+    """Write report.html, its main pictures as files of their own, and the folder qc/."""
+    plan, final, truth = outcome.plan, outcome.result.model, context.truth
     data, start = plan.objective.observations, plan.objective.unknowns.start
     names = best_resolved_first(plan.objective.unknowns.names or physics_of(start).velocities)
-    sections = {
-        name: png(parameter_figure(name, start, final, truth, data.gathers)) for name in names
-    }
     fits = {
         after.observed.source.name: (before, after)
         for before, after in zip(outcome.before, outcome.after, strict=True)
     }
     held_out = [name for name in fits if name in outcome.holdout]
-    shown = _evenly_spaced(held_out, _MAX_GATHERS // 2)
-    shown += _evenly_spaced(
-        [name for name in fits if name not in held_out], _MAX_GATHERS - len(shown)
-    )
-    wavelets = (
-        {"all sources": outcome.after[0]}
-        if data.wavelets.shared and not any(each.source.wavelet for each in data.gathers)
-        else {name: fits[name][1] for name in _evenly_spaced(list(fits), _MAX_WAVELETS)}
-    )
-
-    groups = {
-        "Fitted sources": [pair for name, pair in fits.items() if name not in held_out],
-        "Held-out sources": [fits[name] for name in held_out],
-    }
     is_3d = len(start.shape) == 3
     uses_record_sections = (
         is_3d or data.wavelets.are_time_functions or bool(outcome.after[0].windows)
     )
     draw = record_section_figure if uses_record_sections else gather_figure
-    errors = {name: _model_errors(name, start, final, truth) for name in names if truth}
+    gathers = {name: png(draw(*fits[name], context.picks.get(name, {}))) for name in fits}
+    traces = trace_table(outcome.before, outcome.after)
+    overviews = {
+        "Misfit by source, station and offset": png(residual_figure(traces, held_out)),
+        "Spectra": png(spectrum_figure(outcome.after, outcome.applied_settings[-1].band)),
+        "Wavelets": png(wavelet_figure(_shown_wavelets(outcome))),
+    }
+    changes = {n: png(parameter_figure(n, start, final, truth, data.gathers)) for n in names}
+    moduli = list(elastic_moduli(final))[: 2 if is_3d else 3] if is_site(final) else []
+    pictures = {
+        "model.png": changes[names[0]],
+        "moduli.png": png(model_figure(final, moduli, data.gathers)) if moduli else None,
+        "weights.png": png(weights_figure(*outcome.sweep)) if outcome.sweep else None,
+    }
+    groups = {
+        "Fitted sources": [pair for name, pair in fits.items() if name not in held_out],
+        "Held-out sources": [fits[name] for name in held_out],
+    }
     stage_names = [settings.band_name for settings in outcome.applied_settings]
     if len(stage_names) > plan.last_listed:
         stage_names[-1] = "with validation\nsources fitted"
     rejections = defaultdict(list)
-    for each in rejected:
+    for each in context.rejected:
         rejections[each.reason].append(each)
-    weights = png(weights_figure(*outcome.sweep)) if outcome.sweep else None
+    has_error_bars = (folder / "uncertainty.h5").exists()
     page = render(
-        "report.html",
-        uncertainty=_previous_uncertainty(folder),
-        weights=weights,
-        epoch=EPOCH,
-        source_updates=list(zip(given, (gather.source for gather in data.gathers), strict=True)),
-        title=title,
-        warnings=warnings,
-        version=version("seistomo"),
+        REPORT,
+        context=context,
         outcome=outcome,
         objective=plan.objective,
-        sections=sections,
-        errors=errors,
+        uncertainty=read_section(folder, "uncertainty") if has_error_bars else "",
+        sections=png(model_figure(final, names, data.gathers)),
+        pictures=pictures,
+        changes=changes,
+        errors={name: _model_errors(name, start, final, truth) for name in names if truth},
+        epoch=EPOCH,
+        source_updates=list(
+            zip(context.given_sources, (g.source for g in data.gathers), strict=True)
+        ),
         history=png(history_figure(outcome.result.history, stage_names)),
         delays=png(delay_figure({title: each for title, each in groups.items() if each})),
         map=png(survey_map(start, data.gathers, outcome.holdout)) if is_3d else None,
         uses_record_sections=uses_record_sections,
         fits=fits,
         held_out=held_out,
-        gathers={name: png(draw(*fits[name])) for name in shown},
-        wavelets=png(wavelet_figure(wavelets)),
+        gathers={name: gathers[name] for name in _shown_gathers(fits, held_out)},
+        overviews=overviews,
         rejections=rejections,
     )
-    files = {"model.png": sections[names[0]], "weights.png": weights, "report.html": page.encode()}
-    for name, content in files.items():
-        if content:
-            with replacing(folder / name) as temporary:
-                temporary.write_bytes(content)
-
-
-def render(template: str, **values: object) -> str:
-    """Fill in one of this package's HTML templates, escaping every value."""
-    environment = Environment(
-        loader=PackageLoader("seistomo.plot", ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters["embedded"] = lambda png: (
-        f"data:image/png;base64,{base64.b64encode(png).decode()}"
-    )
-    environment.filters.update(
-        distance=length_text, significant=rounded_text, traveltime=traveltime_text
-    )
-    return environment.get_template(template).render(**values)
-
-
-def with_uncertainty(report: Path, section: str) -> bytes:
-    """Return a report's content with an uncertainty section, which replaces any that it has."""
-    page = report.read_text("utf-8") if report.exists() else _BLANK_PAGE
-    section = f'<section id="uncertainty">\n{section}</section>\n'
-    page, count = _UNCERTAINTY_SECTION.subn(lambda _: section, page)
-    return (page if count else page.replace("<footer>", f"{section}<footer>")).encode()
+    write_files(folder, pictures | {REPORT: page.encode()})
+    write_quality_control(folder, context, traces, gathers, overviews)
 
 
 def best_resolved_first(names: Iterable[str]) -> list[str]:
@@ -149,12 +106,20 @@ def best_resolved_first(names: Iterable[str]) -> list[str]:
     return sorted(names, key=["vs", "vp", "rho", "qs", "qp"].index)
 
 
-def _previous_uncertainty(folder: Path) -> str:
-    """Return the last report's uncertainty section, if its error bars still apply to the model."""
-    if not all((folder / name).exists() for name in ("uncertainty.h5", "report.html")):
-        return ""
-    found = _UNCERTAINTY_SECTION.search((folder / "report.html").read_text("utf-8"))
-    return found[0] if found else ""
+def _shown_gathers(fits: Mapping[str, tuple[Fit, Fit]], held_out: Sequence[str]) -> list[str]:
+    """Return the source that fits worst, some held-out ones, and others across the survey."""
+    worst = min(fits, key=lambda name: fits[name][1].value.correlation)
+    shown = dict.fromkeys([worst, *_evenly_spaced(held_out, _MAX_GATHERS // 3)])
+    others = [name for name in fits if name not in shown]
+    return [*shown, *_evenly_spaced(others, _MAX_GATHERS - len(shown))]
+
+
+def _shown_wavelets(outcome: Outcome) -> dict[str, Fit]:
+    data = outcome.plan.objective.observations
+    if data.wavelets.shared and not any(each.source.wavelet for each in data.gathers):
+        return {"all sources": outcome.after[0]}
+    fits = {each.observed.source.name: each for each in outcome.after}
+    return {name: fits[name] for name in _evenly_spaced(list(fits), _MAX_WAVELETS)}
 
 
 def _model_errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:
@@ -165,6 +130,6 @@ def _model_errors(name: str, start: Model, final: Model, truth: Model) -> list[f
     ]
 
 
-def _evenly_spaced(names: list[str], most: int) -> list[str]:
+def _evenly_spaced(names: Sequence[str], most: int) -> list[str]:
     """Return at most some number of names, evenly spaced through the list."""
     return [names[round(i)] for i in np.linspace(0, len(names) - 1, min(most, len(names)))]

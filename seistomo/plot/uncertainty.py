@@ -6,18 +6,15 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from seistomo._base.files import replacing
 from seistomo.model.files import label
 from seistomo.model.regridding import checkerboard_pattern
 from seistomo.plot.figures import FITTED, WIDTH, png, sized_figure
 from seistomo.plot.models import Panel, diverging, panel_figure
-from seistomo.plot.report import best_resolved_first, render, with_uncertainty
+from seistomo.plot.pages import render, replace_section, write_files
+from seistomo.plot.report import best_resolved_first
 from seistomo.survey.gather import Gather
 from seistomo.uncertainty.posterior import Posterior
 from seistomo.uncertainty.resolution import PointSpreadFunction, point_spread_functions
-
-_FADING_RANGE = 0.6, 0.98
-"""The ratios of posterior to prior standard deviation between which a model fades to white."""
 
 
 def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gather]) -> None:
@@ -29,23 +26,33 @@ def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gath
     names = best_resolved_first(posterior.parameters)
     errors = {name: drawn(_error_panels(posterior, name)) for name in names}
     prior, points = posterior._posterior.prior, point_spread_functions(posterior, names[0])
-    lengths = prior.lengths[0], prior.lengths[-1]
+    lengths = prior.given.lengths[0], prior.given.lengths[-1]
     section = render(
         "uncertainty.html",
         errors=errors,
         name=names[0],
-        posterior=posterior._posterior,
-        std=dict(zip(posterior.parameters, prior.std.ravel(), strict=True)),
+        posterior=posterior,
+        kind=prior.kind,
+        medians={name: _median_std(posterior, name) for name in names},
+        std=dict(zip(posterior.parameters, prior.given.std.ravel(), strict=True)),
         lengths=lengths,
         points=points,
         tests=drawn(_resolution_panels(posterior, names[0], lengths, points)),
         samples=drawn(_sample_panels(posterior, names[0])),
         spectrum=png(_eigenvalue_figure(posterior.spectrum)),
     )
-    page = with_uncertainty(folder / "report.html", section)
-    for name, content in {"uncertainty.png": errors[names[0]], "report.html": page}.items():
-        with replacing(folder / name) as temporary:
-            temporary.write_bytes(content)
+    replace_section(folder, "uncertainty", section)
+    write_files(folder, {"uncertainty.png": errors[names[0]]})
+
+
+def _median_std(posterior: Posterior, name: str) -> float:
+    """Return the median relative standard deviation of the free samples that the data reach."""
+    model, std = posterior.model, posterior.std[name]
+    reached = free = std > 0
+    if model.investigation_depth:
+        reached = free & ~model.investigation_depth.below(model.coordinates)
+    chosen = reached if reached.any() else free
+    return float(np.median(std[chosen] / model[name][chosen]))
 
 
 def _resolution_panels(
@@ -81,15 +88,13 @@ def _sample_panels(posterior: Posterior, name: str) -> list[Panel]:
 
 
 def _error_panels(posterior: Posterior, name: str) -> list[Panel]:
-    """Return panels of a parameter, faded where it is unconstrained, and of its error."""
-    values, std, prior = posterior.model[name], posterior.std[name], posterior.prior_std[name]
-    std_ratio = np.divide(std, prior, out=np.zeros_like(std), where=prior > 0)
-    fading = np.interp(std_ratio, _FADING_RANGE, (0, 0.9))
-    relative_std = std / np.where(values > 0, values, 1)
-    scale = {"cmap": "magma_r", "vmin": 0}
+    """Return panels of a parameter and of its standard deviation."""
+    values = posterior.model[name]
+    percent = 100 * posterior.std[name] / np.where(values > 0, values, 1)
+    scale = {"cmap": "magma_r", "vmin": 0, "vmax": np.quantile(percent, 0.98)}
     return [
-        ("Final model, faded where unconstrained", values, label(name), {"fading": fading}),
-        ("Posterior standard deviation", 100 * relative_std, f"% of {name}", scale),
+        ("Final model", values, label(name), {}),
+        ("Standard deviation", percent, f"% of {name}", scale),
     ]
 
 

@@ -155,6 +155,13 @@ def stack_sources(sources: Sequence[Source]) -> dict[Source, Source]:
     }
 
 
+def exclusion_key(matched: AssignedRecording) -> str:
+    """Return the name that excludes a trace: by its station if it names one, or by its number."""
+    recording = matched.recording
+    channel = matched.channel.station.name if recording.station else recording.channel
+    return f"{matched.source.name}:{channel or recording.number}"
+
+
 def exclusion_keys(matched: AssignedRecording) -> set[str]:
     """Return the names that exclude a trace: "source", "source:channel", "*:channel"."""
     recording = matched.recording

@@ -179,16 +179,28 @@ class Simulator:
         direction: Arrays,
     ) -> list[dict[str, np.ndarray]]:
         """Apply the Gauss-Newton Hessian of each group of sources separately."""
+        tangent = discretisation.tangent(direction)
+        return self.group_gradients(discretisation, groups, list(direction), tangent)
+
+    def group_gradients(
+        self,
+        discretisation: Discretisation,
+        groups: Sequence[Sequence[AdjointSource]],
+        parameters: Sequence[str],
+        tangent: Medium | None = None,
+    ) -> list[dict[str, np.ndarray]]:
+        """Return each group's gradient or, with a `tangent` medium, its Gauss-Newton product."""
         group_of: dict[object, int] = {s: n for n, group in enumerate(groups) for s in group}
-        sources = [source for group in groups for source in group]
+        sources, runs = [source for group in groups for source in group], 4 if tangent else 2
         totals = [PartialGradient([], None)] * len(groups)
-        with self._batch(discretisation.medium, sources, runs=4) as workers:
-            job = _tangent_job(workers, discretisation, direction, exact=False)
+        with self._batch(discretisation.medium, sources, runs) as workers:
+            wanted = GradientParameters(parameters)
+            job = Job(discretisation.medium, workers.backend, None, wanted, tangent)
             calls = (_call(partial(tasks.partial_gradient, True), job, each) for each in sources)
             for call, part in workers.pool.completed(deque(calls)):
                 number = group_of[call.inputs[1]]
                 totals[number] = totals[number].plus(part)
-                self._finished(call, 4)
+                self._finished(call, runs)
         return [discretisation.gradient(each.sensitivity) for each in totals if each.sensitivity]
 
     @contextmanager

@@ -1,35 +1,21 @@
-"""Error bars and resolution for a model, from the Gauss-Newton Hessian of its last stage."""
+"""The posterior around an inverted model: its error bars, samples and resolution."""
 
-import logging
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
-from seistomo._base.arguments import check_choice, check_count
+from seistomo._base.arguments import check_choice
 from seistomo._base.errors import InputError, listed
-from seistomo._base.machine import machine_memory
-from seistomo._base.progress import progress_bar
-from seistomo.inversion.data_misfit import DataMisfit
-from seistomo.inversion.first_break_misfit import FirstBreakMisfit
-from seistomo.inversion.mask import mask_weights
-from seistomo.inversion.objective import Objective
-from seistomo.inversion.regularisation import Matern, Prior
-from seistomo.misfit.noise import Noise
-from seistomo.misfit.settings import MisfitSettings
-from seistomo.misfit.shot_misfit import ShotMisfit
-from seistomo.model.files import Arrays
 from seistomo.model.model import Model
+from seistomo.site.velocities import VS30_DEPTH, is_site, traveltimes, vs30
 from seistomo.uncertainty.laplace import LaplaceApproximation
 from seistomo.uncertainty.resolution import PointSpreadFunction, point_spread_function_at
 
-_log = logging.getLogger(__name__)
-
-_MAX_GROUPS = 24
-"""The most groups of sources whose Hessians are approximated separately."""
-
-_MIN_MODELLING_ERROR = 0.01
-"""The modelling error that is assumed where the inversion assumed none."""
+_POOLING = 0.25
+"""The part of the prior's lengths over which the variance of an ensemble is averaged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +35,30 @@ class Posterior:
         The standard deviations of the posterior and of the prior.
     spectrum : numpy.ndarray
         The eigenvalues of the prior-preconditioned Hessian.
+    vs30_std : numpy.ndarray or None
+        The standard deviation of Vs30.
+    probes : int
+        The number of Hessian-vector products that were taken.
+    has_converged : bool
+        Whether more probes would change the standard deviations little. If not, they are too wide.
+    shared_error_factor : float
+        The factor by which errors that traces share have raised the data's standard deviation.
+    velocity_error : float
+        The relative error that is added for what the simulation lacks. No data reduce it.
+    ensemble : sequence of Model
+        The members of any ensemble. Where they stray further from `model` than the linearised
+        posterior allows, their RMS difference is the standard deviation.
     """
 
     model: Model
     parameters: Sequence[str]
     _free: np.ndarray
     _posterior: LaplaceApproximation
+    probes: int = 0
+    has_converged: bool = True
+    shared_error_factor: float = 1.0
+    velocity_error: float = 0.0
+    ensemble: Sequence[Model] = ()
 
     @property
     def std(self) -> dict[str, np.ndarray]:
@@ -62,12 +66,38 @@ class Posterior:
 
         It is 0 wherever the model was fixed.
         """
-        return self._in_units(self._posterior.std)
+        return self._in_units(self._relative_std)
 
     @property
     def prior_std(self) -> dict[str, np.ndarray]:
         """Each parameter's prior standard deviation, in the same form as `std`."""
         return self._in_units(self._posterior.prior.std)
+
+    @cached_property
+    def vs30_std(self) -> np.ndarray | None:
+        """The standard deviation of Vs30 in m/s, as [x, (y)]. It allows for correlated errors.
+
+        It is None unless vs was inverted for in a model of a site on land. Ground that lies below
+        the model and above 30 m has the prior's uncertainty.
+        """
+        model, laplace = self.model, self._posterior
+        if "vs" not in self.parameters or not is_site(model):
+            return None
+        row, average = self.parameters.index("vs"), vs30(model)
+        inside = traveltimes(model, min(VS30_DEPTH, np.ptp(model.coordinates["depth"])))
+        weights = np.zeros(self._free.shape)
+        weights[row] = (
+            self._free[row] * traveltimes(model, VS30_DEPTH) * average[..., None] / VS30_DEPTH
+        )
+        below = (1 - inside.sum(axis=-1) * average / VS30_DEPTH) * laplace.prior.given.std[
+            row
+        ].item()
+        variance = laplace.column_variance(weights) + below**2
+        variance += (self.velocity_error * weights[row].sum(axis=-1)) ** 2
+        if self.ensemble:
+            differences = [np.log(vs30(each) / average) for each in self.ensemble]
+            variance = np.maximum(variance, self._pooled_variance(differences))
+        return average * np.sqrt(variance)
 
     @property
     def spectrum(self) -> np.ndarray:
@@ -93,8 +123,9 @@ class Posterior:
             The models, on the grid of `model`. The inversion's bounds are not applied to them.
         """
         random, models = np.random.default_rng(seed), []
+        widening = self._free * self._relative_std / (self._posterior.std + 1e-30)
         for _ in range(count):
-            factors = np.exp(self._free * self._posterior.draw(random))
+            factors = np.exp(widening * self._posterior.draw(random))
             named = zip(self.parameters, factors, strict=True)
             models.append(self.model.replace(**{n: self.model[n] * each for n, each in named}))
         return models
@@ -168,6 +199,26 @@ class Posterior:
         index = tuple(int(abs(x - position[axis]).argmin()) for axis, x in coordinates.items())
         return point_spread_function_at(self, parameter, index)
 
+    @cached_property
+    def _relative_std(self) -> np.ndarray:
+        """The standard deviations of the logarithms, with the modelling error and any ensemble."""
+        linear, prior = self._posterior.std, self._posterior.prior.std
+        # The modelling error enters only where the data, and not the prior, set the model.
+        floor = np.minimum(self.velocity_error, 0.9 * prior)
+        variance = linear**2 + floor**2 * (1 - (linear / prior) ** 2)
+        for row, name in enumerate(self.parameters if self.ensemble else ()):
+            own = np.where(self._free[row], self.model[name], 1)
+            ratios = [np.where(self._free[row], each[name], 1) / own for each in self.ensemble]
+            variance[row] = np.maximum(variance[row], self._pooled_variance(list(np.log(ratios))))
+        return np.sqrt(variance)
+
+    def _pooled_variance(self, differences: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the members' mean square, averaged over nearby samples as the members are few."""
+        squares = np.mean(np.square(differences), axis=0)
+        intervals = [np.ptp(each) / (len(each) - 1) for each in self.model.coordinates.values()]
+        widths = _POOLING * np.divide(self._posterior.prior.given.lengths, intervals)
+        return gaussian_filter(squares, widths[: squares.ndim], mode="nearest")
+
     def _row(self, argument: str, name: str) -> int:
         """Return the index of a parameter among the unknowns, or refuse the argument."""
         check_choice(argument, str(name), self.parameters)
@@ -177,118 +228,3 @@ class Posterior:
         """Convert standard deviations of the logarithms to each parameter's own unit."""
         rows = zip(self.parameters, self._free * relative, strict=True)
         return {name: self.model[name] * row for name, row in rows}
-
-
-def assess(objective: Objective, model: Model | None = None, probes: int = 30) -> Posterior:
-    """Estimate the error bars and the resolution of an inverted model.
-
-    The posterior is the Laplace approximation: a Gaussian around the model, from the Gauss-Newton
-    Hessian of the data misfit and a Matern prior. It is linearised, so it ignores any other
-    minimum. The noise level is the larger of the residuals' and the recordings' own. In a joint
-    inversion the first breaks' Hessian is included, with errors no smaller than their residuals.
-
-    Parameters
-    ----------
-    objective : Objective
-        The objective that was minimised, in the last stage. If its regularisation is a `Prior`,
-        that supplies the prior's `std` and `lengths`.
-    model : Model, optional
-        The inverted model. The default is the objective's starting model.
-    probes : int
-        The most Hessian-vector products. Each costs about two gradients.
-
-    Returns
-    -------
-    Posterior
-        The standard deviations, samples and resolution.
-    """
-    check_count("probes", probes)
-    start, names = objective.unknowns.start, objective.unknowns.names
-    model = start if model is None else model
-    if not isinstance(objective.settings.kind, str) or not names:
-        raise InputError("Error bars need some `parameters`, and a `misfit` that is built in.")
-    misfit = replace(objective, start=model).data_misfit
-    free = np.array([mask_weights(objective.mask, model) > 0] * len(names))
-    # The unknowns are logarithms, so the chain rule multiplies by the parameters' values.
-    sizes = free * [model[name] for name in names]
-    given = objective.regularisation if isinstance(objective.regularisation, Prior) else None
-    prior = replace(given or Prior(), kind="matern").on_grid(model, names, misfit.wavelength(start))
-    assert isinstance(prior, Matern)
-    # Total variation penalises edges. Its weight does not limit how far the ground may be off.
-    if not (given and given.kind == "total-variation"):
-        prior = replace(prior, std=prior.std / np.sqrt(objective.weight))
-
-    groups = _groups(misfit.fitted, probes, sizes.size * (2 if objective.first_break_term else 1))
-    simulator, discretisation = objective.solver.simulator, misfit.discretise(model)
-    with (
-        simulator.long_job(len(misfit.fitted), 2 * probes * misfit.work(model)),
-        progress_bar("Assessing", probes) as advance,
-    ):
-        variance = objective.noise_variance or _noise_variance(misfit, model, has_prior=bool(given))
-        pick_hessians = _first_break_hessians(objective, model, len(groups), variance)
-
-        def hessian_products(x: np.ndarray) -> list[np.ndarray]:
-            size = abs(x).max()  # Dividing by it keeps float32 in range.
-            direction = dict(zip(names, sizes * x / size, strict=True))
-            products = simulator.hessian_products(discretisation, groups, direction)
-            advance()
-            terms = [sizes * list(each.values()) * (size / variance) for each in products]
-            return terms + [sizes * each(direction) * size for each in pick_hessians]
-
-        laplace = LaplaceApproximation.from_hessian_products(
-            prior, sizes.shape, hessian_products, probes
-        )
-    if laplace.is_truncated:
-        _log.warning(
-            f"The error bars have not converged with {laplace.probes} probes, and are too wide. "
-            f"Set `probes` = {2 * laplace.probes} or more."
-        )
-    return Posterior(model, names, free, laplace)
-
-
-def _groups(fitted: Sequence[ShotMisfit], probes: int, unknowns: int) -> list[Sequence[ShotMisfit]]:
-    """Split the sources into as many groups as memory allows. Each gets its own low-rank term."""
-    affordable = machine_memory() // (64 * probes * unknowns)
-    if not affordable:
-        raise InputError(
-            f"{probes} probes of {unknowns:,} unknowns do not fit in memory. Lower `probes`, or "
-            "invert with a larger `sampling` of the model."
-        )
-    count = min(len(fitted), _MAX_GROUPS, affordable)
-    return [fitted[n * len(fitted) // count : (n + 1) * len(fitted) // count] for n in range(count)]
-
-
-def _first_break_hessians(
-    objective: Objective, model: Model, groups: int, variance: float
-) -> list[Callable[[Arrays], np.ndarray]]:
-    """Return the Hessian-vector product of the picks' negative log-likelihood, by groups of shots.
-
-    An inversion may weight the picks far above their likelihood, to hold their own against the
-    waveforms. That makes them no more accurate, so they count by their uncertainties, which are
-    raised to any larger residuals. They never count for more than they did in the inversion.
-    """
-    if not (whole := objective.first_break_term):
-        return []
-    picks, names = whole.picks, objective.unknowns.names
-    as_inverted = objective.first_break_weight * objective.noise.misfit / variance / len(picks)
-    per_pick = min(0.5 / max(whole.linearise(model)[0], 1), as_inverted)
-
-    def hessian(shots: np.ndarray) -> Callable[[Arrays], np.ndarray]:
-        some = picks.select(np.isin(picks.sources, shots))
-        product = FirstBreakMisfit(some, model).linearise(model)[2]
-        factors = per_pick * len(some) * np.equal(names, whole.parameter)
-        return lambda direction: np.multiply.outer(factors, product(direction)[whole.parameter])
-
-    shots = np.unique(picks.sources)
-    return list(map(hessian, np.array_split(shots, min(groups, len(shots)))))
-
-
-def _noise_variance(misfit: DataMisfit, model: Model, has_prior: bool) -> float:
-    """Return the larger of the variances that the residuals and the recordings' noise imply.
-
-    The residuals show the modelling error, so it is assumed only where the inversion assumed it.
-    """
-    residuals = Noise.of_residuals(fit.residual for fit in misfit.fits(model, held_out=False))
-    is_assumed = has_prior or misfit.settings.modelling_error != MisfitSettings.modelling_error
-    recorded = Noise.of_recordings(misfit.fitted, None if is_assumed else _MIN_MODELLING_ERROR)
-    return max(residuals.variance, recorded.variance)

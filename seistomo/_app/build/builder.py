@@ -26,9 +26,11 @@ from seistomo.inversion.objective import Objective
 from seistomo.inversion.observations import Observations
 from seistomo.inversion.plan import Plan, Stage, make_plan
 from seistomo.misfit.settings import MisfitSettings, WindowCriteria
-from seistomo.model.model import Model
+from seistomo.model.model import Model, physics_of
 from seistomo.model.regridding import averaged, regular
 from seistomo.parallel.slurm_settings import Slurm
+from seistomo.processing.corrections import Correction
+from seistomo.site.logs import Borehole, locate, read_borehole
 from seistomo.solver.numerics import FORWARD_TOLERANCE, INVERSION_TOLERANCE, Numerics
 from seistomo.solver.resources import Resources
 from seistomo.solver.simulator import Simulator
@@ -125,6 +127,27 @@ class Builder:
         raise InputError(
             f"{self.path} names no recordings. Give data.files, or a [truth] section to make some."
         )
+
+    @_once
+    def corrections(self) -> list[Correction]:
+        """Return every correction that `data` has applied to the recordings."""
+        return self.recordings.corrections(self.data().rejected) if self.recordings else []
+
+    @_once
+    def boreholes(self) -> list[Borehole]:
+        """Return the logs of site.boreholes, and refuse one that cannot be set beside the model."""
+        model, found = self.survey_config.model, []
+        for section in self.config.site.boreholes:
+            found.append(
+                log := read_borehole(section.file, section.x, section.y, name=section.name)
+            )
+            try:
+                locate(model, log.position)
+            except InputError as error:
+                raise InputError(f"{self.path}, borehole {log.name}: {error}") from None
+            if set(log.velocities).isdisjoint(velocities := physics_of(model).velocities):
+                raise InputError(f"{section.file} has no {velocities[0]}. Give it that column.")
+        return found
 
     @_once
     def gather_names(self) -> dict[str, str]:

@@ -9,8 +9,10 @@ import numpy as np
 
 from seistomo._app.config.schema import DataSection
 from seistomo._base.errors import InputError, listed, suggestion
+from seistomo._base.formatting import traveltime_text
 from seistomo._base.signals import Band
 from seistomo.misfit.bands import usable_band
+from seistomo.processing.corrections import COUPLING, STATIC, Correction
 from seistomo.processing.estimates import coupling_factors
 from seistomo.processing.gathering import exclusion_keys
 from seistomo.processing.matching import AssignedRecording
@@ -59,8 +61,7 @@ def correct_polarity(
     If all of them do and data.scale is negative, that scale already flips them, and none is
     changed.
     """
-    flagged = [each for each in matched if each.recording.is_reversed]
-    if not flagged or (section.scale < 0 and len(flagged) == len(matched)):
+    if not (flagged := _flipped(matched, section)):
         return list(matched)
     _log.info(f"The polarity of {len(flagged)} traces is flipped, as their headers ask.")
     return [
@@ -71,10 +72,10 @@ def correct_polarity(
     ]
 
 
-def correct_coupling(
+def find_coupling(
     gathers: Sequence[Gather], section: DataSection, band: Band | None, path: Path
-) -> list[Gather]:
-    """Divide each trace by the coupling factor of its channel, or else of its station."""
+) -> dict[str, float]:
+    """Return the given or estimated coupling factors, by the names of channels or stations."""
     factors, channels = section.coupling, [c for gather in gathers for c in gather.channels]
     if factors is None:
         factors = coupling_factors(gathers, band or usable_band(gathers))
@@ -82,7 +83,11 @@ def correct_coupling(
         _log.info(f"The estimated coupling factors range from {lowest:.2g} to {highest:.2g}.")
         _log.debug(f"The coupling factors are {factors}.")
     known = {name for each in channels for name in (each.name, each.station.name)}
-    factors = _match_names(factors, known, f"{path}: data.coupling")
+    return _match_names(factors, known, f"{path}: data.coupling")
+
+
+def correct_coupling(gathers: Sequence[Gather], factors: Mapping[str, float]) -> list[Gather]:
+    """Divide each trace by the coupling factor of its channel, or else of its station."""
 
     def divided(gather: Gather) -> Gather:
         """Return a gather with its traces and its noise corrected."""
@@ -90,6 +95,56 @@ def correct_coupling(
         return replace(gather, traces=gather.traces / gains, noise=gather.noise / np.square(gains))
 
     return [divided(each) if factors and each.channels else each for each in gathers]
+
+
+def list_corrections(
+    section: DataSection,
+    matched: Sequence[AssignedRecording],
+    coupling: Mapping[str, float],
+    path: Path,
+) -> list[Correction]:
+    """Return the corrections that a config's [data] and the headers' polarities ask for."""
+    names = {each.source.name for each in matched}
+    statics = _match_names(section.time_corrections, names, f"{path}: data.time_corrections")
+    found = [
+        Correction(
+            STATIC, name, f"{traveltime_text(abs(time))} {'earlier' if time > 0 else 'later'}", time
+        )
+        for name, time in statics.items()
+    ]
+    found += [
+        Correction(COUPLING, name, f"divided by {gain:.3g}", gain)
+        for name, gain in coupling.items()
+    ]
+    if (delay := section.delay) is not None:
+        found.append(
+            Correction("delay", "", f"The first sample is at {traveltime_text(delay)}.", delay)
+        )
+    if (scale := section.scale) != 1:
+        found.append(Correction("scale", "", f"Every trace is multiplied by {scale:g}.", scale))
+    if flipped := _flipped(matched, section):
+        text = f"{len(flipped)} traces are reversed, as their headers ask."
+        found.append(Correction("polarity", "", text))
+    if (azimuth := section.sensor_azimuth) is not None:
+        text = f"The horizontals are rotated from an azimuth of {azimuth:g} degrees."
+        found.append(Correction("rotation", "", text, azimuth))
+    if section.stack:
+        found.append(Correction("stacking", "", "Repeated shots at one position are averaged."))
+    if section.point_to_line not in (None, "none"):
+        text = (
+            f"Point sources are converted to line sources, by the {section.point_to_line} method."
+        )
+        found.append(Correction("spreading", "", text))
+    if section.ambient == "correlations":
+        text = "Noise correlations are differentiated in time, to give Green's functions."
+        found.append(Correction("ambient noise", "", text))
+    return found
+
+
+def _flipped(matched: Sequence[AssignedRecording], section: DataSection) -> list[AssignedRecording]:
+    """Return the traces whose polarity has to be reversed."""
+    flagged = [each for each in matched if each.recording.is_reversed]
+    return [] if section.scale < 0 and len(flagged) == len(matched) else flagged
 
 
 def _match_names(

@@ -15,6 +15,7 @@ from seistomo.model.topography import Topography
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Gather, Rejection
 from seistomo.survey.geometry import Gauge, Station
+from seistomo.survey.source import Source
 from seistomo.traveltime import (
     FirstBreaks,
     Tomogram,
@@ -138,14 +139,20 @@ def require_active_sources(survey: SurveyConfig) -> None:
         )
 
 
+def source_onset(survey: SurveyConfig, source: Source) -> float:
+    """Return the time from which picks are counted: picks.delay, or else the wavelet's onset."""
+    if (delay := survey.config.picks.delay) is not None:
+        return delay
+    wavelets = survey.wavelets_for([source])
+    wavelet = wavelets.of(source) if wavelets.are_given else None
+    return wavelet.onset if wavelet else 0.0
+
+
 def _from_source_onset(survey: SurveyConfig, gathers: Sequence[Gather]) -> list[Gather]:
-    """Count each gather's times from picks.delay or, by default, from its wavelet's onset."""
-    wavelets, shifted = survey.wavelets_for([gather.source for gather in gathers]), []
+    """Count each gather's times from its source's onset."""
+    shifted = []
     for gather in gathers:
-        delay = survey.config.picks.delay
-        if delay is None:
-            wavelet = wavelets.of(gather.source) if wavelets.are_given else None
-            delay = wavelet.onset if wavelet else 0.0
+        delay = source_onset(survey, gather.source)
         times = replace(gather.times, start=gather.times.start - delay)
         shifted.append(replace(gather, times=times, spans=gather.spans - delay))
     return shifted

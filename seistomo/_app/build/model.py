@@ -26,6 +26,7 @@ from seistomo.misfit.bands import usable_band
 from seistomo.model.empirical import fill_missing_parameters
 from seistomo.model.files import AXES, UNITS, Arrays
 from seistomo.model.geography import Projection
+from seistomo.model.georeference import Georeference, from_attributes
 from seistomo.model.model import LEAST_Q, Model, attenuates, extents
 from seistomo.model.regridding import (
     checkerboard_pattern,
@@ -100,8 +101,11 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
         section.q_frequency
         or float(stored.attributes.get("q_frequency", _default_q_frequency(config))),
         stored.attributes.get("topography"),
+        _georeference(config, stored, path),
     )
     model = replace(model, topography=build_topography(config, model, path))
+    if model.topography and section.elevation is not None:
+        raise InputError(f"{path}: the topography gives the elevations. Remove model.elevation.")
     if attenuates(model) and not (section.q_frequency or "q_frequency" in stored.attributes):
         _log.info(
             f"The velocities are taken to hold at {model.q_frequency:.3g} Hz. Set "
@@ -110,6 +114,15 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
     check_units(model, origins)
     check_physical(model, origins)
     return model, has_grid
+
+
+def _georeference(config: Config, stored: ModelFile, path: Path) -> Georeference:
+    """Return the model's place on the map: that of its file, with whatever the config gives."""
+    section, line = config.model, config.survey.line
+    if section.crs and section.centre:
+        raise InputError(f"{path}: model.centre already sets the projection. Remove model.crs.")
+    given = section.model_dump(include={"crs", "elevation"}, exclude_none=True)
+    return replace(from_attributes(stored.attributes), **given, **line.model_dump() if line else {})
 
 
 def build_truth(section: TruthSection, start: Model, path: Path) -> Model:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 from pathlib import Path
@@ -13,6 +13,8 @@ from seistomo._app.build.corrections import (
     correct_coupling,
     correct_polarity,
     correct_statics,
+    find_coupling,
+    list_corrections,
     select_recordings,
 )
 from seistomo._app.build.survey_config import SurveyConfig
@@ -23,6 +25,7 @@ from seistomo.io.formats import asdf, read_recordings
 from seistomo.io.text import files_in
 from seistomo.model.model import lowest_velocity, physics_of
 from seistomo.processing.ambient_noise import greens_function
+from seistomo.processing.corrections import Correction
 from seistomo.processing.gathering import Selection, sort_into_gathers, stack_sources
 from seistomo.processing.instruments import (
     orient_sensors,
@@ -39,6 +42,8 @@ from seistomo.survey.geometry import Gauge, Station
 
 _log = logging.getLogger(__name__)
 
+_REVERSED = "its polarity is reversed"
+
 
 @dataclass(frozen=True, eq=False)
 class Recordings:
@@ -49,6 +54,8 @@ class Recordings:
 
     section: DataSection
     survey: SurveyConfig
+    _coupling: dict[str, float] = field(default_factory=dict, init=False)
+    """The coupling factors that `gathers` has applied."""
 
     @property
     def matched(self) -> list[AssignedRecording]:
@@ -91,7 +98,7 @@ class Recordings:
         self.survey.refuse_ambient_fibre()
         usable, rejected = self._usable
         rejected = rejected + [
-            each.rejection("its polarity is reversed")
+            each.rejection(_REVERSED)
             for each in usable
             if each.recording.label in reversed_channels
         ]
@@ -101,8 +108,22 @@ class Recordings:
             usable, unrotated = rotate_components(usable, self.survey.components)
         gathers, unusable = self._sort_into_gathers(usable, self.survey.components)
         self._require_recordings(gathers, rejected + unrotated + unusable)
-        gathers = correct_coupling(gathers, self.section, self.survey.band, self.survey.path)
-        return gathers, rejected + unrotated + unusable
+        self._coupling.update(
+            find_coupling(gathers, self.section, self.survey.band, self.survey.path)
+        )
+        return correct_coupling(gathers, self._coupling), rejected + unrotated + unusable
+
+    def corrections(self, rejected: Sequence[Rejection]) -> list[Correction]:
+        """Return every correction of the recordings, given the rejections of `gathers`."""
+        if self.section.coupling != {} and not self._coupling:  # The gathers came from the cache.
+            self.gathers({each.trace for each in rejected if each.reason == _REVERSED})
+        found = list_corrections(self.section, self.matched, self._coupling, self.survey.path)
+        if self.are_counts:
+            found.append(Correction("instrument response", "", "It is removed from every trace."))
+        if self._needs_rotation:
+            text = "The channels are rotated from their sensors' directions in the metadata."
+            found.append(Correction("rotation", "", text))
+        return found
 
     def raw_gathers(
         self, components: Collection[str], keep_saturated: bool
@@ -260,9 +281,9 @@ class Recordings:
 
     def _selection(self, components: Collection[str]) -> Selection:
         """Return the rules for sorting into gathers. Only field data are screened by default."""
-        section, field = self.section, self.survey.wavelets.are_estimated and not self.are_counts
-        screen = not self.are_counts and (field if section.screen is None else section.screen)
-        return Selection(components, self._duration, section.stack, field, screen)
+        section, is_raw = self.section, self.survey.wavelets.are_estimated and not self.are_counts
+        screen = not self.are_counts and (is_raw if section.screen is None else section.screen)
+        return Selection(components, self._duration, section.stack, is_raw, screen)
 
     def _sorted(
         self, usable: Sequence[AssignedRecording], selection: Selection

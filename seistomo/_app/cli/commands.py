@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import platform
 import shlex
 import shutil
 from argparse import Namespace
@@ -27,6 +26,8 @@ from seistomo._app.problem import Problem
 from seistomo._base.errors import InputError, RunError
 from seistomo._base.files import replacing
 from seistomo._base.formatting import length_text, run_time_text, size_text
+from seistomo._base.versions import library_versions
+from seistomo.inversion import Finding, Verdict
 from seistomo.inversion.folder import Folder
 from seistomo.io.formats import mseed, writing
 from seistomo.io.windows import write_windows
@@ -37,15 +38,23 @@ from seistomo.survey.windows import MeasurementWindows
 
 _log = logging.getLogger(__name__)
 
-_LIBRARIES = ("seistomo", "numpy", "scipy", "numba", "obspy", "segyio", "h5py", "distributed")
-"""The packages whose versions summary.json records."""
-
-_INVERSION_ENTRIES = ("misfit", "history", "verdict", "validation", "first_breaks", "on_bounds")
+_INVERSION_ENTRIES = (
+    "misfit",
+    "history",
+    "verdict",
+    "validation",
+    "first_breaks",
+    "on_bounds",
+    "corrections",
+)
 """The entries of summary.json that describe the folder's inversion."""
 
 
-def run(options: Namespace) -> None:
-    """Run a command that reads a config, and write summary.json. `demo` writes its config first."""
+def run(options: Namespace) -> int:
+    """Run a command that reads a config, write summary.json, and return the exit status.
+
+    `demo` writes its config first.
+    """
     started, command, config = perf_counter(), options.command, getattr(options, "config", None)
     out = options.out or Path(f"{config.stem}.out" if config else "seistomo-demo")
     _check_writable(out)
@@ -60,6 +69,11 @@ def run(options: Namespace) -> None:
         _write_summary(out, command, started, problem.solves, problem.rejected, results)
         if results.get("passed") is False:
             raise RunError(f"At least one check failed. See {out / 'verify.png'}.")
+        if "verdict" not in results:
+            return 0
+        verdict = Verdict([Finding(**each) for each in results["verdict"]["findings"]])
+        _log.info(f"Verdict: {verdict}")
+    return int(verdict.level == "failed")
 
 
 def init(
@@ -93,12 +107,11 @@ def _write_summary(
     """Write summary.json, with the entries of earlier commands that still hold."""
     file = out / "summary.json"
     kept = _entries_to_keep(file, command)
-    libraries = {name: version(name) for name in _LIBRARIES}
     summary = {**kept, "rejected": list(map(asdict, rejected)), **results} | {
         "command": command,
         "seconds": round(perf_counter() - started, 2),
         "solves": solves,
-        "versions": {"python": platform.python_version(), **libraries},
+        "versions": library_versions(),
     }
     with replacing(file) as temporary:
         temporary.write_text(json.dumps(summary, indent=2) + "\n")
@@ -214,7 +227,9 @@ def _invert(problem: Problem, builder: Builder, out: Path, options: Namespace) -
         f"Wrote {out / 'model.h5'} and its picture, {out / 'model.png'}. Open "
         f"{out / 'report.html'} in a browser."
     )
-    return summarise_inversion(result)
+    for each in result.verdict.problems[1:]:
+        _log.warning(each)
+    return summarise_inversion(result) | {"corrections": list(map(asdict, builder.corrections()))}
 
 
 def _verify(problem: Problem, builder: Builder, out: Path, options: Namespace) -> dict[str, Any]:
@@ -249,6 +264,11 @@ def _assess(problem: Problem, builder: Builder, out: Path, options: Namespace) -
     return {
         "rank": len(posterior.spectrum),
         "resolved_directions": int((posterior.spectrum > 1).sum()),
+        "probes": posterior.probes,
+        "converged": posterior.has_converged,
+        "shared_error_factor": posterior.shared_error_factor,
+        "velocity_error": posterior.velocity_error,
+        "ensemble": len(posterior.ensemble),
     }
 
 

@@ -20,7 +20,7 @@ _COMMANDS = {
     "forward": "simulate every source, and write the seismograms to waveforms/",
     "adjoint": "compute the misfit and its gradient, and write gradient.h5",
     "plot": "plot a model, a gradient or a gather, or animate a wavefield",
-    "export": "write a model as SEG-Y, raw binary, VTK or netCDF",
+    "export": "write a model or a velocity log as CSV, GeoTIFF, DXF, netCDF, SEG-Y or VTK",
     "status": "show the progress of a run",
     "demo": "write a small synthetic survey into the output folder, and invert it",
 }
@@ -29,14 +29,15 @@ _COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status.
 
-    The status is 0 on success, 2 for bad input, and 1 if a run or a check failed or was stopped.
+    The status is 0 on success, 2 for bad input, and 1 if a run, a check or the verdict failed,
+    or the command was stopped.
     """
     options = _parser().parse_args(arguments)
     previous_handlers = {
         number: signal.signal(number, _interrupt) for number in (signal.SIGINT, signal.SIGTERM)
     }
     try:
-        _dispatch(options)
+        return _dispatch(options)
     except InputError as error:
         return _fail(2, str(error))
     except (RunError, OSError) as error:
@@ -48,16 +49,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     finally:
         for number, handler in previous_handlers.items():
             signal.signal(number, handler)
-    return 0
 
 
-def _dispatch(options: argparse.Namespace) -> None:
+def _dispatch(options: argparse.Namespace) -> int:
     """Run the chosen command. Its module is imported only here, so that --help answers at once."""
     if options.command == "status":
         from seistomo._app.cli.status import status
 
         print(status(options.folder))
-        return
+        return 0
     from seistomo._app.cli.console import console
 
     with console():
@@ -74,11 +74,12 @@ def _dispatch(options: argparse.Namespace) -> None:
         elif options.command == "export":
             from seistomo._app.cli.viewing import export
 
-            export(options.model, options.file)
+            export(options.model, options.file, options.parameter, options.levels, options.at)
         else:
             from seistomo._app.cli.commands import run
 
-            run(options)
+            return run(options)
+    return 0
 
 
 def _interrupt(*_: object) -> None:
@@ -122,10 +123,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_set(commands["demo"])
     _add_init_arguments(commands["init"])
     _add_plot_arguments(commands["plot"])
-    commands["export"].add_argument("model", type=Path, metavar="MODEL", help="a model.h5 file")
-    commands["export"].add_argument(
-        "file", type=Path, metavar="FILE", help="the .sgy, .bin, .vtk or .nc file to write"
-    )
+    _add_export_arguments(commands["export"])
     commands["status"].add_argument(
         "folder", type=Path, metavar="DIR", help="the output folder of the run"
     )
@@ -162,6 +160,36 @@ def _add_plot_arguments(command: argparse.ArgumentParser) -> None:
         "--source",
         metavar="NAME",
         help="the shot whose gather is plotted or, given a config, whose wavefield is animated",
+    )
+
+
+def _add_export_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("model", type=Path, metavar="MODEL", help="a model.h5 file")
+    command.add_argument(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="the .csv, .tif, .dxf, .nc, .sgy, .bin or .vtk file to write",
+    )
+    command.add_argument(
+        "--parameter",
+        metavar="NAME",
+        help="the one quantity for a .tif, .dxf, .sgy or .bin file, such as vs",
+    )
+    command.add_argument(
+        "--levels",
+        type=float,
+        nargs="+",
+        metavar="VALUE",
+        help="the values of a .dxf file's contours",
+    )
+    command.add_argument(
+        "--at",
+        type=float,
+        nargs="+",
+        metavar="METRES",
+        help="write the velocity log at a point to a .csv file: its x along a line, or its "
+        "easting and northing",
     )
 
 

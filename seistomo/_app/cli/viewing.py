@@ -16,16 +16,25 @@ from seistomo._app.config.reading import parse_override, read_config
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.files import file_stem
 from seistomo._base.signals import Times, resampling
+from seistomo.inversion.folder import POSTERIOR_FILES, Folder
 from seistomo.io.formats import asdf, read_recordings, recording_format
 from seistomo.io.text import parsing
-from seistomo.model.exports import RAW, SEGY
-from seistomo.model.files import Arrays, label, read_labelled
+from seistomo.model.exports import holds_one_field
+from seistomo.model.files import (
+    BELOW_INVESTIGATION,
+    Arrays,
+    label,
+    read_labelled,
+    read_standard_deviations,
+)
+from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.model import Model, physics_of
 from seistomo.model.topography import Topography
 from seistomo.plot.figures import WIDTH, write_figure
 from seistomo.plot.gathers import draw_wiggles
 from seistomo.plot.models import Panel, diverging, panel_figure
 from seistomo.plot.movie import write_movie
+from seistomo.site import velocity_log
 from seistomo.solver.numerics import INVERSION_TOLERANCE
 from seistomo.solver.snapshots import node_coordinates, wavefields
 from seistomo.survey.survey import shots_in
@@ -69,21 +78,46 @@ def _draw_config(picture: Path, builder: Builder, source: str | None) -> None:
     write_figure(picture, _arrays_figure(builder.path, model.coordinates, arrays, model.topography))
 
 
-def export(stored: Path, target: Path) -> None:
-    """Convert a model file. Formats that hold one array get a file for each parameter."""
-    model = Model.read(stored)
-    if target.suffix.lower() not in (*SEGY, *RAW):
-        model.export(target)
-        _log.info(f"Wrote {target}.")
+def export(
+    stored: Path,
+    target: Path,
+    parameter: str | None,
+    levels: Sequence[float] | None,
+    point: Sequence[float] | None,
+) -> None:
+    """Convert a model file, with its folder's error bars, or write its velocity log at a point.
+
+    Formats that hold one array get a file for each parameter, unless one is named.
+    """
+    model, folder = Model.read(stored), Folder(stored.parent)
+    std: dict[str, np.ndarray] = {}
+    if stored.name == "model.h5":
+        std = read_standard_deviations(folder.path / POSTERIOR_FILES[0], model.coordinates)
+        std.pop("vs30", None)
+        if (verdict := folder.verdict()) and verdict.problems:
+            _log.warning(f"The verdict on this model is {verdict}")
+    if point:
+        if len(point) > 2 or target.suffix.lower() != ".csv":
+            raise InputError(f"{target}: a velocity log needs a .csv file, and --at X or --at X Y.")
+        velocity_log(model, *point, std=std).save(target)
+    elif parameter or not holds_one_field(model, target):
+        model.export(target, parameter, std=std, levels=levels)
+    else:
+        names = [*model.parameters, *[BELOW_INVESTIGATION] * bool(model.investigation_depth)]
+        files = {name: target.with_stem(f"{target.stem}_{name}") for name in names}
+        for name, file in files.items():
+            model.export(file, name, levels=levels)
+        _log.info(f"Wrote {listed(files.values())}, each of shape {list(model.shape)}.")
         return
-    files = {name: target.with_stem(f"{target.stem}_{name}") for name in model.parameters}
-    for name, file in files.items():
-        model.export(file, name)
-    _log.info(f"Wrote {listed(files.values())}, each of shape {list(model.shape)}.")
+    _log.info(f"Wrote {target}.")
 
 
 def _arrays_figure(
-    file: Path, coordinates: Arrays, arrays: Arrays, surface: Topography | None
+    file: Path,
+    coordinates: Arrays,
+    arrays: Arrays,
+    surface: Topography | None,
+    reached: InvestigationDepth | None = None,
 ) -> Figure:
     """Draw each gridded array, with a diverging colour scale if it has negative values."""
     if not arrays:
@@ -92,7 +126,13 @@ def _arrays_figure(
         (name.split()[0], values, name, diverging(values) if values.min() < 0 else {})
         for name, values in arrays.items()
     ]
-    grid = Model("acoustic", coordinates, {"vp": np.ones(1), "rho": np.ones(1)}, topography=surface)
+    grid = Model(
+        "acoustic",
+        coordinates,
+        {"vp": np.ones(1), "rho": np.ones(1)},
+        topography=surface,
+        investigation_depth=reached,
+    )
     return panel_figure(grid, panels)
 
 

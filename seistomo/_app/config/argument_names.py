@@ -12,13 +12,13 @@ from pathlib import Path
 from seistomo._base.errors import InputError, RunError
 
 _SAME_NAME = {
-    "model": "spacing sampling topography x y depth",
+    "model": "spacing sampling topography x y depth crs",
     "survey": "sources stations wavelet duration sample_interval components quantity gauge_length",
     "misfit": "band offsets windows modelling_error",
     "inversion": "parameters bounds holdout validation validation_iterations vp_vs_correlation "
     "tolerance resolved_velocity absorbing_cells attenuation",
     "prior": "weights",
-    "assess": "probes",
+    "assess": "probes ensemble",
     "run": "time_step backend workers threads memory scratch scheduler",
 }
 """For each section of a config, the keys that have the same name as their argument."""

@@ -15,6 +15,7 @@ _PATH_KEYS |= {
     "survey.stations",
     "survey.wavelet.file",
     "picks.file",
+    "site.boreholes.file",
     "run.scratch",
     "run.cache",
     "run.scheduler",
@@ -40,7 +41,9 @@ def resolve_paths(value: Any, key: str, folder: Path) -> Any:
             name: resolve_paths(each, f"{key}.{name}".lstrip("."), folder)
             for name, each in value.items()
         }
-    if key in ("data.files", "inversion.stages") and isinstance(value, list | tuple):
+    if key in ("data.files", "inversion.stages", "site.boreholes") and isinstance(
+        value, list | tuple
+    ):
         return [resolve_paths(each, key, folder) for each in value]
     if not isinstance(value, str | Path) or key not in {*_PATH_KEYS, *_KEYWORDS, "data.files"}:
         return value

@@ -34,11 +34,13 @@ from seistomo._app.config.values import (
     SlurmDirective,
     SlurmName,
     StandardDeviations,
+    Text,
     UpperCase,
     Walltime,
     Weight,
 )
 from seistomo._base.errors import suggestion
+from seistomo.site.table import BEDROCK_VELOCITY
 
 
 class UnknownKeyError(ValueError):
@@ -93,6 +95,8 @@ class ModelSection(ParameterKeys):
     free_surface: bool | None = None
     q_frequency: Positive | None = None
     topography: Literal["stations", "none"] | Path | None = None
+    elevation: Number | None = None
+    crs: Name | None = None
 
 
 class Perturbation(Section):
@@ -325,8 +329,38 @@ class PriorSection(Section):
 class AssessSection(Section):
     """[assess] sets the effort that `seistomo assess` spends on the posterior."""
 
-    probes: Annotated[Count, Field(gt=0, le=5000)] = 30
+    probes: Annotated[Count, Field(gt=0, le=5000)] | None = None
+    ensemble: Annotated[Count, Field(le=100)] | None = None
     samples: Annotated[Count, Field(le=1000)] = 4
+
+
+class BoreholeSection(Section):
+    """Each of site.boreholes gives a measured velocity log, and its position."""
+
+    file: Path
+    x: Number
+    y: Number | None = None
+    name: Name | None = None
+
+
+class SiteSection(Section):
+    """[site] gives what site.csv and the report say of the ground."""
+
+    velocity: Positive = BEDROCK_VELOCITY
+    boreholes: Annotated[list[BoreholeSection], OneOrMore] = []
+
+
+class ReportSection(Section):
+    """[report] gives the title and the project details with which the report opens."""
+
+    title: Text | None = None
+    project: Text | None = None
+    client: Text | None = None
+    location: Text | None = None
+    reference: Text | None = None
+    author: Text | None = None
+    date: Text | None = None
+    notes: Text | None = None
 
 
 class PicksSection(Section):
@@ -416,6 +450,8 @@ class Config(Section):
     inversion: InversionSection = InversionSection()
     prior: PriorSection | None = None
     assess: AssessSection = AssessSection()
+    site: SiteSection = SiteSection()
+    report: ReportSection = ReportSection()
     picks: PicksSection = PicksSection()
     dispersion: DispersionSection = DispersionSection()
     run: RunSection = RunSection()

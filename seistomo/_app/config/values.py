@@ -6,6 +6,7 @@ number other than zero."
 
 import re
 from collections.abc import Callable, Collection
+from datetime import date
 from functools import partial
 from math import isnan
 from pathlib import Path
@@ -138,6 +139,11 @@ Coupling = Annotated[dict[str, NotZero] | None, WrapValidator(_coupling)]
 """The coupling factor of each station or channel, or None if they are to be estimated."""
 MisfitKind = Annotated[str | MisfitFunction, BeforeValidator(_misfit_kind)]
 Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+Text = Annotated[
+    str,
+    BeforeValidator(lambda value: str(value) if isinstance(value, int | float | date) else value),
+]
+"""Free text. TOML reads a date or a number as such unless it is in quotes."""
 Walltime = Annotated[int, BeforeValidator(parse_walltime)]
 """A time limit, converted to seconds."""
 SlurmName = Annotated[Name, AfterValidator(parse_word)]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
+from scipy.special import cosdg, sindg
 
 from seistomo._app.init.config_writer import ConfigWriter
 from seistomo._app.init.input_files import InputFiles, config_path
@@ -115,8 +116,10 @@ def _header_points(
 
 def _choose_frame(points: np.ndarray) -> Frame:
     """Return a 2-D frame along the principal axis of (x, y) points, or a 3-D one for an area."""
-    if len(points) < 2 or runs_along_x(*points.T):
+    if len(points) < 2:
         return Frame(2, elevations=True)
+    if runs_along_x(*points.T):
+        return Frame(2, elevations=True, line=_line_along_x(*points.T))
     centre = points.mean(axis=0)
     centred = points - centre
     principal_axes = np.linalg.svd(centred, full_matrices=False).Vh
@@ -133,6 +136,19 @@ def _choose_frame(points: np.ndarray) -> Frame:
     return Frame(2, elevations=True, line=Line(origin, azimuth))
 
 
+def _line_along_x(x: np.ndarray, y: np.ndarray) -> Line | None:
+    """Return the line that keeps a survey's northing, and on which x is still about the easting.
+
+    A survey in local coordinates, which lies near y = 0, needs none.
+    """
+    if abs(y).max() <= np.ptp(x):
+        return None
+    slope = np.cov(x, y)[0, 1] / np.var(x, ddof=1)
+    azimuth = round(90 - float(np.degrees(np.arctan(slope))), 2)
+    easting, northing = x.mean() * (1 - sindg(azimuth)), y.mean() - x.mean() * cosdg(azimuth)
+    return Line((round(float(easting), 2), round(float(northing), 2)), azimuth)
+
+
 def _set_topography(
     map_points: np.ndarray, frame: Frame, writer: ConfigWriter, *, even_if_flat: bool
 ) -> None:
@@ -144,7 +160,11 @@ def _set_topography(
     non_zero = points[points[:, 2] != 0]
     if len(non_zero) and abs(non_zero[:, 2]).min() > np.ptp(non_zero[:, 2]):
         points = non_zero  # Far from sea level, a zero is a field that was never filled in.
-    if not len(points) or not (np.ptp(points[:, 2]) or even_if_flat):
+    if not len(points):
+        return
+    if not (np.ptp(points[:, 2]) or even_if_flat):
+        if points[0, 2] and not writer.given.model.topography:
+            writer.set("model.elevation", float(points[0, 2]), "The headers give this elevation.")
         return
     if frame.dimensions == 2:
         line = frame.line

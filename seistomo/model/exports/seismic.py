@@ -1,30 +1,17 @@
-"""Writers of models for other programs: VTK, SEG-Y, raw binary and EMC netCDF."""
+"""Writers of models for seismic and visualisation programs: VTK, SEG-Y and raw binary."""
 
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import segyio
-from scipy.interpolate import RegularGridInterpolator
-from scipy.io import netcdf_file
 
 from seistomo._base.files import replacing
 from seistomo.model.files import Arrays
-from seistomo.model.geography import Projection
 from seistomo.model.regridding import interpolating
-from seistomo.model.topography import Topography, elevations_at, elevations_on
+from seistomo.model.topography import Topography, elevations_on
 
 SEGY, RAW = (".sgy", ".segy"), (".bin", ".raw")
-_EMC = {
-    "vp": ("P-wave velocity", "km.s-1", 1e3),
-    "vs": ("S-wave velocity", "km.s-1", 1e3),
-    "rho": ("Density", "g.cm-3", 1e3),
-    "qp": ("P-wave quality factor", "1", 1.0),
-    "qs": ("S-wave quality factor", "1", 1.0),
-}
-"""Each parameter's long name and unit in an EMC file, and that unit's value in SI units."""
-
-_MISSING = np.float32(99999)
 
 
 def write_vtk(
@@ -84,52 +71,3 @@ def _write_segy(path: Path, grid: Arrays, traces: np.ndarray) -> None:
                 field.TRACE_SAMPLE_COUNT: traces.shape[1],
                 field.TRACE_SAMPLE_INTERVAL: interval,
             }
-
-
-def write_emc(
-    path: Path,
-    coordinates: Arrays,
-    parameters: Arrays,
-    projection: Projection,
-    topography: Topography | None,
-) -> None:
-    """Write netCDF-3 for EarthScope's Earth Model Collaboration: [depth, latitude, longitude]."""
-    x, y, depth = map(_strictly_ascending, coordinates.values())
-    below_ground = depth
-    if topography:  # The file's depths are measured from sea level.
-        top = topography.elevation.max()
-        step = np.median(np.diff(depth))
-        depth = np.arange(depth[0] - top, depth[-1] - topography.elevation.min() + step / 2, step)
-    latitudes, longitudes = projection.geographic(*np.meshgrid(x, y))
-    axes = {
-        "depth": (depth / 1e3, "km"),
-        "latitude": (np.linspace(latitudes.min(), latitudes.max(), len(y)), "degrees_north"),
-        "longitude": (np.linspace(longitudes.min(), longitudes.max(), len(x)), "degrees_east"),
-    }
-    geographic = np.meshgrid(axes["latitude"][0], axes["longitude"][0], indexing="ij")
-    positions = np.dstack(projection.places(*geographic))
-    heights = elevations_at(topography, positions) if topography else np.zeros(positions.shape[:2])
-    with replacing(path) as temporary, netcdf_file(temporary, "w", version=2) as file:
-        file.title, file.Conventions = "seistomo model", "CF-1.0"
-        for (name, (values, unit)), short in zip(
-            axes.items(), ("vertical", "lat", "lon"), strict=True
-        ):
-            file.createDimension(name, len(values))
-            variable = file.createVariable(name, "d", (name,))
-            variable[:], variable.units = values, unit
-            for key, value in {"min": values[0], "max": values[-1], "units": unit}.items():
-                setattr(file, f"geospatial_{short}_{key}", value)
-        file.variables["depth"].positive = file.geospatial_vertical_positive = "down"
-        for name, values in parameters.items():
-            interpolator = RegularGridInterpolator(
-                (x, y, below_ground), values / _EMC[name][2], "linear", False, _MISSING
-            )
-            variable = file.createVariable(name, "f", tuple(axes))
-            variable[:] = [interpolator(np.dstack([positions, heights + each])) for each in depth]
-            variable.long_name, variable.units, _ = _EMC[name]
-            variable.missing_value = variable._FillValue = _MISSING
-
-
-def _strictly_ascending(coordinates: np.ndarray) -> np.ndarray:
-    """Return coordinates in which the two sides of each interface are a millimetre apart."""
-    return coordinates + 1e-3 * (np.diff(coordinates, prepend=-np.inf) == 0)

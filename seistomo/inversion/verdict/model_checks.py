@@ -1,0 +1,120 @@
+"""Checks of the model itself: its bounds, its depth, and how far it and the sources have moved."""
+
+from math import dist
+
+import numpy as np
+
+from seistomo._base.errors import listed
+from seistomo._base.formatting import length_text
+from seistomo.inversion.active_bounds import RATIO, bound_warnings, fractions_on_bounds
+from seistomo.inversion.verdict.evidence import Evidence
+from seistomo.inversion.verdict.findings import Finding
+from seistomo.model.model import physics_of
+from seistomo.site.table import site_table
+from seistomo.site.velocities import is_site
+
+_SOME_ON_BOUND, _MOST_ON_BOUND = 0.1, 0.6
+"""The fractions of the reached samples on one bound that make a model doubtful, and wrong."""
+
+_BASE_FRACTION = 0.2
+"""The part of the data's sensitivity that the ground below a model may have."""
+
+_EXPLAINED = 0.98
+"""A fit so close that the data ask for nothing which the model lacks."""
+
+_LARGE_UPDATE = 1.6
+"""The RMS factor by which a velocity may change, before the start is too poor to rely on."""
+
+
+def bounds(evidence: Evidence) -> Finding | None:
+    """Find velocities that their bounds have set, within the ground that the data reach."""
+    unknowns, velocities = evidence.objective.unknowns, physics_of(evidence.model).velocities
+    fractions = fractions_on_bounds(unknowns, evidence.state.x, evidence.reached)
+    fractions = {name: each for name, each in fractions.items() if name in (*velocities, RATIO)}
+    if not fractions:
+        return None
+    largest = {name: max(each.lower, each.upper) for name, each in fractions.items()}
+    name = max(largest, key=largest.__getitem__)
+    if largest[name] <= _SOME_ON_BOUND:
+        reason = f"The velocities are off their bounds in {1 - largest[name]:.0%} of the ground."
+        return Finding("bounds", "good", reason)
+    is_wrong = largest[name] > _MOST_ON_BOUND and evidence.fit < _EXPLAINED
+    messages = bound_warnings(unknowns, {name: fractions[name]}, "the ground that the data reach")
+    return Finding("bounds", "failed" if is_wrong else "doubtful", " ".join(messages))
+
+
+def base(evidence: Evidence) -> Finding | None:
+    """Find a model that is too shallow, so that the waves depend on ground which it lacks."""
+    if evidence.base_fraction <= _BASE_FRACTION:
+        return None
+    return Finding(
+        "model depth",
+        "note" if evidence.fit >= _EXPLAINED else "doubtful",
+        f"The model may be too shallow: {evidence.base_fraction:.0%} of the data's sensitivity "
+        f"lies at or below its base, at {length_text(evidence.model.coordinates['depth'][-1])}, "
+        "where the ground is taken to continue unchanged.",
+        "Extend its `depth`.",
+    )
+
+
+def model_update(evidence: Evidence) -> Finding | None:
+    """Measure how far the velocities have moved from the start."""
+    unknowns, where = evidence.objective.unknowns, evidence.reached
+    changes = {
+        name: np.sqrt(
+            np.mean(np.log(evidence.model[name][where] / unknowns.start[name][where]) ** 2)
+        )
+        for name in physics_of(evidence.model).velocities
+        if name in unknowns.names
+    }
+    if not changes:
+        return None
+    sizes = " and ".join(f"{name} by {np.expm1(each):.0%}" for name, each in changes.items())
+    reason = f"The inversion changed {sizes} RMS."
+    if max(changes.values()) <= np.log(_LARGE_UPDATE):
+        return Finding("model update", "good", reason)
+    return Finding(
+        "model update",
+        "note" if evidence.fit >= _EXPLAINED else "doubtful",
+        f"{reason} So large a correction may depend on the starting model.",
+        "Invert again from another one, and compare the results.",
+    )
+
+
+def source_updates(evidence: Evidence) -> Finding | None:
+    """Find sources that a source inversion has moved by more than the shortest wavelength."""
+    if not evidence.state.sources:
+        return None
+    sources = (each.observed.source for each in evidence.after)
+    moves = {s.name: dist(s.position, evidence.given_sources[s.name].position) for s in sources}
+    wavelength = evidence.objective.data_misfit.wavelength(evidence.model)
+    reason = f"The source inversion moved the sources by up to {length_text(max(moves.values()))}."
+    if not (far := [name for name, each in moves.items() if each > wavelength]):
+        return Finding("source updates", "good", reason)
+    return Finding(
+        "source updates",
+        "doubtful",
+        f"{reason} For source {listed(far)}, that is more than the shortest wavelength.",
+        "Check their given positions, which may be trading off against the model.",
+    )
+
+
+def vs30_support(evidence: Evidence) -> Finding | None:
+    """Say when Vs30 rests on ground that the data did not reach, between the outermost stations."""
+    model = evidence.model
+    if not (model.investigation_depth and is_site(model)):
+        return None
+    table = site_table(model)
+    inside = table.within([c.station.position for e in evidence.after for c in e.observed.channels])
+    depth = length_text(np.median(inside["investigation_depth"]), 2)
+    reason = f"Under the stations, the data typically reach a depth of {depth}."
+    if (fraction := inside["vs30_extrapolated"].mean()) < 0.25:
+        return Finding("depth of investigation", "good", reason)
+    return Finding(
+        "depth of investigation",
+        "note",
+        f"{reason} At {fraction:.0%} of the positions, Vs30 therefore rests in part on ground that "
+        f"they did not reach, which takes up to {inside['unreached_fraction'].max():.0%} of its "
+        "traveltime.",
+        "Lower frequencies and a longer spread reach deeper.",
+    )

@@ -1,0 +1,116 @@
+"""The Gaussian prior of the error bars: the inversion's own, or the nearest Gaussian to it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from seistomo.inversion.objective import Objective
+from seistomo.inversion.regularisation import GaussianField, GridRegularisation, Matern, Prior
+from seistomo.model.model import Model
+
+_LAYER_LENGTHS = 4.0
+"""How many times the prior's lengths the ground within a layer stays correlated over."""
+
+_INTERFACE_STD = 0.12
+"""The prior standard deviation of an interface's depth, as a fraction of that depth."""
+
+_FLUID_STD = 0.5
+"""The further variation of vp that pore fluids cause, as a fraction of its standard deviation."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Component:
+    """A random field times `loading` [parameter, *grid]. A single field moves every parameter."""
+
+    field: GaussianField
+    loading: np.ndarray
+
+    def collect(self, vector: np.ndarray) -> np.ndarray:
+        """Apply the transpose of the multiplication by `loading`."""
+        loaded = self.loading * vector
+        return loaded.sum(axis=0, keepdims=True) if len(self.field.std) == 1 else loaded
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianPrior:
+    """A sum of independent Gaussian fields, over the logarithms [parameter, *grid] of a model."""
+
+    kind: str
+    """The kind of `Prior` that it stands for."""
+    given: GridRegularisation
+    """That prior on the model's grid, with its standard deviations and lengths."""
+    components: Sequence[_Component]
+
+    @classmethod
+    def of(cls, field: GaussianField, kind: str = "matern") -> "GaussianPrior":
+        """Return the prior that is just one field."""
+        return cls(kind, field, [_Component(field, np.ones(field.variance.shape))])
+
+    @cached_property
+    def std(self) -> np.ndarray:
+        """The standard deviation of each unknown."""
+        return np.sqrt(sum(each.loading**2 * each.field.variance for each in self.components))
+
+    def covariance(self, vector: np.ndarray) -> np.ndarray:
+        """Apply the covariance matrix."""
+        parts = [c.loading * c.field.covariance(c.collect(vector)) for c in self.components]
+        return np.sum(parts, axis=0)
+
+    def cross_covariance(self, first: int, second: int) -> np.ndarray | float:
+        """Return the covariance of two different parameters at each sample."""
+        shared = (each for each in self.components if len(each.field.std) == 1)
+        return sum(c.loading[first] * c.loading[second] * c.field.variance[0] for c in shared)
+
+    def column_variance(self, weights: np.ndarray) -> np.ndarray:
+        """Return the variance [x, (y)] of each column's sum, with weights [parameter, *grid]."""
+        parts = [c.field.column_variance(c.collect(weights)).sum(axis=0) for c in self.components]
+        return np.sum(parts, axis=0)
+
+    def draw(self, random: np.random.Generator) -> np.ndarray:
+        """Return a random sample."""
+        total = np.zeros(self.std.shape)
+        for each in self.components:
+            white = random.standard_normal(each.field.variance.shape)
+            total += each.loading * each.field.sqrt_covariance.apply(white)
+        return total
+
+
+def prior_of(objective: Objective, model: Model, wavelength: float) -> GaussianPrior:
+    """Return the Gaussian of an objective's `Prior` around a model, or else the default one."""
+    given, names, weight = objective.regularisation, objective.unknowns.names, objective.weight
+    prior = given if isinstance(given, Prior) else Prior()
+    penalty = prior.on_grid(model, names, wavelength)
+    if isinstance(penalty, GaussianField):
+        return GaussianPrior.of(replace(penalty, std=penalty.std / np.sqrt(weight)), prior.kind)
+    return GaussianPrior(prior.kind, penalty, _layered_ground(penalty, model, names))
+
+
+def _layered_ground(
+    penalty: GridRegularisation, model: Model, names: Sequence[str]
+) -> list[_Component]:
+    """Return the fields that stand for total variation, which is not Gaussian.
+
+    It describes smooth layers between sharp interfaces, whose depths it leaves free. Moving the
+    ground down by w changes a logarithm m by -w dm/dz. The penalty's weight is not used, as it sets
+    how many edges the model may have and not how far the ground may be from it.
+    """
+    axes, lengths, one = penalty.coordinates, np.array(penalty.lengths), penalty.std[:1] ** 0
+    layers = Matern(axes, list(_LAYER_LENGTHS * lengths), penalty.std)
+    # An interface moves as a whole, so the shifts are correlated over twice the length in depth.
+    shifts = Matern(axes, [*lengths[:-1], 2 * lengths[-1]], one)
+    depths = model.coordinates["depth"] - model.coordinates["depth"][0]
+    values = np.array([model[name] for name in names])
+    logarithms = np.log(np.maximum(values, values[values > 0].min()))
+    slopes = np.gradient(logarithms, axis=-1) / np.maximum(np.gradient(depths), 1e-9)
+    slopes[..., -2:] = 0  # The base of the model is no interface.
+    components = [
+        _Component(layers, np.ones(values.shape)),
+        _Component(shifts, _INTERFACE_STD * depths * slopes),
+    ]
+    if "vp" in names:
+        is_vp = np.reshape([name == "vp" for name in names], penalty.std.shape)
+        loading = np.broadcast_to(_FLUID_STD * is_vp * penalty.std, values.shape)
+        components.append(_Component(Matern(axes, list(lengths), one), loading))
+    return components
