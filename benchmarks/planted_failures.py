@@ -93,7 +93,7 @@ FAULTS = {
     "shuffled stations": Fault(files={"stations.csv": stations(RANDOM.permutation(STATIONS))}),
     "reversed stations": Fault(files={"stations.csv": stations(STATIONS[::-1])}),
     "shuffled shots": Fault(files={"sources.csv": sources(SHOTS[[2, 4, 0, 1, 3]])}),
-    "one misplaced shot": Fault(files={"sources.csv": sources(SHOTS + [0, 14, 0, 0, 0])}),
+    "one misplaced shot": Fault(files={"sources.csv": sources(SHOTS + 14 * (np.arange(5) == 1))}),
     "delay of 20 ms": Fault(change=lambda samples: np.r_[np.zeros(10), samples[:-10]]),
     "delay of 150 ms": Fault(change=lambda samples: np.r_[np.zeros(75), samples]),
     "reversed polarity": Fault(change=np.negative),

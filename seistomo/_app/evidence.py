@@ -77,7 +77,7 @@ def _dispersion(builder: Builder, model: Model) -> Finding | None:
 def _corrections(
     corrections: Sequence[Correction], counts: dict[str, int], period: float
 ) -> Finding | None:
-    """Judge the static and coupling corrections. A static of over the shortest period is large."""
+    """Check the static and coupling corrections. A static of over the shortest period is large."""
     statics, gains = (
         {c.target: abs(c.value or 0) for c in corrections if c.kind == k} for k in counts
     )

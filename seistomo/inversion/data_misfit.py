@@ -153,10 +153,15 @@ def mean_correlation(values: Sequence[MisfitValue]) -> float:
     return float(np.mean([each.correlation for each in values]))
 
 
+def misleading_fraction(values: Sequence[MisfitValue], settings: MisfitSettings) -> float:
+    """Return the fraction of cycle-skipped traces, or 0 if the kind of misfit tolerates them."""
+    is_robust = settings.kind in ROBUST_TO_CYCLE_SKIPPING
+    return 0.0 if is_robust else float(np.mean([each.cycle_skipped for each in values]))
+
+
 def warn_of_cycle_skipping(values: Sequence[MisfitValue], settings: MisfitSettings) -> None:
     """Warn if many traces are cycle-skipped, and the misfit is of a kind that suffers from it."""
-    fraction = float(np.mean([each.cycle_skipped for each in values]))
-    if fraction > _FEW_CYCLE_SKIPPED and settings.kind not in ROBUST_TO_CYCLE_SKIPPING:
+    if (fraction := misleading_fraction(values, settings)) > _FEW_CYCLE_SKIPPED:
         _log.warning(
             f"Cycle skipping at {settings.band_name}: {fraction:.0%} of the traces are more than "
             "half a period from their synthetics, and will pull the model the wrong way. Begin "

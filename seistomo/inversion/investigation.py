@@ -26,6 +26,11 @@ from seistomo.survey.shot import Shot
 _LARGEST_STD = 0.025
 """Ground is reached if a change of 10% in its velocity would be four standard deviations."""
 
+_LEAST_SHARE = 0.1
+"""It is also reached if it has this part of the greatest |J v|. A few bad traces can make the noise
+variance large, but do not stop the others from sensing the ground.
+"""
+
 _FEWEST_SAMPLES, _MOST_SAMPLES = 6, 12
 """The numbers of independent adjoint runs, or of groups of them, over which the mean is taken."""
 
@@ -76,7 +81,8 @@ def depth_sensitivity(misfit: DataMisfit, model: Model, fits: Sequence[Fit]) -> 
     squares = sum(_sums_below(each, model, misfit.wavelength(model)) ** 2 for each in relative)
     precision = np.asarray(squares) / (repeats * drawn * max(drawn, left.variance) or np.inf)
     base_fraction = np.sqrt(precision[..., -1].sum() / (precision.max(axis=-1).sum() or 1))
-    depth = _deepest(precision * _LARGEST_STD**2, model.coordinates["depth"])
+    least = min(_LARGEST_STD**-2, _LEAST_SHARE**2 * precision.max()) or 1.0
+    depth = _deepest(precision / least, model.coordinates["depth"])
     return DepthSensitivity(InvestigationDepth(model.coordinates, depth), float(base_fraction))
 
 

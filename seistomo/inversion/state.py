@@ -105,6 +105,8 @@ class State:
     """The score of the validation sources, once the stage that fits them has begun."""
     q_factors: dict[str, float] = field(default_factory=dict)
     """The factor that was put on Q, by the number of each stage that fitted one."""
+    cycle_skipped: float = 0.0
+    """The fraction of the traces that the first stage's misfit was misled by, at its start."""
 
     def iterations_done(self, stage: int) -> int:
         """Return the number of iterations that a stage has finished."""
@@ -133,6 +135,7 @@ class State:
             "weight": self.weight,
             "validation": self.validation and asdict(self.validation),
             "q_factors": self.q_factors,
+            "cycle_skipped": self.cycle_skipped,
         }
         arrays = {"x": self.x, "illumination": self.illumination}
         arrays |= {"pairs": np.array(self.optimiser.pairs), _SWEEP_DATASET: np.array(self.sweep)}
@@ -173,6 +176,7 @@ class State:
                 progress.get("weight"),
                 ValidationScore(**score) if (score := progress.get("validation")) else None,
                 progress.get("q_factors", {}),
+                progress.get("cycle_skipped", 0.0),
             )
 
 

@@ -24,6 +24,7 @@ from seistomo.inversion.active_bounds import (
 from seistomo.inversion.data_misfit import (
     DataMisfit,
     mean_correlation,
+    misleading_fraction,
     total_misfit,
     warn_of_cycle_skipping,
     warn_of_wrong_amplitudes,
@@ -357,6 +358,8 @@ def _run_stage(
         if not has_begun:
             warn_of_cycle_skipping(current.detail.fitted, misfit.settings)
             warn_of_wrong_amplitudes(current.detail.fitted, misfit)
+            if number == 1:
+                state.cycle_skipped = misleading_fraction(current.detail.fitted, misfit.settings)
             state.stages.append(stage_identity(plan, number))
             state.optimiser, state.illumination = OptimiserState(), current.detail.illumination
             state.wavelength = misfit.wavelength(unknowns.model(state.x))

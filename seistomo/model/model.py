@@ -472,6 +472,13 @@ def water(model: Model) -> np.ndarray:
     return physics_of(model).water(model.parameters)
 
 
+def reached_samples(model: Model, free: np.ndarray) -> np.ndarray:
+    """Return which free samples lie above the depth of investigation, or all if none does."""
+    depth = model.investigation_depth
+    within = free & ~depth.below(model.coordinates) if depth else free
+    return within if within.any() else free
+
+
 def lowest_velocity(model: Model) -> float:
     """Return the velocity of the slowest body wave, in m/s."""
     return physics_of(model).lowest_velocity(model.parameters)

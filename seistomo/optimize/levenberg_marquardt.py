@@ -93,6 +93,8 @@ class LevenbergMarquardt(Optimiser[Detail]):
             while abs(space.step(state.damping)[0]).max() > LARGEST_STEP * self.scale:
                 state.damping *= 2
             step, predicted = space.step(state.damping)
+            if not predicted > 0:
+                break
             there = self.evaluate(here.x + step)
             if there and (ratio := (here.value - there.value) / predicted) > 1e-4:
                 state.damping *= max(1 / 3, 1 - (2 * min(ratio, 1) - 1) ** 3)

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from seistomo.model.files import label
+from seistomo.model.model import reached_samples
 from seistomo.model.regridding import checkerboard_pattern
 from seistomo.plot.figures import FITTED, WIDTH, png, sized_figure
 from seistomo.plot.models import Panel, diverging, panel_figure
@@ -48,10 +49,7 @@ def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gath
 def _median_std(posterior: Posterior, name: str) -> float:
     """Return the median relative standard deviation of the free samples that the data reach."""
     model, std = posterior.model, posterior.std[name]
-    reached = free = std > 0
-    if model.investigation_depth:
-        reached = free & ~model.investigation_depth.below(model.coordinates)
-    chosen = reached if reached.any() else free
+    chosen = reached_samples(model, std > 0)
     return float(np.median(std[chosen] / model[name][chosen]))
 
 

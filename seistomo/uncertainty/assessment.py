@@ -11,7 +11,7 @@ from seistomo._base.arguments import check_count
 from seistomo._base.errors import InputError
 from seistomo._base.progress import progress_bar
 from seistomo.inversion.objective import Objective
-from seistomo.model.model import Model
+from seistomo.model.model import Model, reached_samples
 from seistomo.uncertainty.hessian import TYPICAL_PROBES, DataHessian
 from seistomo.uncertainty.laplace import HessianSketch
 from seistomo.uncertainty.posterior import Posterior
@@ -22,8 +22,10 @@ _log = logging.getLogger(__name__)
 _GROWTH = 1.4
 """The factor by which the probes grow from one test of convergence to the next."""
 
-_TOLERANCE = 0.06
-"""The error bars have converged once that growth narrows 95% of them by less than this fraction."""
+_STD_TOLERANCE, _RANK_TOLERANCE = 0.04, 0.15
+"""The error bars have converged once that growth narrows the median one by less than the first
+fraction, and adds less than the second to the number of directions that the data resolve.
+"""
 
 _TRACE_TOLERANCE = 0.3
 """They have also converged once the eigenvalues that are still missing sum to less than this."""
@@ -70,24 +72,27 @@ def assess(
         )
     hessian = DataHessian(objective, model, probes)
     sketch = HessianSketch(prior_of(objective, model, hessian.misfit.wavelength(start)))
+    reached = reached_samples(model, hessian.free[0])
     simulator, random = objective.solver.simulator, np.random.default_rng(0)
     work = 2 * (probes or TYPICAL_PROBES) * hessian.coarse.work(model)
     with (
         simulator.long_job(len(hessian.misfit.fitted), work + hessian.misfit.work(model)),
         progress_bar("Assessing", hessian.most_probes) as advance,
     ):
-        previous = np.array(np.inf)
+        previous, resolved = np.array(np.inf), 0.0
         for count in _probe_counts(hessian.most_probes):
             while len(sketch.probes) < count:
                 probe = sketch.prior.draw(random)
                 sketch.add(probe, hessian.products(probe))
                 advance()
             posterior = hessian.posterior(sketch)
-            std = np.array([posterior.std[name] for name in names])[hessian.free]
-            change = np.quantile(previous / (std + 1e-300) - 1, 0.95, method="higher")
+            std = np.array([posterior.std[name][reached] for name in names])
+            change = np.median(previous / (std + 1e-300), axis=1).max() - 1
+            before, resolved = resolved, float(np.sum(1 - 1 / (1 + posterior.spectrum)))
+            is_steady = change < _STD_TOLERANCE and resolved <= (1 + _RANK_TOLERANCE) * before
             is_exact = posterior._posterior.missing_trace < _TRACE_TOLERANCE
-            _log.debug(f"With {count} probes, the error bars have narrowed by up to {change:.1%}.")
-            has_converged, previous = bool(is_exact or change < _TOLERANCE), std
+            _log.debug(f"{count} probes resolve {resolved:.0f} directions, {change:.1%} better.")
+            has_converged, previous = bool(is_exact or is_steady), std
             if is_exact or (has_converged and not probes):
                 break
     if not has_converged:

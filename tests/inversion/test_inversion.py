@@ -165,7 +165,7 @@ def test_the_report_is_self_contained_and_escapes_names(line):
     assert name not in page
     assert f"Source {html.escape(name)}" in page
     assert "data.exclude names it" in page
-    assert page.count("src=") == page.count('src="data:image/png') == 7
+    assert page.count("src=") == page.count('src="data:image/png') == 12
 
 
 @pytest.mark.slow

@@ -120,9 +120,14 @@ def test_the_noise_is_in_the_unit_of_a_users_misfit(unit, offset, objective):
     np.testing.assert_allclose(found, unit, rtol=1e-4)
 
 
-@pytest.mark.parametrize(("kind", "expected"), [("matern", 0.05), ("total-variation", 0.2)])
+@pytest.mark.parametrize(
+    ("kind", "expected"), [("matern", 0.05), ("total-variation", np.hypot(0.2, 0.1))]
+)
 def test_the_weight_of_total_variation_does_not_narrow_the_error_bars(kind, expected, objective):
-    """With this much noise the data say nothing, so the posterior is the prior."""
+    """With this much noise the data say nothing, so the posterior is the prior.
+
+    That of layered ground lets pore fluids change vp by half its standard deviation again.
+    """
     prior = st.Prior(kind, std=0.2)
     noisy = replace(objective, regularisation=prior, weight=16, noise_variance=1e10)
     std = st.assess(noisy, probes=2).std["vp"]

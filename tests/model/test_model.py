@@ -145,8 +145,8 @@ def test_topography_is_linear_between_its_samples_and_constant_beyond_them():
         (lambda: Topography({"x": [0, 1]}, [0, np.nan]), "not finite"),
         (lambda: LAYERED.plot("vp"), "`parameter` is 'vp'"),
         (lambda: LAYERED.export("model.txt"), r"model\.txt.*\.vtk"),
-        (lambda: LAYERED.export("model.nc"), "3-D model with a centre"),
-        (lambda: LAYERED.export("model.sgy"), "vs, rho as `parameter`"),
+        (lambda: LAYERED.export("model.dxf", "vp"), "the model has no vp"),
+        (lambda: LAYERED.export("model.sgy"), "vs, rho, shear_modulus as `parameter`"),
     ],
 )
 def test_a_bad_argument_is_refused_with_its_cause(make, message):

@@ -11,7 +11,7 @@ from in_memory import START, TRUE, small_solver
 from seistomo.optimize import OPTIMISERS
 from seistomo.optimize.descent import LBFGS
 from seistomo.optimize.line_search import Trial, wolfe_search
-from seistomo.optimize.optimiser import Iterate
+from seistomo.optimize.optimiser import Iterate, OptimiserState
 
 
 def parabola(step):
@@ -59,6 +59,44 @@ def test_the_rosenbrock_function_is_minimised_at_any_scale(name, steps, scale):
 
     optimiser, here = OPTIMISERS[name](evaluate, lambda v: v), evaluate(np.array([-1.2, 1.0, 0.5]))
     for _ in range(steps):
+        here = optimiser.step(here) or here
+    np.testing.assert_allclose(here.x, 1, atol=1e-5)
+
+
+def test_a_damped_step_solves_the_levenberg_marquardt_equation(random):
+    jacobian, data, weights = (
+        random.standard_normal((9, 5)),
+        0.05 * random.random(9),
+        random.random(5),
+    )
+    hessian = jacobian.T @ jacobian
+
+    def evaluate(x):
+        r = jacobian @ x - data
+        return Iterate(x, r @ r / 2, jacobian.T @ r, None, lambda v, exact: hessian @ v)
+
+    state = OptimiserState(damping=0.6)
+    optimiser = OPTIMISERS["levenberg-marquardt"](evaluate, weights.__mul__, state, tolerance=1e-9)
+    expected = np.linalg.solve(hessian + 0.6 * np.diag(1 / weights), jacobian.T @ data)
+    np.testing.assert_allclose(optimiser.step(evaluate(np.zeros(5))).x, expected)
+    assert state.damping == pytest.approx(0.2)  # The quadratic model was exact.
+
+
+@pytest.mark.parametrize("scale", [1e-30, 1, 1e30])
+def test_levenberg_marquardt_follows_rosenbrocks_valley_and_backs_away_from_a_wall(scale):
+    def evaluate(x):
+        r, jacobian = (
+            np.array([10 * (x[1] - x[0] ** 2), 1 - x[0]]),
+            np.array([[-20 * x[0], 10], [-1, 0]]),
+        )
+        if x[1] < -0.01:
+            return None
+        hessian = scale * jacobian.T @ jacobian
+        return Iterate(x, scale * r @ r / 2, scale * jacobian.T @ r, None, lambda v, _: hessian @ v)
+
+    optimiser = OPTIMISERS["levenberg-marquardt"](evaluate, lambda v: v)
+    here = evaluate(np.array([-1.2, 1.0]))
+    for _ in range(80):
         here = optimiser.step(here) or here
     np.testing.assert_allclose(here.x, 1, atol=1e-5)
 

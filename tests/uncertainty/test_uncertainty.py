@@ -11,7 +11,8 @@ from seistomo.inversion.regularisation import PRIORS, Matern
 from seistomo.inversion.weight_selection import LCurvePoint, select_weight
 from seistomo.misfit.noise import Noise
 from seistomo.uncertainty import Posterior
-from seistomo.uncertainty.laplace import LaplaceApproximation
+from seistomo.uncertainty.laplace import HessianSketch
+from seistomo.uncertainty.priors import GaussianPrior
 from surveys import error
 
 AXES = np.linspace(0, 60, 31), np.r_[0, 0.5, 1.5, 1.5, np.arange(3, 21.0)]
@@ -68,14 +69,23 @@ def test_the_noise_variance_allows_for_correlated_samples(random):
     assert variance == pytest.approx((gain**4).sum() / (gain**2).sum(), rel=0.03)
 
 
-def test_the_posterior_equals_the_dense_one(random):
-    prior = Matern([np.arange(12.0), np.arange(6.0)], [5, 3], np.full((2, 1, 1), 0.2))
+def sketched(prior, hessians, probes):
+    """Return the Laplace approximation from some probes of a function that gives each term."""
+    sketch, random = HessianSketch(GaussianPrior.of(prior)), np.random.default_rng(0)
+    for _ in range(probes):
+        sketch.add(probe := sketch.prior.draw(random), terms := hessians(probe))
+    return sketch.approximation([1.0] * len(terms))
+
+
+@pytest.mark.parametrize("kind", ["matern", "tikhonov", "h1"])
+def test_the_posterior_equals_the_dense_one(kind, random):
+    prior = PRIORS[kind]([np.arange(12.0), np.arange(6.0)], [5, 3], np.full((2, 1, 1), 0.2))
     shape, rows = (2, 12, 6), 5 * random.standard_normal((4, 8, 144))
 
     def hessians(x):
         return [(each.T @ (each @ x.ravel())).reshape(shape) for each in rows]
 
-    found = LaplaceApproximation.from_hessian_products(prior, shape, hessians, 20)
+    found = sketched(prior, hessians, 20)
     precision = np.array(
         [prior.hessian_product(e, e, True).ravel() for e in np.eye(144).reshape(-1, *shape)]
     )
@@ -92,8 +102,11 @@ def test_the_posterior_equals_the_dense_one(random):
     truth = random.standard_normal(shape)
     assert error(found.resolved(truth).ravel(), covariance @ data @ truth.ravel()) < 1e-6
     assert error(np.std([found.draw(random) for _ in range(1000)], axis=0).ravel(), std) < 0.04
-    few = LaplaceApproximation.from_hessian_products(prior, shape, hessians, 4)
-    assert few.is_truncated
+    weights = random.random(shape)
+    columns = (weights * np.eye(12)[:, None, :, None]).reshape(12, -1)
+    assert error(found.column_variance(weights), np.diag(columns @ covariance @ columns.T)) < 1e-6
+    few = sketched(prior, hessians, 4)
+    assert few.missing_trace > 1
     assert (few.std >= found.std - 1e-9).all()
 
 
@@ -104,9 +117,7 @@ def test_a_point_spread_function_is_a_column_of_the_resolution_matrix():
     prior = Matern(list(axes.values()), [10, 3], np.full((1, 1, 1), 0.2))
 
     def posterior(hessian):
-        laplace = LaplaceApproximation.from_hessian_products(
-            prior, shape, lambda x: [hessian(x)], 72
-        )
+        laplace = sketched(prior, lambda x: [hessian(x)], 80)
         return Posterior(model, ["vs"], np.ones(shape, bool), laplace)
 
     sharp = posterior(lambda x: 3 * prior.hessian_product(x, x, True))
@@ -160,14 +171,14 @@ def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
     }
     problem = line.observe("model.vs=200.1").load(settings)
     found, jacobian = problem.assess(), problem.jacobian(parameters=["vs"])
-    shots, prior = problem.objective().data_misfit.fitted, found._posterior.prior
+    shots, prior = problem.objective().data_misfit.fitted, found._posterior.prior.given
     hessian = problem.hessian(parameters=["vs"]) @ np.eye(jacobian.shape[1]) * 200**2
     units = np.eye(len(hessian)).reshape(-1, 1, *problem.model.shape)
     precision = np.array([prior.hessian_product(each, each, True).ravel() for each in units])
     covariance = np.linalg.inv(hessian / Noise.of_recordings(shots).variance + precision)
     ratios = found.std["vs"].ravel() / (200 * np.sqrt(np.diag(covariance)))
     assert measured(abs(ratios - 1).max()) < 0.05
-    assert not found._posterior.is_truncated
+    assert found.has_converged
     assert found.std["vs"][:, 0].max() < found.std["vs"][:, -1].min() < 0.2 * 200
 
 

@@ -9,12 +9,16 @@ from seistomo.inversion.verdict.evidence import Evidence
 from seistomo.inversion.verdict.findings import Verdict
 from seistomo.inversion.verdict.independent_data import check_dispersion, check_first_breaks
 
-_CHECKS = (
+_CAUSES = (
     data_checks.signal,
     data_checks.geometry,
     data_checks.moveout,
     data_checks.amplitudes,
     data_checks.timing,
+)
+"""Faults in the data. Each upsets the later ones' measurements, so the first failure ends them."""
+
+_CHECKS = (
     fit_checks.cycle_skipping,
     model_checks.bounds,
     model_checks.base,
@@ -34,6 +38,11 @@ _CHECKS = (
 def judge(evidence: Evidence) -> Verdict:
     """Run every check. Dispersion curves are left to whoever has picked some."""
     model, picks = evidence.model, evidence.objective.first_breaks
-    findings = [check(evidence) for check in _CHECKS]
+    findings = []
+    for check in _CAUSES:
+        findings.append(found := check(evidence))
+        if found and found.level == "failed":
+            break
+    findings += [check(evidence) for check in _CHECKS]
     findings += [check_first_breaks(model, picks), check_dispersion(model, ())]
     return Verdict([each for each in findings if each])

@@ -8,6 +8,7 @@ import scipy
 
 from seistomo._base.formatting import rounded_text, traveltime_text
 from seistomo._base.linear import padded_length
+from seistomo.inversion.data_misfit import mean_correlation
 from seistomo.inversion.verdict.evidence import CLOSE_FIT, Evidence
 from seistomo.inversion.verdict.findings import Finding, correlation_text
 from seistomo.misfit.kinds import BLIND_TO_AMPLITUDE
@@ -24,10 +25,12 @@ _FEWEST_DISTANCES = 4
 _IN_ORDER, _OUT_OF_ORDER = 0.8, 0.6
 """Rank correlations of arrival time with distance: at least the first, or under the second."""
 
-_MOVEOUT_FACTOR = 1.7
-"""Recordings and synthetics whose moveouts differ by this factor cannot be of the same ground."""
+_MOVEOUT_FACTORS = 1.7, 2.6
+"""The greatest factor between the recorded and the starting moveout, if the final fit is poor and
+if it is not. A model can be stretched to fit positions in feet, and is then still wrong.
+"""
 
-_DOUBTFUL_AMPLITUDE, _WRONG_AMPLITUDE = 1.5, 2.0
+_DOUBTFUL_AMPLITUDE, _WRONG_AMPLITUDE = 1.5, 2.5
 """The factors between the typical recording and its synthetic that lower the verdict."""
 
 _LARGEST_DELAY = 0.15
@@ -64,7 +67,7 @@ def signal(evidence: Evidence) -> Finding | None:
 def geometry(evidence: Evidence) -> Finding | None:
     """Find arrivals that do not come later at greater distances, though their synthetics do."""
     has_windows = bool(evidence.objective.data_misfit.settings.windows)
-    if (evidence.fit > CLOSE_FIT and not has_windows) or signal(evidence):
+    if evidence.fit > CLOSE_FIT and not has_windows:
         return None
     if has_windows:  # Only the traces that already fit have windows, and so have synthetics.
         reach = evidence.period * highest_velocity(evidence.model)
@@ -94,20 +97,21 @@ def geometry(evidence: Evidence) -> Finding | None:
 
 def moveout(evidence: Evidence) -> Finding | None:
     """Find recordings whose strongest waves travel far faster or slower than their synthetics."""
-    fits = [each for each in evidence.after if _has_moveout(each.observed)]
-    if evidence.fit > 0.7 or not fits:
+    fits = [each for each in evidence.before if _has_moveout(each.observed)]
+    if mean_correlation([each.value for each in evidence.before]) > CLOSE_FIT or not fits:
         return None
     pair = [each.observed for each in fits], list(map(_synthetic_gather, fits))
     if _order(pair[0]) < _IN_ORDER:
         return None
     recorded, simulated = map(_slowness, pair)
-    if min(recorded, simulated) <= 0 or abs(np.log(recorded / simulated)) < np.log(_MOVEOUT_FACTOR):
+    limit = _MOVEOUT_FACTORS[evidence.fit > 0.7]
+    if min(recorded, simulated) <= 0 or abs(np.log(recorded / simulated)) < np.log(limit):
         return None
     return Finding(
         "moveout",
         "failed",
         f"The strongest recorded waves travel at about {rounded_text(1 / recorded, 2)} m/s, and "
-        f"their synthetics at {rounded_text(1 / simulated, 2)} m/s. A unit is probably wrong.",
+        f"the starting model's at {rounded_text(1 / simulated, 2)} m/s. A unit is probably wrong.",
         "Check that the positions are in metres and not feet, the velocities in m/s, and the "
         "sample interval in seconds. If they are, begin with a better starting model.",
     )
@@ -121,16 +125,20 @@ def amplitudes(evidence: Evidence) -> Finding | None:
         np.median([np.log(each.value.amplitude_ratio) for each in fits])
         for fits in (evidence.before, evidence.after)
     )
-    reason = f"The recordings are {np.exp(final):.3g} times as large as their synthetics."
-    # A model can make up for part of a wrong scale, so the start's ratio counts too.
-    is_absorbed = abs(start) > np.log(1.5 * _WRONG_AMPLITUDE) and final / start > 0.2
-    if abs(final) < np.log(_DOUBTFUL_AMPLITUDE) and not is_absorbed:
-        return Finding("amplitudes", "good", reason)
+    reason = (
+        f"The recordings are {np.exp(start):.3g} times as large as the starting model's "
+        f"synthetics, and {np.exp(final):.3g} times the final one's."
+    )
+    # A model can make up for most of a wrong scale, but not for all of it.
+    is_wrong = abs(start) > np.log(_WRONG_AMPLITUDE) and final / start > 0.2
+    if min(abs(start), abs(final)) < np.log(_DOUBTFUL_AMPLITUDE) and not is_wrong:
+        is_close = abs(final) < np.log(_DOUBTFUL_AMPLITUDE)
+        return Finding("amplitudes", "good" if is_close else "note", reason)
     if (kind := evidence.objective.settings.kind) in BLIND_TO_AMPLITUDE:
         return Finding("amplitudes", "note", f"{reason} The {kind} misfit ignores that.")
     return Finding(
         "amplitudes",
-        "failed" if is_absorbed or abs(final) > np.log(_WRONG_AMPLITUDE) else "doubtful",
+        "failed" if is_wrong else "doubtful",
         f"{reason} Their unit, their gain or the sources' strength is probably wrong, and the "
         "model is distorted to make up for it.",
         'Convert the recordings to SI units, or set `misfit` to "correlation", which ignores '

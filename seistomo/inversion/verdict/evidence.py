@@ -12,11 +12,14 @@ from seistomo.inversion.state import Iteration, State
 from seistomo.misfit.noise import attainable_correlation
 from seistomo.misfit.residuals import mean_period
 from seistomo.misfit.shot_misfit import Fit
-from seistomo.model.model import Model
+from seistomo.model.model import Model, reached_samples
 from seistomo.survey.source import Source
 
 CLOSE_FIT = 0.9
 """A model that fits at least this well rules out gross errors in the geometry or the units."""
+
+EXPLAINED = 0.98
+"""A fit so close that the data ask for nothing which the model lacks."""
 
 STILL_IMPROVING = 0.02
 """A run has not converged if its last iterations each lowered the misfit by this fraction."""
@@ -61,9 +64,7 @@ class Evidence:
     @cached_property
     def reached(self) -> np.ndarray:
         """Which samples of the model were free to change, and lie where the data reach."""
-        free, depth = self.objective.unknowns.free, self.model.investigation_depth
-        within = free & ~depth.below(self.model.coordinates) if depth else free
-        return within if within.any() else free
+        return reached_samples(self.model, self.objective.unknowns.free)
 
     @cached_property
     def last_stage(self) -> list[Iteration]:

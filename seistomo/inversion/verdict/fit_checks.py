@@ -7,10 +7,10 @@ import numpy as np
 
 from seistomo._base.errors import listed
 from seistomo.inversion.data_misfit import mean_correlation
-from seistomo.inversion.verdict.evidence import CLOSE_FIT, STILL_IMPROVING, Evidence
+from seistomo.inversion.verdict.evidence import CLOSE_FIT, EXPLAINED, STILL_IMPROVING, Evidence
 from seistomo.inversion.verdict.findings import Finding, correlation_text
 
-_POOR_FIT, _NO_FIT = 0.75, 0.45
+_POOR_FIT, _NO_FIT = 0.8, 0.45
 """The correlations, over what the noise allows, below which a model is doubtful, and wrong."""
 
 _SOME_SKIPPED, _MANY_SKIPPED = 0.15, 0.4
@@ -27,7 +27,7 @@ _FEW_OUTLIERS = 0.1
 
 
 def waveforms(evidence: Evidence) -> Finding:
-    """Judge the final correlation, with an allowance for the noise in the recordings."""
+    """Check the final correlation, with an allowance for the noise in the recordings."""
     start = mean_correlation([each.value for each in evidence.before])
     reason = (
         f"The synthetics match the fitted recordings with a correlation of "
@@ -58,21 +58,19 @@ def waveforms(evidence: Evidence) -> Finding:
 
 def cycle_skipping(evidence: Evidence) -> Finding:
     """Count the traces whose final synthetics are more than half a period from the recordings."""
-    start, final = (
-        float(np.mean([each.value.cycle_skipped for each in fits]))
-        for fits in (evidence.before, evidence.after)
-    )
+    start = evidence.state.cycle_skipped
+    final = float(np.mean([each.value.cycle_skipped for each in evidence.after]))
     reason = f"In the final model, {final:.0%} of the traces are cycle-skipped."
     # A model that has locked onto the wrong cycle distorts its synthetics, which hides the delay.
-    has_locked = start > _MANY_SKIPPED and evidence.fit < CLOSE_FIT and _is_one_band(evidence)
+    has_locked = start > _MANY_SKIPPED and evidence.fit < EXPLAINED
     if final <= _SOME_SKIPPED and not has_locked:
         return Finding("cycle skipping", "good", reason)
     return Finding(
         "cycle skipping",
         "failed" if final > _MANY_SKIPPED and not evidence.is_improving else "doubtful",
-        f"Cycle skipping has misled the inversion: {start:.0%} of the traces were more than half a "
-        f"period from their synthetics in the starting model, and {final:.0%} are in the final "
-        "one.",
+        f"Cycle skipping may have misled the inversion: {final:.0%} of the traces are more than "
+        "half a period from their final synthetics"
+        + (f", and {start:.0%} were when it began." if start > _SOME_SKIPPED else "."),
         'Begin with a lower `band`, nearer `offsets`, a better starting model or the "transport" '
         "misfit.",
     )
@@ -151,11 +149,6 @@ def convergence(evidence: Evidence) -> Finding | None:
         f"{evidence.recent_decrease:.0%} an iteration.",
         "More iterations may improve the model.",
     )
-
-
-def _is_one_band(evidence: Evidence) -> bool:
-    """Return whether the starting model was fitted in the last stage's band, with no lower one."""
-    return len(evidence.state.stages) - bool(evidence.state.validation) == 1
 
 
 def _outliers(kind: str, correlations: Mapping[str, float], causes: str) -> Finding | None:

@@ -11,8 +11,12 @@ from seistomo.inversion.verdict.findings import Finding
 from seistomo.model.model import Model, extents, has_surface_waves
 from seistomo.traveltime.picks import FirstBreaks
 
-_LARGEST_MISMATCH = 0.08
-"""The typical relative error in traveltime or phase velocity beyond which a model is doubtful."""
+_LARGEST_TRAVELTIME_ERROR, _LARGEST_VELOCITY_ERROR = 0.08, 0.12
+"""The median relative errors beyond which a model is doubtful. Modes assume horizontal layers, so
+they miss the curves of uneven ground by more.
+"""
+
+_FEWEST_PICKS, _FEWEST_POINTS = 30, 10
 
 _MODES = 3
 """The number of modes with which a picked ridge is compared. It is not always the fundamental."""
@@ -21,37 +25,50 @@ _MODES = 3
 def check_first_breaks(model: Model, picks: FirstBreaks | None) -> Finding:
     """Compare a model's first-arrival times with picked ones.
 
-    They test vp, which surface waves hardly constrain. The model is doubtful if the median residual
-    is over 8% of the traveltime, and over twice the picks' uncertainty.
+    They test vp, which surface waves hardly constrain. A source may fire some time after its
+    trigger, so the median delay of the earliest tenth of the arrivals is first taken off them all.
+    The model is doubtful if the median residual is then over 8% of the traveltime, and over twice
+    the picks' uncertainty.
 
     Parameters
     ----------
     model : Model
         The model.
     picks : FirstBreaks or None
-        The picks. Without any, the finding is "untested".
+        The picks. With fewer than 30, the finding is "untested".
 
     Returns
     -------
     Finding
         The finding, for `Verdict.including`.
     """
-    if picks is None or not (picks := picks.select(picks.times > 0)):
-        return Finding("first breaks", "untested", "The model was not compared with first breaks.")
+    if picks is None or len(picks) < _FEWEST_PICKS:
+        reason = "The model was not compared with first breaks"
+        return Finding(
+            "first breaks", "untested", reason + (", which are too few." if picks else ".")
+        )
     misfit = FirstBreakMisfit(picks, model)
     residuals = misfit.residuals(model)
-    relative = np.median(abs(residuals) / picks.times)
+    times = picks.times + residuals
+    delay = -np.median(residuals[times <= np.quantile(times, 0.1)])
+    residuals = residuals + delay
+    relative = np.median(abs(residuals)) / (np.median(times) + 1e-30)
     reason = (
         f"The model predicts {len(picks)} first breaks with a median error of "
         f"{traveltime_text(float(np.median(abs(residuals))))}, or {relative:.0%} of the traveltime."
     )
-    if relative <= _LARGEST_MISMATCH or np.median(abs(residuals) / picks.uncertainties) <= 2:
+    if abs(delay) > np.median(picks.uncertainties):
+        reason += f" That allows for a delay of {traveltime_text(float(delay))} in all of them."
+    if (
+        relative <= _LARGEST_TRAVELTIME_ERROR
+        or np.median(abs(residuals) / picks.uncertainties) <= 2
+    ):
         return Finding("first breaks", "good", reason)
     return Finding(
         "first breaks",
         "doubtful",
         f"{reason} Its {misfit.parameter} is too {'low' if np.median(residuals) > 0 else 'high'}, "
-        "or the picks or the delay are wrong.",
+        "or the picks are wrong.",
         "Look at the picks. If they are right, fit them too, or give them more weight, with "
         "`first_breaks`.",
     )
@@ -61,14 +78,14 @@ def check_dispersion(model: Model, curves: Sequence[DispersionCurve]) -> Finding
     """Compare the modes of a model with picked dispersion curves.
 
     Each point is compared with the nearest of the first three modes of the profile under its curve.
-    The model is doubtful if the median difference is over 8%.
+    The model is doubtful if the median difference is over 12%.
 
     Parameters
     ----------
     model : Model
         The model.
     curves : sequence of DispersionCurve
-        The curves. Without any, the finding is "untested".
+        The curves. With fewer than ten points, the finding is "untested".
 
     Returns
     -------
@@ -78,15 +95,17 @@ def check_dispersion(model: Model, curves: Sequence[DispersionCurve]) -> Finding
     if not has_surface_waves(model):
         return None
     errors = np.concatenate([[], *(_relative_errors(model, each) for each in curves if each)])
-    if not errors.size:
+    if errors.size < _FEWEST_POINTS:
         reason = "The model was not compared with dispersion curves."
+        if curves:
+            reason = "The data give too few points of a dispersion curve to test the model."
         return Finding("dispersion", "untested", reason)
     typical = np.median(errors)
     reason = (
         f"The model's modes match {errors.size} points of the dispersion curves with a median "
         f"error of {typical:.1%}."
     )
-    if typical <= _LARGEST_MISMATCH:
+    if typical <= _LARGEST_VELOCITY_ERROR:
         return Finding("dispersion", "good", reason)
     return Finding(
         "dispersion",

@@ -7,20 +7,17 @@ import numpy as np
 from seistomo._base.errors import listed
 from seistomo._base.formatting import length_text
 from seistomo.inversion.active_bounds import RATIO, bound_warnings, fractions_on_bounds
-from seistomo.inversion.verdict.evidence import Evidence
+from seistomo.inversion.verdict.evidence import EXPLAINED, Evidence
 from seistomo.inversion.verdict.findings import Finding
 from seistomo.model.model import physics_of
 from seistomo.site.table import site_table
 from seistomo.site.velocities import is_site
 
-_SOME_ON_BOUND, _MOST_ON_BOUND = 0.1, 0.6
-"""The fractions of the reached samples on one bound that make a model doubtful, and wrong."""
+_SOME_ON_BOUND = 0.1
+"""The fraction of the reached samples on one bound that makes a model doubtful."""
 
 _BASE_FRACTION = 0.2
 """The part of the data's sensitivity that the ground below a model may have."""
-
-_EXPLAINED = 0.98
-"""A fit so close that the data ask for nothing which the model lacks."""
 
 _LARGE_UPDATE = 1.6
 """The RMS factor by which a velocity may change, before the start is too poor to rely on."""
@@ -38,9 +35,8 @@ def bounds(evidence: Evidence) -> Finding | None:
     if largest[name] <= _SOME_ON_BOUND:
         reason = f"The velocities are off their bounds in {1 - largest[name]:.0%} of the ground."
         return Finding("bounds", "good", reason)
-    is_wrong = largest[name] > _MOST_ON_BOUND and evidence.fit < _EXPLAINED
     messages = bound_warnings(unknowns, {name: fractions[name]}, "the ground that the data reach")
-    return Finding("bounds", "failed" if is_wrong else "doubtful", " ".join(messages))
+    return Finding("bounds", "doubtful", " ".join(messages))
 
 
 def base(evidence: Evidence) -> Finding | None:
@@ -49,7 +45,7 @@ def base(evidence: Evidence) -> Finding | None:
         return None
     return Finding(
         "model depth",
-        "note" if evidence.fit >= _EXPLAINED else "doubtful",
+        "note" if evidence.fit >= EXPLAINED else "doubtful",
         f"The model may be too shallow: {evidence.base_fraction:.0%} of the data's sensitivity "
         f"lies at or below its base, at {length_text(evidence.model.coordinates['depth'][-1])}, "
         "where the ground is taken to continue unchanged.",
@@ -75,7 +71,7 @@ def model_update(evidence: Evidence) -> Finding | None:
         return Finding("model update", "good", reason)
     return Finding(
         "model update",
-        "note" if evidence.fit >= _EXPLAINED else "doubtful",
+        "note" if evidence.fit >= EXPLAINED else "doubtful",
         f"{reason} So large a correction may depend on the starting model.",
         "Invert again from another one, and compare the results.",
     )

@@ -1,5 +1,6 @@
 """Writers of models as netCDF: on the model's own grid, or in latitude and longitude."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -62,7 +63,9 @@ def _add_crs(file: netcdf_file, crs: CRS | None) -> dict[str, str]:
     """Add any coordinate system, and return the attribute by which variables refer to it."""
     if crs is None:
         return {}
-    _add(file, "crs", (), np.zeros((), np.int32), **crs.to_cf())
+    with warnings.catch_warnings():  # CF has no name for some parameters, but crs_wkt keeps them.
+        warnings.simplefilter("ignore", UserWarning)
+        _add(file, "crs", (), np.zeros((), np.int32), **crs.to_cf())
     return {"grid_mapping": "crs"}
 
 
