@@ -1,4 +1,4 @@
-"""The evidence that a config adds to a verdict: first breaks, dispersion curves and corrections."""
+"""The evidence that a config adds to a verdict: picks, dispersion, boreholes and corrections."""
 
 import logging
 from collections.abc import Sequence
@@ -10,7 +10,13 @@ from seistomo._app.build.builder import Builder
 from seistomo._app.config.argument_names import with_config_keys
 from seistomo._base.errors import InputError, listed
 from seistomo._base.formatting import traveltime_text
-from seistomo.inversion import Finding, Verdict, check_dispersion, check_first_breaks
+from seistomo.inversion import (
+    Finding,
+    Verdict,
+    check_borehole,
+    check_dispersion,
+    check_first_breaks,
+)
 from seistomo.inversion.workflow import Outcome
 from seistomo.model.model import Model, has_surface_waves
 from seistomo.processing.corrections import COUPLING, STATIC, Correction
@@ -45,6 +51,7 @@ def complete_verdict(builder: Builder, outcome: Outcome, picks: FirstBreaks | No
     verdict = outcome.result.verdict.including(
         None if builder.config.inversion.first_break_weight else check_first_breaks(model, picks),
         _dispersion(builder, model),
+        *(check_borehole(model, each) for each in builder.boreholes()),
         _corrections(builder.corrections(), counts, 1 / band[1] if band else np.inf),
     )
     return Verdict(

@@ -15,7 +15,11 @@ from seistomo.inversion.regularisation import Prior, Regularisation
 from seistomo.inversion.scores import FirstBreakFit, ValidationScore
 from seistomo.inversion.state import Iteration
 from seistomo.inversion.verdict.findings import Finding, Verdict
-from seistomo.inversion.verdict.independent_data import check_dispersion, check_first_breaks
+from seistomo.inversion.verdict.independent_data import (
+    check_borehole,
+    check_dispersion,
+    check_first_breaks,
+)
 from seistomo.inversion.workflow import Result, invert
 
 __all__ = [
@@ -33,6 +37,7 @@ __all__ = [
     "Stage",
     "ValidationScore",
     "Verdict",
+    "check_borehole",
     "check_dispersion",
     "check_first_breaks",
     "invert",

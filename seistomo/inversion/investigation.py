@@ -78,8 +78,12 @@ def depth_sensitivity(misfit: DataMisfit, model: Model, fits: Sequence[Fit]) -> 
         misfit.coarsened(model).discretise(model), in_groups(sources, _MOST_SAMPLES), [name]
     )
     relative = (each[name] * model[name] * ~water(model) for each in gradients)
-    squares = sum(_sums_below(each, model, misfit.wavelength(model)) ** 2 for each in relative)
-    precision = np.asarray(squares) / (repeats * drawn * max(drawn, left.variance) or np.inf)
+    windows = _lateral_windows(model, misfit.wavelength(model))
+    below = (np.cumsum(each[..., ::-1], axis=-1)[..., ::-1] for each in relative)
+    squares = np.sum([_lateral_sums(each, windows) ** 2 for each in below], axis=0)
+    # The samples are few, so those of neighbouring positions are averaged too.
+    squares = _lateral_sums(squares, [each / each.sum(axis=1, keepdims=True) for each in windows])
+    precision = squares / (repeats * drawn * max(drawn, left.variance) or np.inf)
     base_fraction = np.sqrt(precision[..., -1].sum() / (precision.max(axis=-1).sum() or 1))
     least = min(_LARGEST_STD**-2, _LEAST_SHARE**2 * precision.max()) or 1.0
     depth = _deepest(precision / least, model.coordinates["depth"])
@@ -93,13 +97,16 @@ def _with_built_in_misfit(shot: ShotMisfit) -> ShotMisfit:
     return replace(shot, settings=replace(shot.settings, kind="waveform"))
 
 
-def _sums_below(values: np.ndarray, model: Model, width: float) -> np.ndarray:
-    """Sum an array from each sample down, and laterally under a Gaussian whose peak is 1."""
-    sums = np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
-    for axis, positions in enumerate(list(model.coordinates.values())[:-1]):
-        window = np.exp(-((np.subtract.outer(positions, positions) / width) ** 2) / 2)
-        sums = np.moveaxis(np.tensordot(window, sums, (1, axis)), 0, axis)
-    return sums
+def _lateral_windows(model: Model, width: float) -> list[np.ndarray]:
+    """Return for x and any y a matrix whose rows are Gaussians with a peak of 1, one a sample."""
+    axes = list(model.coordinates.values())[:-1]
+    return [np.exp(-((np.subtract.outer(each, each) / width) ** 2) / 2) for each in axes]
+
+
+def _lateral_sums(values: np.ndarray, windows: Sequence[np.ndarray]) -> np.ndarray:
+    for axis, window in enumerate(windows):
+        values = np.moveaxis(np.tensordot(window, values, (1, axis)), 0, axis)
+    return values
 
 
 def _deepest(values: np.ndarray, depths: np.ndarray) -> np.ndarray:

@@ -93,7 +93,7 @@ def gather_figure(before: Fit, after: Fit, picks: Mapping[str, float]) -> Figure
     `picks` holds the time of the first break at each station that has one.
     """
     components = sorted({channel.component for channel in after.observed.channels})
-    figure = sized_figure(WIDTH, 3.8 * len(components))
+    figure = sized_figure(WIDTH, 3.4 * len(components))
     grid = figure.subplots(len(components), 2, sharex=True, sharey=True, squeeze=False)
     for component, row in zip(components, grid, strict=True):
         for axes, title, fit in zip(row, ("Starting", "Final"), (before, after), strict=True):

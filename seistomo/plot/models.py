@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -189,9 +190,8 @@ def _panel(model: Model, name: str) -> Panel:
         return name, model[name], label(name), {}
     values, (title, unit) = elastic_moduli(model)[name], MODULI[name]
     if unit == "1":
-        return title, values, "ratio", {"cmap": "cividis"}
-    scale = {"cmap": "plasma"} | ({"norm": "log"} if values.max() > 10 * values.min() > 0 else {})
-    return title, values / 1e6, "modulus (MPa)", scale
+        return title, values, "no unit", {"cmap": "cividis"}
+    return title, values / 1e6, "MPa", {"cmap": "plasma", "norm": PowerNorm(0.5)}
 
 
 def _percent_change(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -229,7 +229,7 @@ def _sections(
     length, depth = map(np.ptp, coordinates.values())
     depth += np.ptp(elevations_on(topography, coordinates)) if topography else 0
     height = float(np.clip(0.85 * WIDTH * depth / length, 0.7, 3.5)) + 0.6
-    figure = sized_figure(WIDTH, height * len(panels), figure)
+    figure = sized_figure(WIDTH, height * len(panels) + 0.7, figure)
     column = figure.subplots(len(panels), squeeze=False)[:, 0]
     for axes, (title, values, text, options) in zip(column, panels, strict=True):
         draw_section(
@@ -242,7 +242,7 @@ def _sections(
             investigation=model.investigation_depth,
             **options,
         )
-        axes.set_title(title)
+        axes.set_title(title, pad=9)
         axes.label_outer()
     _mark_survey(column[0], geometry, topography)
     return figure

@@ -13,7 +13,7 @@ from seistomo.model.files import Arrays
 from seistomo.model.sections import length_unit
 from seistomo.plot.figures import FITTED, HELD_OUT, SYNTHETIC, WIDTH, sized_figure
 
-_MOST_LABELS = 30
+_MOST_LABELS = 24
 _OFFSET_BINS = 12
 _MISFIT = "1 \N{MINUS SIGN} correlation"
 

@@ -34,6 +34,7 @@ def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gath
         name=names[0],
         posterior=posterior,
         kind=prior.kind,
+        lateral_std=prior.lateral_std,
         medians={name: _median_std(posterior, name) for name in names},
         std=dict(zip(posterior.parameters, prior.given.std.ravel(), strict=True)),
         lengths=lengths,

@@ -91,7 +91,10 @@ def assess(
             before, resolved = resolved, float(np.sum(1 - 1 / (1 + posterior.spectrum)))
             is_steady = change < _STD_TOLERANCE and resolved <= (1 + _RANK_TOLERANCE) * before
             is_exact = posterior._posterior.missing_trace < _TRACE_TOLERANCE
-            _log.debug(f"{count} probes resolve {resolved:.0f} directions, {change:.1%} better.")
+            _log.debug(
+                f"{count} probes resolve {resolved:.0f} directions in a rank of "
+                f"{len(posterior.spectrum)}, and narrow the error bars by {change:.1%}."
+            )
             has_converged, previous = bool(is_exact or is_steady), std
             if is_exact or (has_converged and not probes):
                 break

@@ -8,7 +8,7 @@ import numpy as np
 
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.regularisation import GaussianField, GridRegularisation, Matern, Prior
-from seistomo.model.model import Model
+from seistomo.model.model import Model, physics_of, reached_samples
 
 _LAYER_LENGTHS = 4.0
 """How many times the prior's lengths the ground within a layer stays correlated over."""
@@ -18,6 +18,12 @@ _INTERFACE_STD = 0.12
 
 _FLUID_STD = 0.5
 """The further variation of vp that pore fluids cause, as a fraction of its standard deviation."""
+
+_UNSEEN_HETEROGENEITY = 2.0
+"""How many times stronger the ground's lateral changes may be than those an inversion recovers."""
+
+_LEAST_HETEROGENEITY = 0.1
+"""The least part of the default standard deviation that is left to lateral changes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,7 @@ class GaussianPrior:
     """A sum of independent Gaussian fields, over the logarithms [parameter, *grid] of a model."""
 
     kind: str
-    """The kind of `Prior` that it stands for."""
+    """The kind of `Prior` that it stands for, or "estimated" if the inversion had none."""
     given: GridRegularisation
     """That prior on the model's grid, with its standard deviations and lengths."""
     components: Sequence[_Component]
@@ -52,6 +58,11 @@ class GaussianPrior:
     def std(self) -> np.ndarray:
         """The standard deviation of each unknown."""
         return np.sqrt(sum(each.loading**2 * each.field.variance for each in self.components))
+
+    @property
+    def lateral_std(self) -> float:
+        """The least standard deviation of the first field, which varies in every direction."""
+        return float((self.components[0].loading * self.given.std).min())
 
     def covariance(self, vector: np.ndarray) -> np.ndarray:
         """Apply the covariance matrix."""
@@ -78,13 +89,42 @@ class GaussianPrior:
 
 
 def prior_of(objective: Objective, model: Model, wavelength: float) -> GaussianPrior:
-    """Return the Gaussian of an objective's `Prior` around a model, or else the default one."""
+    """Return the Gaussian of an objective's `Prior` around a model, or one for its update."""
     given, names, weight = objective.regularisation, objective.unknowns.names, objective.weight
     prior = given if isinstance(given, Prior) else Prior()
     penalty = prior.on_grid(model, names, wavelength)
+    if given is None and (size := _heterogeneity(objective, model)) is not None:
+        return GaussianPrior("estimated", penalty, _mostly_horizontal(penalty, size))
     if isinstance(penalty, GaussianField):
         return GaussianPrior.of(replace(penalty, std=penalty.std / np.sqrt(weight)), prior.kind)
     return GaussianPrior(prior.kind, penalty, _layered_ground(penalty, model, names))
+
+
+def _heterogeneity(objective: Objective, model: Model) -> float | None:
+    """Return the RMS of the velocities' lateral changes from the start, or None if there are none.
+
+    It is taken from their 90th percentile, so that poorly covered ground does not lower it.
+    """
+    unknowns, sizes = objective.unknowns, [0.0]
+    reached = reached_samples(model, unknowns.free)
+    for name in set(unknowns.names) & set(physics_of(model).velocities):
+        ratios = np.divide(model[name], unknowns.start[name], np.ones(model.shape), where=reached)
+        change = np.ma.masked_array(np.log(ratios), ~reached).reshape(-1, model.shape[-1])
+        sizes.append(np.quantile(abs(change.anom(axis=0)).compressed(), 0.9) / 1.645)
+    return max(sizes) or None
+
+
+def _mostly_horizontal(penalty: GridRegularisation, heterogeneity: float) -> list[_Component]:
+    """Return the default prior, divided between horizontal layers and lateral heterogeneity.
+
+    An inversion without a prior does not say how heterogeneous the ground is, but its result does
+    (empirical Bayes). What is left of each standard deviation goes to the horizontal layers.
+    """
+    axes, (*lateral, vertical), std = penalty.coordinates, penalty.lengths, penalty.std
+    fraction = np.clip(_UNSEEN_HETEROGENEITY * heterogeneity / std.min(), _LEAST_HETEROGENEITY, 1)
+    layers = Matern(axes, [*(1e3 * np.ptp(each) for each in axes[:-1]), vertical], std)
+    bodies, one = Matern(axes, [*lateral, vertical], std), np.ones(layers.variance.shape)
+    return [_Component(bodies, fraction * one), _Component(layers, np.sqrt(1 - fraction**2) * one)]
 
 
 def _layered_ground(

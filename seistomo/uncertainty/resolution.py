@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from seistomo.model.model import reached_samples
+
 if TYPE_CHECKING:
     from seistomo.uncertainty.posterior import Posterior
 
@@ -56,7 +58,9 @@ def point_spread_function_at(
 def point_spread_functions(posterior: Posterior, parameter: str) -> list[PointSpreadFunction]:
     """Return the functions at three x and three depths, in the region that the data constrain."""
     std = posterior.std[parameter]
-    constrained = np.argwhere(std < _CONSTRAINED * posterior.prior_std[parameter])
+    constrained = np.argwhere(
+        reached_samples(posterior.model, std < _CONSTRAINED * posterior.prior_std[parameter])
+    )
     if not len(constrained):
         return []
     functions = []

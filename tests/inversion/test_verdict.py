@@ -7,8 +7,9 @@ import pytest
 
 import seistomo as st
 from seistomo.dispersion import DispersionCurve
-from seistomo.inversion import check_dispersion, check_first_breaks
+from seistomo.inversion import check_borehole, check_dispersion, check_first_breaks
 from seistomo.inversion.investigation import depth_sensitivity
+from seistomo.site import Borehole
 from seistomo.traveltime import FirstBreaks
 
 STATIONS = np.arange(2.0, 60, 5)
@@ -112,7 +113,7 @@ def test_two_swapped_stations_are_named(records):
 
 
 @pytest.mark.parametrize(("velocity", "level"), [(205, "good"), (272, "doubtful")])
-def test_first_breaks_and_dispersion_test_a_model(velocity, level):
+def test_first_breaks_dispersion_and_a_borehole_test_a_model(velocity, level):
     """The truth is a Poisson half-space with a vs of 200 m/s. The picks are all 8 ms late."""
     model = st.Model.from_arrays(
         "elastic", 2.0, vs=np.full((31, 11), velocity), vp=velocity * 3**0.5, rho=1800
@@ -124,6 +125,8 @@ def test_first_breaks_and_dispersion_test_a_model(velocity, level):
     curve = DispersionCurve(frequencies, 0.9194 * 200 * ones, ones, "rayleigh", (30.0,))
     assert check_first_breaks(model, picks).level == level
     assert check_dispersion(model, [curve]).level == level
+    borehole = Borehole("B1", (30,), np.array([0, 12]), {"vs": np.array([170, 200])})
+    assert check_borehole(model, borehole).level == level
 
 
 def test_a_failed_inversion_exits_with_1_and_writes_everything(line, capsys, no_report_images):
@@ -144,7 +147,7 @@ def test_the_depth_of_investigation_is_where_a_change_of_a_tenth_is_four_deviati
     """The Hessian gives the standard deviation of a change below each depth, with no sampling."""
     data = st.Data.from_array(records, survey())
     with st.Solver(survey(), spacing=1.6, threads=1) as solver:
-        settings = st.MisfitSettings("correlation", (5, 22), modelling_error=0.03)
+        settings = st.MisfitSettings("correlation", (5, 22), modelling_error=0.1)
         model = START.replace(vs=208)
         objective = st.Objective(solver, data, model, misfit=settings)
         misfit = objective.data_misfit
@@ -155,5 +158,5 @@ def test_the_depth_of_investigation_is_where_a_change_of_a_tenth_is_four_deviati
         changes = [(window * (depth >= top)).ravel() for top in (found - 3, found + 3)]
         above, below = (np.sqrt(objective.noise.variance / (v @ (hessian @ v))) for v in changes)
     assert above < 0.1 / 4 < below
-    noisier = replace(objective, misfit=replace(settings, modelling_error=0.06)).data_misfit
+    noisier = replace(objective, misfit=replace(settings, modelling_error=0.15)).data_misfit
     assert depth_sensitivity(noisier, model, noisier.fits(model)).depth.on({"x": [30.0]}) < found

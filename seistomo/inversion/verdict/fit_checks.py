@@ -99,8 +99,10 @@ def held_out_sources(evidence: Evidence) -> Finding:
         f"{correlation_text(predicted)}, where it fits the others with {correlation_text(fitted)}."
     )
     is_overfitted = predicted < CLOSE_FIT and 1 - predicted > _OVERFITTING * (1 - fitted)
-    if not is_overfitted and predicted >= _NO_FIT * evidence.attainable_correlation:
-        return Finding("held-out sources", "good" if evidence.fit >= _POOR_FIT else "note", reason)
+    if evidence.fit < _POOR_FIT and not is_overfitted:  # The check of the fit has said it all.
+        return Finding("held-out sources", "note", reason)
+    if not is_overfitted and predicted >= _POOR_FIT * evidence.attainable_correlation:
+        return Finding("held-out sources", "good", reason)
     return Finding(
         "held-out sources",
         "doubtful",

@@ -1,4 +1,4 @@
-"""Checks of a model against other measurements than waveforms: first breaks and dispersion."""
+"""Checks of a model against other measurements: first breaks, dispersion curves and boreholes."""
 
 from collections.abc import Sequence
 
@@ -9,12 +9,15 @@ from seistomo.dispersion import DispersionCurve, LayeredModel
 from seistomo.inversion.first_break_misfit import FirstBreakMisfit
 from seistomo.inversion.verdict.findings import Finding
 from seistomo.model.model import Model, extents, has_surface_waves
+from seistomo.site.logs import Borehole, compare
 from seistomo.traveltime.picks import FirstBreaks
 
 _LARGEST_TRAVELTIME_ERROR, _LARGEST_VELOCITY_ERROR = 0.08, 0.12
 """The median relative errors beyond which a model is doubtful. Modes assume horizontal layers, so
 they miss the curves of uneven ground by more.
 """
+
+_LARGEST_LOG_ERROR = 0.35
 
 _FEWEST_PICKS, _FEWEST_POINTS = 30, 10
 
@@ -114,6 +117,36 @@ def check_dispersion(model: Model, curves: Sequence[DispersionCurve]) -> Finding
         "curves.",
         "Look at the phase-velocity images, and begin with a model that fits them.",
     )
+
+
+def check_borehole(model: Model, borehole: Borehole) -> Finding:
+    """Compare a model with a borehole's log, down to the depth of investigation.
+
+    The model is doubtful if a velocity differs by over 35% RMS. Less would be too strict, because a
+    log has thin layers and sharp interfaces that no survey resolves.
+
+    Parameters
+    ----------
+    model : Model
+        The model.
+    borehole : seistomo.site.Borehole
+        The log.
+
+    Returns
+    -------
+    Finding
+        The finding, for `Verdict.including`.
+    """
+    check = f"borehole {borehole.name}"
+    if not (errors := compare(model, borehole)):
+        reason = f"The log of {check} has no depth in common with the ground that the data reach."
+        return Finding(check, "untested", reason)
+    sizes = " and ".join(f"{each:.0%} RMS in {name}" for name, each in errors.items())
+    reason = f"The model differs from {check} by {sizes}."
+    if max(errors.values()) <= _LARGEST_LOG_ERROR:
+        return Finding(check, "good", reason)
+    remedy = "Check the log's position and units, and begin with a model that is closer to it."
+    return Finding(check, "doubtful", reason, remedy)
 
 
 def _relative_errors(model: Model, curve: DispersionCurve) -> np.ndarray:
