@@ -51,8 +51,6 @@ stages = [{{ band = [0, 22], iterations = 30 }}]
 [prior]
 std = {STD}
 lengths = {LENGTHS}
-[assess]
-probes = 30
 [run]
 workers = 1
 threads = 1
@@ -103,18 +101,18 @@ def against_dense(probes: int) -> str:
     settings |= {"misfit.offsets": [3, 99], "assess.probes": probes, "truth.noise": 2 * NOISE}
     with problem_from(CONFIG.replace('[data]\nfiles = "*.mseed"', ""), FILES, settings) as problem:
         posterior = problem.assess()
-        probes_used = problem.solves // 12  # A probe takes four solves of each of three sources.
         model, objective = posterior.model, problem.objective(stage=1)
         identity = np.eye(model["vs"].size)
         hessian = problem.hessian(parameters=["vs"]) @ identity * 200**2  # It is by log(vs).
         residuals = Noise.of_residuals(fit.residual for fit in objective.data_misfit.fits(model))
     variance, prior = max(residuals.variance, objective.noise.variance), objective.penalty_term
     assert prior
+    variance *= posterior.shared_error_factor**2
     precision = [prior.penalty(row.reshape(1, *model.shape))[1].ravel() for row in identity]
     dense = 200 * np.sqrt(np.diag(np.linalg.inv(hessian / variance + precision)))
     worst = abs(posterior.std["vs"].ravel() / dense - 1).max()
     return (
-        f"{probes_used} probes of {len(identity)} unknowns: within {worst:.1%} of the dense Hessian"
+        f"{posterior.probes} probes of {len(identity)} unknowns: within {worst:.1%} of the dense Hessian"
     )
 
 

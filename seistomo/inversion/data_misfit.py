@@ -33,8 +33,11 @@ _log = logging.getLogger(__name__)
 
 _Item = TypeVar("_Item")
 
-_COARSE_POINTS, _COARSE_ABSORBING_CELLS = 4.0, 10
-"""The points per shortest wavelength, and the absorbing cells, of a grid for sensitivities."""
+_COARSE_POINTS = 4.0
+"""The points per shortest wavelength of a grid for sensitivities. With three, J^T J can double."""
+
+_COARSE_ABSORBING_CELLS = {2: 10, 3: 8}
+"""Its absorbing cells, by the number of dimensions. In 3-D they are most of the grid."""
 
 _FEW_CYCLE_SKIPPED = 0.2
 """The fraction of cycle-skipped traces that draws no warning."""
@@ -124,7 +127,7 @@ class DataMisfit:
         Numerical dispersion shifts the phases of the Jacobian J, and they cancel in that product.
         """
         spacing = max(self.wavelength(model) / _COARSE_POINTS, self.grid.spacing)
-        cells = min(self.grid.layer, _COARSE_ABSORBING_CELLS)
+        cells = min(self.grid.layer, _COARSE_ABSORBING_CELLS[len(model.shape)])
         return replace(self, grid=Grid.covering(model, spacing, self.grid.order, cells))
 
     def work(self, model: Model) -> float:

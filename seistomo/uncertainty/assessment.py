@@ -22,9 +22,10 @@ _log = logging.getLogger(__name__)
 _GROWTH = 1.4
 """The factor by which the probes grow from one test of convergence to the next."""
 
-_STD_TOLERANCE, _RANK_TOLERANCE = 0.04, 0.15
+_TOLERANCES = {2: (0.03, 0.15), 3: (0.07, 0.25)}
 """The error bars have converged once that growth narrows the median one by less than the first
-fraction, and adds less than the second to the number of directions that the data resolve.
+fraction, and adds less than the second to the number of directions that the data resolve. What
+is then left to gain is about three times that narrowing. Probes in 3-D are too expensive for more.
 """
 
 _TRACE_TOLERANCE = 0.3
@@ -73,6 +74,7 @@ def assess(
     hessian = DataHessian(objective, model, probes)
     sketch = HessianSketch(prior_of(objective, model, hessian.misfit.wavelength(start)))
     reached = reached_samples(model, hessian.free[0])
+    std_tolerance, rank_tolerance = _TOLERANCES[len(model.shape)]
     simulator, random = objective.solver.simulator, np.random.default_rng(0)
     work = 2 * (probes or TYPICAL_PROBES) * hessian.coarse.work(model)
     with (
@@ -89,7 +91,7 @@ def assess(
             std = np.array([posterior.std[name][reached] for name in names])
             change = np.median(previous / (std + 1e-300), axis=1).max() - 1
             before, resolved = resolved, float(np.sum(1 - 1 / (1 + posterior.spectrum)))
-            is_steady = change < _STD_TOLERANCE and resolved <= (1 + _RANK_TOLERANCE) * before
+            is_steady = change < std_tolerance and resolved <= (1 + rank_tolerance) * before
             is_exact = posterior._posterior.missing_trace < _TRACE_TOLERANCE
             _log.debug(
                 f"{count} probes resolve {resolved:.0f} directions in a rank of "

@@ -10,10 +10,10 @@ from seistomo.inversion.objective import Objective
 from seistomo.inversion.regularisation import GaussianField, GridRegularisation, Matern, Prior
 from seistomo.model.model import Model, physics_of, reached_samples
 
-_LAYER_LENGTHS = 4.0
+_LAYER_LENGTHS = 5.0
 """How many times the prior's lengths the ground within a layer stays correlated over."""
 
-_INTERFACE_STD = 0.12
+_INTERFACE_STD = 0.15
 """The prior standard deviation of an interface's depth, as a fraction of that depth."""
 
 _FLUID_STD = 0.5

@@ -56,9 +56,9 @@ def test_the_layered_priors_covariance_is_that_of_its_samples(layered_prior, ran
     assert error(np.cov(samples.T), covariance) < 0.1
     assert error(layered_prior.std.ravel() ** 2, np.diag(covariance)) < 1e-12
     assert error(layered_prior.cross_covariance(0, 1).ravel(), np.diag(covariance, 7 * 17)) < 1e-12
-    # An interface at 8 m that moves by 12% of that changes log(vs) by 0.96 m times its slope.
+    # An interface at 8 m that moves by 15% of that changes log(vs) by 1.2 m times its slope.
     assert layered_prior.std[1, 0, [0, 4]] == pytest.approx(
-        [0.2, np.hypot(0.2, 0.96 * np.log(2) / 4)]
+        [0.2, np.hypot(0.2, 1.2 * np.log(2) / 4)]
     )
 
 
