@@ -112,7 +112,8 @@ def against_dense(probes: int) -> str:
     dense = 200 * np.sqrt(np.diag(np.linalg.inv(hessian / variance + precision)))
     worst = abs(posterior.std["vs"].ravel() / dense - 1).max()
     return (
-        f"{posterior.probes} probes of {len(identity)} unknowns: within {worst:.1%} of the dense Hessian"
+        f"{posterior.probes} probes of {len(identity)} unknowns: within {worst:.1%} of the dense "
+        "Hessian"
     )
 
 

@@ -10,9 +10,17 @@ from scipy.ndimage import gaussian_filter
 from seistomo._base.arguments import check_choice
 from seistomo._base.errors import InputError, listed
 from seistomo.model.model import Model
+from seistomo.site.table import site_table
 from seistomo.site.velocities import VS30_DEPTH, is_site, traveltimes, vs30
 from seistomo.uncertainty.laplace import LaplaceApproximation
 from seistomo.uncertainty.resolution import PointSpreadFunction, point_spread_function_at
+
+_UNREACHED_STD = 0.75
+"""The least standard deviation of the mean of unreached ground, as a fraction of the prior's.
+
+A smooth prior would otherwise infer that ground from what lies above it, and so rule out any
+interface that the model lacks.
+"""
 
 _POOLING = 0.25
 """The part of the prior's lengths over which the variance of an ensemble is averaged."""
@@ -78,22 +86,21 @@ class Posterior:
         """The standard deviation of Vs30 in m/s, as [x, (y)]. It allows for correlated errors.
 
         It is None unless vs was inverted for in a model of a site on land. Ground that lies below
-        the model and above 30 m has the prior's uncertainty.
+        the depth of investigation, or below the model, keeps most of the prior's uncertainty.
         """
         model, laplace = self.model, self._posterior
         if "vs" not in self.parameters or not is_site(model):
             return None
         row, average = self.parameters.index("vs"), vs30(model)
-        inside = traveltimes(model, min(VS30_DEPTH, np.ptp(model.coordinates["depth"])))
         weights = np.zeros(self._free.shape)
         weights[row] = (
             self._free[row] * traveltimes(model, VS30_DEPTH) * average[..., None] / VS30_DEPTH
         )
-        below = (1 - inside.sum(axis=-1) * average / VS30_DEPTH) * laplace.prior.given.std[
-            row
-        ].item()
-        variance = laplace.column_variance(weights) + below**2
+        variance = laplace.column_variance(weights)
         variance += (self.velocity_error * weights[row].sum(axis=-1)) ** 2
+        unreached = site_table(model)["unreached_fraction"].reshape(average.shape)
+        least = _UNREACHED_STD * laplace.prior.given.std[row].item() * unreached
+        variance = np.maximum(variance, least**2)
         if self.ensemble:
             differences = [np.log(vs30(each) / average) for each in self.ensemble]
             variance = np.maximum(variance, self._pooled_variance(differences))

@@ -124,6 +124,8 @@ def test_first_breaks_dispersion_and_a_borehole_test_a_model(velocity, level):
     frequencies, ones = np.linspace(10, 40, 20), np.ones(20)
     curve = DispersionCurve(frequencies, 0.9194 * 200 * ones, ones, "rayleigh", (30.0,))
     assert check_first_breaks(model, picks).level == level
+    late_when_near = replace(picks, times=times - 0.008 + 0.02 * (x < 9))
+    assert check_first_breaks(model, late_when_near).level == level
     assert check_dispersion(model, [curve]).level == level
     borehole = Borehole("B1", (30,), np.array([0, 12]), {"vs": np.array([170, 200])})
     assert check_borehole(model, borehole).level == level

@@ -70,6 +70,14 @@ def test_the_error_of_vs30_is_that_of_the_posteriors_samples(layered_prior, rand
     spread = np.std([np.log(vs30(each)) for each in posterior.samples(1500)], axis=0)
     assert posterior.vs30_std / vs30(LAYERED) == pytest.approx(spread, rel=0.07)
 
+    # The ground from 10 to 30 m is at 400 m/s, and its mean stays uncertain by 75% of 20%.
+    reached = st.model.InvestigationDepth({"x": [0, 60]}, [10, 10])
+    shallow = replace(posterior, model=replace(LAYERED, investigation_depth=reached))
+    unreached = 20 / 400 * vs30(LAYERED) / 30
+    floor = np.maximum(0.15 * unreached * vs30(LAYERED), posterior.vs30_std)
+    assert shallow.vs30_std == pytest.approx(floor)
+    assert (floor > posterior.vs30_std).any()
+
     members = [LAYERED.replace(vs=LAYERED["vs"] * np.exp(each)) for each in (-0.6, 0.6)]
     widened = replace(posterior, ensemble=members)
     assert widened.std["vs"] == pytest.approx(0.6 * LAYERED["vs"])

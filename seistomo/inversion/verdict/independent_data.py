@@ -29,9 +29,9 @@ def check_first_breaks(model: Model, picks: FirstBreaks | None) -> Finding:
     """Compare a model's first-arrival times with picked ones.
 
     They test vp, which surface waves hardly constrain. A source may fire some time after its
-    trigger, so the median delay of the earliest tenth of the arrivals is first taken off them all.
-    The model is doubtful if the median residual is then over 8% of the traveltime, and over twice
-    the picks' uncertainty.
+    trigger, so the median delay of the earliest tenth of the arrivals is taken off them all, if
+    they then fit better. The model is doubtful if the median residual is over 8% of the traveltime,
+    and over twice the picks' uncertainty.
 
     Parameters
     ----------
@@ -53,7 +53,8 @@ def check_first_breaks(model: Model, picks: FirstBreaks | None) -> Finding:
     misfit = FirstBreakMisfit(picks, model)
     residuals = misfit.residuals(model)
     times = picks.times + residuals
-    delay = -np.median(residuals[times <= np.quantile(times, 0.1)])
+    delays = 0.0, -np.median(residuals[times <= np.quantile(times, 0.1)])
+    delay = min(delays, key=lambda each: np.median(abs(residuals + each)))
     residuals = residuals + delay
     relative = np.median(abs(residuals)) / (np.median(times) + 1e-30)
     reason = (
