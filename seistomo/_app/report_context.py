@@ -13,6 +13,7 @@ from seistomo._base.versions import library_versions
 from seistomo.inversion.active_bounds import bound_warnings
 from seistomo.inversion.workflow import Outcome
 from seistomo.plot.context import ReportContext
+from seistomo.processing.corrections import Correction
 from seistomo.processing.gathering import exclusion_key
 from seistomo.survey.gather import Rejection
 from seistomo.traveltime import FirstBreaks
@@ -28,13 +29,17 @@ def report_context(
     }
     given = config.model_dump(exclude_unset=True, exclude={"report", "run", "slurm"})
     warnings = bound_warnings(outcome.plan.objective.unknowns, outcome.result.on_bounds)
+    q_corrections = [
+        Correction("attenuation", f"stage {stage}", f"Q multiplied by {factor:.2f}", factor)
+        for stage, factor in outcome.q_factors.items()
+    ]
     return ReportContext(
         title=config.report.title or builder.path.name,
         details=details,
         settings=dict(_settings(given, builder.path.parent)),
         versions=library_versions(),
         rejected=rejected,
-        corrections=builder.corrections(),
+        corrections=[*builder.corrections(), *q_corrections],
         given_sources=[gather.source for gather in builder.data()],
         warnings=list(map(with_config_keys, warnings)),
         truth=builder.truth(),

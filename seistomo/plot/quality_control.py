@@ -42,6 +42,9 @@ def write_quality_control(
         folder, {files[n]: png for n, png in gathers.items()} | {"index.html": page.encode()}
     )
     names = {key: np.array(list(map(as_text, traces[key]))) for key in ("source", "station")}
+    pairs = zip(traces["source"], traces["station"], strict=True)
+    keys = [" ".join(context.exclusion_keys.get(s, {}).get(r, ())) for s, r in pairs]
+    names["exclude"] = np.array([each and as_text(each) for each in keys])
     write_columns(folder / "traces.csv", {**traces, **names})
 
 

@@ -159,7 +159,7 @@ def read_borehole(
     if (steps := np.flatnonzero(np.diff(table[:, 0]) < 0)).size:
         raise InputError(
             f"{rows[(steps[0] + 1) // len(edges)].origin}: the depth is less than the one before. "
-            "List depths from the top down, as positive numbers."
+            "List depths from the top down, as positive numbers, and let no layers overlap."
         )
     if (highest := np.nanmax(table[:, 1:])) < _LOWEST_VELOCITY:
         raise InputError(

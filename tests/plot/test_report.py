@@ -27,6 +27,7 @@ def test_the_report_has_its_parts_in_order_and_assess_completes_the_site(line, n
     config = line.observe().folder / "line.toml"
     config.write_text(config.read_text() + PROJECT)
     settings = STAGES, "model.sampling=2.5", "assess.probes=2", "model.elevation=612"
+    settings += ("model.on_map={origin=[1000, 2000], azimuth=0}",)
     settings += "data.time_corrections={S2=0.0005}", "data.coupling={R3=1.25}"
 
     def site():
@@ -36,6 +37,7 @@ def test_the_report_has_its_parts_in_order_and_assess_completes_the_site(line, n
     assert np.isnan(site()["vs30_std"]).all()
     assert site()["vs30"] == pytest.approx(205, abs=6)
     assert set(site()["elevation"]) == {612}
+    assert site()["northing"] == pytest.approx(2000 + site()["x"])
     assert {each["value"] for each in line.summary()["corrections"]} == {0.0005, 1.25}
     for command in "assess", "invert":  # A finished inversion that is run again keeps its errors.
         assert line.run(command, *settings) == 0

@@ -118,7 +118,12 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
 
 def _georeference(config: Config, stored: ModelFile, path: Path) -> Georeference:
     """Return the model's place on the map: that of its file, with whatever the config gives."""
-    section, line = config.model, config.survey.line
+    section, line = config.model, config.survey.line or config.model.on_map
+    if section.on_map and (section.y or config.survey.line):
+        raise InputError(
+            f"{path}: model.on_map is for a line whose positions are distances along it. Those of "
+            "this survey are on the map already, so remove it."
+        )
     if section.crs and section.centre:
         raise InputError(f"{path}: model.centre already sets the projection. Remove model.crs.")
     given = section.model_dump(include={"crs", "elevation"}, exclude_none=True)

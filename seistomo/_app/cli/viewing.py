@@ -96,6 +96,8 @@ def export(
         std.pop("vs30", None)
         if (verdict := folder.verdict()) and verdict.problems:
             _log.warning(f"The verdict on this model is {verdict}")
+    if parameter and target.suffix.lower() in (".csv", ".nc", ".vtk"):
+        raise InputError(f"{target} holds every quantity. Leave out --parameter.")
     if point:
         if len(point) > 2 or target.suffix.lower() != ".csv":
             raise InputError(f"{target}: a velocity log needs a .csv file, and --at X or --at X Y.")

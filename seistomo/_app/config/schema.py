@@ -82,6 +82,13 @@ class ParameterKeys(Section):
     ) = None
 
 
+class LineSection(Section):
+    """survey.line and model.on_map give the line on the map along which a 2-D model's x runs."""
+
+    origin: tuple[Number, Number]
+    azimuth: Number
+
+
 class ModelSection(ParameterKeys):
     """[model] gives the physics, the extents and the parameters of the (starting) model."""
 
@@ -97,6 +104,7 @@ class ModelSection(ParameterKeys):
     topography: Literal["stations", "none"] | Path | None = None
     elevation: Number | None = None
     crs: Name | None = None
+    on_map: LineSection | None = None
 
 
 class Perturbation(Section):
@@ -158,13 +166,6 @@ class GeophoneSection(Section):
 
     frequency: Positive
     damping: Annotated[Number, Field(ge=0.05, le=5)] = 0.7
-
-
-class LineSection(Section):
-    """survey.line gives the line onto which map coordinates are projected for a 2-D model."""
-
-    origin: tuple[Number, Number]
-    azimuth: Number
 
 
 class SurveySection(Section):

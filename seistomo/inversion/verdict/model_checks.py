@@ -32,11 +32,11 @@ def bounds(evidence: Evidence) -> Finding | None:
         return None
     largest = {name: max(each.lower, each.upper) for name, each in fractions.items()}
     name = max(largest, key=largest.__getitem__)
-    if largest[name] <= _SOME_ON_BOUND:
-        reason = f"The velocities are off their bounds in {1 - largest[name]:.0%} of the ground."
-        return Finding("bounds", "good", reason)
     messages = bound_warnings(unknowns, {name: fractions[name]}, "the ground that the data reach")
-    return Finding("bounds", "doubtful", " ".join(messages))
+    if not messages:
+        return Finding("bounds", "good", "The bounds have set hardly any of the velocities.")
+    level = "doubtful" if largest[name] > _SOME_ON_BOUND else "note"
+    return Finding("bounds", level, " ".join(messages))
 
 
 def base(evidence: Evidence) -> Finding | None:

@@ -1,5 +1,6 @@
 """Writers of a model for other programs. `export` chooses one by the file's suffix."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from seistomo.model.exports import netcdf, seismic, tables
 from seistomo.model.exports.fields import Field, exported_fields
 from seistomo.model.files import Arrays
 from seistomo.model.model import Model, physics_of
+
+_log = logging.getLogger(__name__)
 
 GEOTIFF = ".tif", ".tiff"
 
@@ -19,6 +22,12 @@ def export(
     suffix, fields = path.suffix.lower(), exported_fields(model, std)
     if levels is not None and suffix != ".dxf":
         raise InputError(f"{path} holds no contours. Leave out `levels`, or name a .dxf file.")
+    place = model.georeference
+    if place.crs and not place.origin and len(model.shape) == 2:
+        _log.warning(
+            f"{path}: the line has a coordinate system but no origin on the map, so its x is "
+            "written as the easting, with a northing of 0. Give it an origin and an azimuth."
+        )
     if suffix == ".csv":
         tables.write_samples(path, model, fields)
     elif suffix == ".nc":
