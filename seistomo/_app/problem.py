@@ -36,7 +36,7 @@ from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
 from seistomo.traveltime import FirstBreaks, Tomogram
 from seistomo.uncertainty import Posterior, assess, invert_ensemble
-from seistomo.uncertainty.ensemble import MEMBERS
+from seistomo.uncertainty.ensemble import LINEAR_LIMIT, MEMBERS
 from seistomo.uncertainty.verification import Verification, verify
 
 _log = logging.getLogger(__name__)
@@ -433,20 +433,24 @@ class Problem:
             objective = final_objective(builder.plan(), folder, state)
             posterior = assess(objective, model, builder.config.assess.probes)
             verdict = folder.verdict() if folder and is_own else None
-            posterior = replace(posterior, ensemble=self._ensemble(objective, verdict))
+            posterior = replace(posterior, ensemble=self._ensemble(objective, verdict, posterior))
             if folder:
                 write_posterior(folder.path, builder, posterior)
             if folder and is_own:
                 write_site(folder, builder, model)
         return posterior
 
-    def _ensemble(self, objective: Objective, verdict: Verdict | None) -> list[Model]:
-        """Return the members that assess.ensemble asks for, or those that the verdict calls for."""
-        members, level = self._builder.config.assess.ensemble, verdict and verdict.level
+    def _ensemble(
+        self, objective: Objective, verdict: Verdict | None, posterior: Posterior
+    ) -> list[Model]:
+        """Return the members that assess.ensemble asks for, or else those that the model needs."""
+        section = self._builder.config.assess
+        members, level = section.ensemble, verdict and verdict.level
         if level == "failed":
             _log.warning("The inversion failed, so no error bars can make its model usable.")
-        if members is None and level == "doubtful":
-            _log.info("The model is doubtful, so an ensemble of inversions widens its error bars.")
+        is_nonlinear = level == "good" and posterior.velocity_error > LINEAR_LIMIT
+        if members is None and not section.probes and (level == "doubtful" or is_nonlinear):
+            _log.info("Linearised error bars are not enough here, so an ensemble follows.")
             members = MEMBERS
         return invert_ensemble(objective, self._builder.stages(), members) if members else []
 

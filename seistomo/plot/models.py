@@ -259,7 +259,7 @@ def _slices(
     planes = [("depth", coordinates["depth"][0] + part * depth) for part in (0.1, 0.25, 0.5)]
     planes += [("y", middle[1]), ("x", middle[0])]
     heights = np.clip([breadth / length] * 3 + [depth / length, depth / breadth], 0.25, 1.5) + 0.25
-    figure = sized_figure(5.0 * len(panels), 3.4 * heights.sum(), figure)
+    figure = sized_figure(4.2 * len(panels), 2.4 * heights.sum(), figure)
     grid = figure.subplots(len(planes), len(panels), squeeze=False, height_ratios=heights)
     unit, metres = length_unit(length)
     for row, (axis, position) in zip(grid, planes, strict=True):
@@ -274,7 +274,7 @@ def _slices(
                 investigation=model.investigation_depth,
                 **options,
             )
-            axes.set_title(f"{title}, {axis} = {position / metres:.4g} {unit}", size=10)
+            axes.set_title(f"{title}, {axis} = {position / metres:.4g} {unit}", size=9)
     _mark_survey(grid[0, 0], geometry)
     return figure
 

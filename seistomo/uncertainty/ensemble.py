@@ -21,6 +21,12 @@ _log = logging.getLogger(__name__)
 MEMBERS = 4
 """The default size of an ensemble, which then costs about one and a half inversions."""
 
+LINEAR_LIMIT = 0.045
+"""The `Posterior.velocity_error` above which a model fits too loosely for linearised error bars.
+
+It goes with a correlation of about 0.94. Many quite different models fit as well as that.
+"""
+
 _PERTURBATION = 0.5
 """The size of the changes to the start, in standard deviations of the prior."""
 

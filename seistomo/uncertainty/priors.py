@@ -110,7 +110,7 @@ def _heterogeneity(objective: Objective, model: Model) -> float | None:
     for name in set(unknowns.names) & set(physics_of(model).velocities):
         ratios = np.divide(model[name], unknowns.start[name], np.ones(model.shape), where=reached)
         change = np.ma.masked_array(np.log(ratios), ~reached).reshape(-1, model.shape[-1])
-        sizes.append(np.quantile(abs(change.anom(axis=0)).compressed(), 0.9) / 1.645)
+        sizes.append(np.quantile(abs(np.ma.compressed(change.anom(axis=0))), 0.9) / 1.645)
     return max(sizes) or None
 
 

@@ -13,6 +13,9 @@ import pytest
 import xarray
 
 import seistomo
+from seistomo.inversion.folder import Folder
+from seistomo.model import Georeference, Model
+from seistomo.model.files import read_standard_deviations
 from surveys import main
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -95,6 +98,18 @@ def test_an_uncertainty_file(version, parameters):
 def test_a_stored_file_can_be_plotted(version, stem, tmp_path):
     assert main(["plot", str(STORED / version / f"{stem}.h5"), "--out", str(tmp_path)]) == 0
     assert (tmp_path / f"{stem}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_stored_model_keeps_its_place_its_marks_and_its_verdict():
+    folder = STORED / "marked"
+    model = Model.read(folder / "model.h5")
+    assert model.georeference == Georeference("EPSG:32632", (456000, 6712000), 60, 612)
+    with h5py.File(folder / "model.h5") as file:
+        below = file["below_investigation"][()]
+    np.testing.assert_array_equal(model.investigation_depth.below(model.coordinates), below)
+    std = read_standard_deviations(folder / "uncertainty.h5", model.coordinates)
+    assert {name: each.shape for name, each in std.items()} == {"vs": (13, 5), "vs30": (13,)}
+    assert Folder(folder).verdict().level == "good"
 
 
 @pytest.mark.parametrize("name", ["prior", "windows", "ground", "sources", "headers"])

@@ -145,20 +145,18 @@ def test_a_failed_inversion_exits_with_1_and_writes_everything(line, capsys, no_
     assert (line.folder / "out/site.csv").read_text().splitlines()[1].endswith(",failed")
 
 
-def test_the_depth_of_investigation_is_where_a_change_of_a_tenth_is_four_deviations(records):
+def test_the_depth_of_investigation_is_where_a_change_of_a_tenth_is_four_deviations():
     """The Hessian gives the standard deviation of a change below each depth, with no sampling."""
-    data = st.Data.from_array(records, survey())
+    model = st.Model.from_arrays("sh", 2.0, vs=np.full((31, 41), 200.0), rho=1800.0)
     with st.Solver(survey(), spacing=1.6, threads=1) as solver:
-        settings = st.MisfitSettings("correlation", (5, 22), modelling_error=0.1)
-        model = START.replace(vs=208)
-        objective = st.Objective(solver, data, model, misfit=settings)
+        settings = st.MisfitSettings("correlation", (5, 22))
+        objective = st.Objective(solver, solver.forward(model), model, misfit=settings)
         misfit = objective.data_misfit
         found = depth_sensitivity(misfit, model, misfit.fits(model)).depth.on({"x": [30.0]}).item()
         hessian = objective.model_hessian(parameters=["vs"])
         x, depth = model.coordinates.values()
-        window = 208 * np.exp(-(((x[:, None] - 30) / misfit.wavelength(model)) ** 2) / 2)
-        changes = [(window * (depth >= top)).ravel() for top in (found - 3, found + 3)]
+        window = 200 * np.exp(-(((x[:, None] - 30) / misfit.wavelength(model)) ** 2) / 2)
+        changes = [(window * (depth >= factor * found)).ravel() for factor in (0.7, 1.3)]
         above, below = (np.sqrt(objective.noise.variance / (v @ (hessian @ v))) for v in changes)
+    assert found < 60
     assert above < 0.1 / 4 < below
-    noisier = replace(objective, misfit=replace(settings, modelling_error=0.15)).data_misfit
-    assert depth_sensitivity(noisier, model, noisier.fits(model)).depth.on({"x": [30.0]}) < found

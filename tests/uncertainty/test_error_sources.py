@@ -72,11 +72,10 @@ def test_the_error_of_vs30_is_that_of_the_posteriors_samples(layered_prior, rand
 
     # The ground from 10 to 30 m is at 400 m/s, and its mean stays uncertain by 75% of 20%.
     reached = st.model.InvestigationDepth({"x": [0, 60]}, [10, 10])
-    shallow = replace(posterior, model=replace(LAYERED, investigation_depth=reached))
+    fixed = np.zeros(vectors.shape[1:], bool)  # This leaves no other error.
+    shallow = replace(posterior, model=replace(LAYERED, investigation_depth=reached), _free=fixed)
     unreached = 20 / 400 * vs30(LAYERED) / 30
-    floor = np.maximum(0.15 * unreached * vs30(LAYERED), posterior.vs30_std)
-    assert shallow.vs30_std == pytest.approx(floor)
-    assert (floor > posterior.vs30_std).any()
+    assert shallow.vs30_std == pytest.approx(0.15 * unreached * vs30(LAYERED))
 
     members = [LAYERED.replace(vs=LAYERED["vs"] * np.exp(each)) for each in (-0.6, 0.6)]
     widened = replace(posterior, ensemble=members)
@@ -92,9 +91,9 @@ START = st.Model.from_arrays("sh", 4.0, vs=np.full((16, 6), 200.0), rho=1800.0)
 def test_the_default_probes_on_a_coarse_grid_give_nearly_the_exact_error_bars(measured):
     with st.Solver(survey := small_survey(), threads=1) as solver:
         data = st.Data.from_array(np.asarray(solver.forward(START)), survey)
-        objective = st.Objective(solver, data, START, regularisation=st.Prior(), tolerance=0.02)
+        objective = st.Objective(solver, data, START, regularisation=st.Prior(), tolerance=0.002)
         found = st.assess(objective)
-        exact = st.assess(replace(objective, spacing=objective.data_misfit.grid.spacing), probes=50)
+        exact = st.assess(replace(objective, spacing=objective.data_misfit.grid.spacing), probes=96)
     misfit = objective.data_misfit
     assert misfit.coarsened(START).grid.spacing > 1.3 * misfit.grid.spacing
     assert found.has_converged

@@ -163,7 +163,7 @@ COARSE = {
 
 def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
     settings = COARSE | {"prior.lengths": [20, 8], "assess.probes": 100, "misfit.band": [0, 20]}
-    settings |= {"run.threads": 1, "run.workers": 1}
+    settings |= {"run.threads": 1, "run.workers": 1, "run.precision": "float64"}
     settings |= {
         "misfit.normalise": "station",
         "misfit.weights": ["noise"],
@@ -175,14 +175,15 @@ def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
     hessian = problem.hessian(parameters=["vs"]) @ np.eye(jacobian.shape[1]) * 200**2
     units = np.eye(len(hessian)).reshape(-1, 1, *problem.model.shape)
     precision = np.array([prior.hessian_product(each, each, True).ravel() for each in units])
-    covariance = np.linalg.inv(hessian / Noise.of_recordings(shots).variance + precision)
-    ratios = found.std["vs"].ravel() / (200 * np.sqrt(np.diag(covariance)))
-    assert measured(abs(ratios - 1).max()) < 0.05
+    variance = Noise.of_recordings(shots).variance * found.shared_error_factor**2
+    linearised = np.diag(np.linalg.inv(hessian / variance + precision))
+    ratios = found.std["vs"].ravel() / (200 * np.sqrt(linearised + found.velocity_error**2))
+    assert measured(abs(ratios - 1).max()) < 0.01
     assert found.has_converged
     assert found.std["vs"][:, 0].max() < found.std["vs"][:, -1].min() < 0.2 * 200
 
 
-def test_assess_adds_to_an_inversion(line, capsys):
+def test_assess_adds_to_an_inversion(line, capsys, no_report_images):
     settings = "model.sampling=2.5", "inversion.stages=[{band=[0, 15], iterations=2}]"
     settings += "assess.probes=3", "inversion.fixed_above=1"
     assert line.observe().run("assess", *settings) == 2
