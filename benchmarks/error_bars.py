@@ -118,7 +118,7 @@ def against_dense(probes: int) -> str:
 
 
 if __name__ == "__main__":
-    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 50)
+    seeds = range(int(sys.argv[1]) if sys.argv[1:] else 20)
     with ProcessPoolExecutor() as pool:
         print(*pool.map(against_dense, [30, 200]), sep="\n")
         errors, std_ratios = np.swapaxes(list(pool.map(invert_draw, seeds)), 0, 1)

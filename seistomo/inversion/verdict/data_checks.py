@@ -104,7 +104,7 @@ def moveout(evidence: Evidence) -> Finding | None:
     if _order(pair[0]) < _IN_ORDER:
         return None
     recorded, simulated = map(_slowness, pair)
-    limit = _MOVEOUT_FACTORS[evidence.fit > 0.7]
+    limit = _MOVEOUT_FACTORS[evidence.fit > 0.8]
     if min(recorded, simulated) <= 0 or abs(np.log(recorded / simulated)) < np.log(limit):
         return None
     return Finding(

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from seistomo._base.formatting import traveltime_text
 from seistomo.dispersion import DispersionCurve, LayeredModel
@@ -19,6 +20,9 @@ they miss the curves of uneven ground by more.
 
 _LARGEST_LOG_ERROR = 0.35
 
+_MOST_PICKS = 400
+"""The most picks to which a line is fitted."""
+
 _FEWEST_PICKS, _FEWEST_POINTS = 30, 10
 
 _MODES = 3
@@ -29,7 +33,7 @@ def check_first_breaks(model: Model, picks: FirstBreaks | None) -> Finding:
     """Compare a model's first-arrival times with picked ones.
 
     They test vp, which surface waves hardly constrain. A source may fire some time after its
-    trigger, so the median delay of the earliest tenth of the arrivals is taken off them all, if
+    trigger, so the delay that the picks extrapolate to at zero traveltime is taken off them all, if
     they then fit better. The model is doubtful if the median residual is over 8% of the traveltime,
     and over twice the picks' uncertainty.
 
@@ -53,7 +57,8 @@ def check_first_breaks(model: Model, picks: FirstBreaks | None) -> Finding:
     misfit = FirstBreakMisfit(picks, model)
     residuals = misfit.residuals(model)
     times = picks.times + residuals
-    delays = 0.0, -np.median(residuals[times <= np.quantile(times, 0.1)])
+    some = np.argsort(times)[:: len(times) // _MOST_PICKS + 1]
+    delays = 0.0, -scipy.stats.siegelslopes(residuals[some], times[some]).intercept
     delay = min(delays, key=lambda each: np.median(abs(residuals + each)))
     residuals = residuals + delay
     relative = np.median(abs(residuals)) / (np.median(times) + 1e-30)
