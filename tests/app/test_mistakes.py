@@ -61,7 +61,9 @@ MISTAKES = [
 @pytest.mark.parametrize(
     ("settings", "words"), MISTAKES, ids=[" ".join(each) for each, _ in MISTAKES]
 )
-def test_a_mistake_in_the_config_is_named_and_leaves_no_output(line, capsys, settings, words):
+def test_a_mistake_in_the_config_is_named_and_leaves_no_output(
+    line, capsys, settings, words, no_report_images
+):
     assert line.observe().run("invert", *settings) == 2
     message = capsys.readouterr().err.split("seistomo: error: ")[1]
     assert [word for word in words if word not in message] == []

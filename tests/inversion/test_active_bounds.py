@@ -43,7 +43,7 @@ def test_a_start_between_narrow_bounds_is_on_neither():
 
 
 @pytest.mark.usefixtures("no_report_images")
-def test_invert_warns_of_a_bound_that_excludes_the_truth(line, capsys):
+def test_invert_warns_of_a_bound_that_excludes_the_truth(line, capsys, no_report_images):
     settings = "inversion.stages=[{band=[0,12],iterations=4}]", "inversion.bounds.vs=[150,201]"
     assert line.observe().run("invert", *settings) == 0
     fractions = line.summary()["on_bounds"]["vs"]

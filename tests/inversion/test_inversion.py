@@ -90,7 +90,7 @@ def test_trials_too_fast_for_a_fixed_time_step_are_shortened(line):
 
 
 @pytest.mark.usefixtures("no_report")
-def test_mini_batches_take_the_sources_in_turn_and_resume(line):
+def test_mini_batches_take_the_sources_in_turn_and_resume(line, no_report_images):
     def problem(iterations):
         stages = [{"band": [0, 15], "iterations": iterations, "batch": 1}]
         return line.load({"inversion.stages": stages, "misfit.band": [0, 15]})
@@ -103,7 +103,7 @@ def test_mini_batches_take_the_sources_in_turn_and_resume(line):
 
 
 @pytest.mark.usefixtures("no_report")
-def test_an_interrupted_run_resumes_to_the_same_model(line):
+def test_an_interrupted_run_resumes_to_the_same_model(line, no_report_images):
     expected = line.observe().load(SHORT).invert()
     for stages in ([STAGES[0] | {"iterations": 2}], [STAGES[0], STAGES[1] | {"iterations": 0}]):
         line.load(SHORT | {"inversion.stages": stages}).invert("out")
@@ -125,7 +125,7 @@ def test_an_interrupted_run_resumes_to_the_same_model(line):
     ],
 )
 @pytest.mark.usefixtures("no_report")
-def test_other_inputs_start_afresh_and_keep_the_earlier_results(line, change):
+def test_other_inputs_start_afresh_and_keep_the_earlier_results(line, change, no_report_images):
     settings = SHORT | {"inversion.stages": STAGES[:1]}
     first = line.observe().load(settings).invert("out")
     assert (
@@ -138,7 +138,7 @@ def test_other_inputs_start_afresh_and_keep_the_earlier_results(line, change):
 
 
 @pytest.mark.usefixtures("no_report")
-def test_the_stored_model_is_the_medium_that_was_inverted(line):
+def test_the_stored_model_is_the_medium_that_was_inverted(line, no_report_images):
     problem = line.observe().load(SHORT | {"model.free_surface": False})
     model = problem.invert("out").model
     with xarray.open_dataset("out/model.h5", engine="h5netcdf") as stored:

@@ -135,7 +135,7 @@ def test_assess_gives_the_picks_the_information_of_their_uncertainties(objective
 
 
 @pytest.mark.usefixtures("no_report_images")
-def test_a_config_reports_the_residuals_of_its_picks(line, capsys):
+def test_a_config_reports_the_residuals_of_its_picks(line, capsys, no_report_images):
     rows = [
         f"{name},R{n + 1},{np.hypot(1.1 + 8.2 * n - x, depth) / 210}\n"
         for name, x, depth in (("S1", 5.2, 0), ("S2", 31.4, 1.5), ("S3", 54.3, 0))

@@ -102,7 +102,9 @@ def test_the_added_stage_keeps_the_weight_that_the_held_out_rule_selects(objecti
 
 
 @pytest.mark.usefixtures("no_report_images")
-def test_the_commands_say_that_the_score_is_from_before_the_last_stage(line, capsys):
+def test_the_commands_say_that_the_score_is_from_before_the_last_stage(
+    line, capsys, no_report_images
+):
     line.observe()
     assert line.run("check", *CONFIG) == 0
     assert "validation" in line.summary()["forecast"][1]["name"]
@@ -125,7 +127,7 @@ def test_assess_uses_the_validation_sources(line):
     assert not np.allclose(held, every, rtol=1e-2)
 
 
-def test_a_misspelt_name_is_refused(objective, line, capsys):
+def test_a_misspelt_name_is_refused(objective, line, capsys, no_report_images):
     with pytest.raises(st.InputError, match="`validation` names S4"):
         st.invert(objective, validation=["S4"])
     assert line.observe().run("invert", "inversion.validation=S4") == 2

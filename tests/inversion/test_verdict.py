@@ -145,6 +145,7 @@ def test_a_failed_inversion_exits_with_1_and_writes_everything(line, capsys, no_
     assert (line.folder / "out/site.csv").read_text().splitlines()[1].endswith(",failed")
 
 
+@pytest.mark.slow
 def test_the_depth_of_investigation_is_where_a_change_of_a_tenth_is_four_deviations():
     """The Hessian gives the standard deviation of a change below each depth, with no sampling."""
     model = st.Model.from_arrays("sh", 2.0, vs=np.full((31, 41), 200.0), rho=1800.0)

@@ -92,7 +92,7 @@ def test_names_are_escaped_for_spreadsheets_and_read_back(tmp_path):
     assert read_windows(tmp_path / "windows.csv", []).by_source == windows.by_source
 
 
-def test_an_edited_table_is_used_and_the_earlier_result_is_kept(line):
+def test_an_edited_table_is_used_and_the_earlier_result_is_kept(line, no_report_images):
     settings = "misfit.windows=auto", "inversion.stages=[{band=[5,20],iterations=1}]"
     assert line.observe().run("invert", *settings) == 0
     first, table = line.summary(), line.folder / "out/windows/stage-01.csv"

@@ -62,7 +62,9 @@ def test_the_offsets_of_a_stage_grow_in_steps(line):
 
 
 @pytest.mark.usefixtures("no_report")
-def test_with_a_correlation_vp_takes_the_structure_that_surface_waves_see_in_vs(line):
+def test_with_a_correlation_vp_takes_the_structure_that_surface_waves_see_in_vs(
+    line, no_report_images
+):
     rock = {"model.physics": "elastic", "model.vp": 400, "inversion.stages": [{"iterations": 1}]}
     line.observe("model.physics=elastic", "model.vp=400")
 

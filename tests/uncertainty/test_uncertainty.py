@@ -161,6 +161,7 @@ COARSE = {
 }
 
 
+@pytest.mark.slow
 def test_error_bars_equal_those_of_the_dense_hessian(line, measured):
     settings = COARSE | {"prior.lengths": [20, 8], "assess.probes": 100, "misfit.band": [0, 20]}
     settings |= {"run.threads": 1, "run.workers": 1, "run.precision": "float64"}
@@ -253,7 +254,7 @@ def test_cycle_skipping_draws_a_warning_and_optimal_transport_overcomes_it(line,
     assert "Cycle skipping" not in caplog.text
 
 
-def test_the_report_shows_the_weights_and_the_sources(line):
+def test_the_report_shows_the_weights_and_the_sources(line, no_report_images):
     settings = COARSE | {"prior.weight": "l-curve", "prior.weights": [1, 1e3, 1e6]}
     line.observe().load(settings | {"inversion.sources": "time", "data.sources": "S2"}).invert(
         "out"
