@@ -46,7 +46,7 @@ from seistomo.inversion.scores import (
 )
 from seistomo.inversion.stage_setup import set_up_stage
 from seistomo.inversion.state import Iteration, State
-from seistomo.inversion.verdict import judge
+from seistomo.inversion.verdict import run_checks
 from seistomo.inversion.verdict.evidence import Evidence
 from seistomo.inversion.verdict.findings import Verdict
 from seistomo.inversion.weight_selection import LCurvePoint, WeightSweep, select_weight
@@ -214,7 +214,7 @@ def invert(
 
 
 def run_plan(plan: Plan, folder: Folder | None, callback: Callback | None = None) -> Outcome:
-    """Run a plan, or what a folder's stored state leaves of it, and judge the result."""
+    """Run a plan, or what a folder's stored state leaves of it, and check the result."""
     unknowns = plan.objective.unknowns
     given = {each.source.name: each.source for each in plan.objective.observations.gathers}
     with run_stages(plan, folder, callback) as run:
@@ -302,7 +302,7 @@ def _conclude(
         model = replace(model, investigation_depth=sensitivity.depth)
         base_fraction = sensitivity.base_fraction
     fitted = before[: len(misfit.fitted)], after[: len(misfit.fitted)]
-    verdict = judge(Evidence(objective, state, model, *fitted, given, base_fraction))
+    verdict = run_checks(Evidence(objective, state, model, *fitted, given, base_fraction))
     named = {each.source.name: each.source for each in objective.observations.gathers}
     picks, on_bounds = first_break_fit(objective, model), fractions_on_bounds(unknowns, state.x)
     if state.q_factors:

@@ -48,8 +48,9 @@ def assess(
     Parameters
     ----------
     objective : Objective
-        The objective that was minimised, in the last stage. If its regularisation is no `Prior`,
-        the default one is used. If it has a `noise_variance`, the data's errors are not estimated.
+        The objective that was minimised, in the last stage. Without a `Prior` the default one is
+        used and, if there is no regularisation at all, the size of its lateral changes is estimated
+        from the model. With a `noise_variance`, the data's errors are not estimated.
     model : Model, optional
         The inverted model. The default is the objective's starting model.
     probes : int, optional

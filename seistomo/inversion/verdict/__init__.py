@@ -35,7 +35,7 @@ _CHECKS = (
 """Causes come before their symptoms, so that a verdict's first reason is the one to act on."""
 
 
-def judge(evidence: Evidence) -> Verdict:
+def run_checks(evidence: Evidence) -> Verdict:
     """Run every check. Dispersion curves are left to whoever has picked some."""
     model, picks = evidence.model, evidence.objective.first_breaks
     findings = []
