@@ -17,7 +17,7 @@ from seistomo.inversion import (
     check_dispersion,
     check_first_breaks,
 )
-from seistomo.inversion.workflow import Outcome
+from seistomo.inversion.result import Outcome
 from seistomo.model.model import Model, has_surface_waves
 from seistomo.processing.corrections import COUPLING, STATIC, Correction
 from seistomo.traveltime import FirstBreaks

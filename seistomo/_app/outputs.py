@@ -12,7 +12,7 @@ import numpy as np
 from seistomo._app.build.builder import Builder
 from seistomo._app.site_outputs import write_site
 from seistomo.inversion.folder import POSTERIOR_FILES, Folder
-from seistomo.inversion.workflow import Outcome, Result
+from seistomo.inversion.result import Outcome, Result
 from seistomo.io.source_files import write_quakeml, write_sources
 from seistomo.misfit.selection import unused_traces
 from seistomo.misfit.settings import MisfitSettings

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -17,17 +16,18 @@ from scipy.sparse.linalg import LinearOperator
 from seistomo._app.build.builder import Builder
 from seistomo._app.config.argument_names import in_config_terms
 from seistomo._app.config.reading import read_config
+from seistomo._app.ensemble import ensemble_for
 from seistomo._app.evidence import complete_verdict, first_breaks_for_checking
 from seistomo._app.outputs import list_rejections, write_inversion, write_posterior
 from seistomo._app.site_outputs import write_site
 from seistomo._base.errors import InputError
 from seistomo.dispersion import DispersionCurve, PhaseVelocityImage
-from seistomo.inversion import Verdict
 from seistomo.inversion.folder import Folder
 from seistomo.inversion.objective import Objective
+from seistomo.inversion.result import Result
 from seistomo.inversion.stage_setup import final_objective, objective_in
 from seistomo.inversion.state import latest_state
-from seistomo.inversion.workflow import Callback, Result, run_plan
+from seistomo.inversion.workflow import Callback, run_plan
 from seistomo.model.model import Model
 from seistomo.model.regridding import interpolated, interpolating, merged
 from seistomo.solver.solver import Solver, checked_parameters
@@ -35,11 +35,8 @@ from seistomo.solver.source_gradients import SourceGradient
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
 from seistomo.traveltime import FirstBreaks, Tomogram
-from seistomo.uncertainty import Posterior, assess, invert_ensemble
-from seistomo.uncertainty.ensemble import LINEAR_LIMIT, MEMBERS
+from seistomo.uncertainty import Posterior, assess
 from seistomo.uncertainty.verification import Verification, verify
-
-_log = logging.getLogger(__name__)
 
 
 def load(config: str | Path, overrides: Mapping[str, Any] | None = None) -> Problem:
@@ -433,26 +430,13 @@ class Problem:
             objective = final_objective(builder.plan(), folder, state)
             posterior = assess(objective, model, builder.config.assess.probes)
             verdict = folder.verdict() if folder and is_own else None
-            posterior = replace(posterior, ensemble=self._ensemble(objective, verdict, posterior))
+            members = ensemble_for(builder, objective, verdict, posterior)
+            posterior = replace(posterior, ensemble=members)
             if folder:
                 write_posterior(folder.path, builder, posterior)
             if folder and is_own:
                 write_site(folder, builder, model)
         return posterior
-
-    def _ensemble(
-        self, objective: Objective, verdict: Verdict | None, posterior: Posterior
-    ) -> list[Model]:
-        """Return the members that assess.ensemble asks for, or else those that the model needs."""
-        section = self._builder.config.assess
-        members, level = section.ensemble, verdict and verdict.level
-        if level == "failed":
-            _log.warning("The inversion failed, so no error bars can make its model usable.")
-        is_nonlinear = level == "good" and posterior.velocity_error > LINEAR_LIMIT
-        if members is None and not section.probes and (level == "doubtful" or is_nonlinear):
-            _log.info("Linearised error bars are not enough here, so an ensemble follows.")
-            members = MEMBERS
-        return invert_ensemble(objective, self._builder.stages(), members) if members else []
 
     @contextmanager
     def _working(self, folder: Folder | None = None) -> Iterator[None]:

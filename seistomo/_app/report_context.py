@@ -11,7 +11,7 @@ from seistomo._app.build.first_breaks import source_onset
 from seistomo._app.config.argument_names import with_config_keys
 from seistomo._base.versions import library_versions
 from seistomo.inversion.active_bounds import bound_warnings
-from seistomo.inversion.workflow import Outcome
+from seistomo.inversion.result import Outcome
 from seistomo.plot.context import ReportContext
 from seistomo.processing.corrections import Correction
 from seistomo.processing.gathering import exclusion_key
@@ -61,7 +61,7 @@ def _settings(sections: dict[str, dict[str, object]], folder: Path) -> Iterator[
 
 
 def _text(value: object, folder: Path) -> str:
-    """Write a value for a reader, with any path relative to the config's folder."""
+    """Write a value for a reader. A path outside the config's folder keeps its last two parts."""
     if isinstance(value, dict):
         return "; ".join(f"{key} = {_text(each, folder)}" for key, each in value.items())
     if isinstance(value, list | tuple):
@@ -71,7 +71,8 @@ def _text(value: object, folder: Path) -> str:
     if value is None:  # Only data.coupling stores a keyword as None.
         return "estimate"
     text = getattr(value, "__name__", None) or str(value)
-    return text.removeprefix(f"{folder}{os.sep}").removeprefix(f"{escape(str(folder))}{os.sep}")
+    text = text.removeprefix(f"{folder}{os.sep}").removeprefix(f"{escape(str(folder))}{os.sep}")
+    return os.path.join("…", *Path(text).parts[-2:]) if os.path.isabs(text) else text
 
 
 def _pick_times(builder: Builder, picks: FirstBreaks) -> dict[str, dict[str, float]]:

@@ -12,6 +12,7 @@ from seistomo.inversion.objective import Objective
 from seistomo.inversion.parameterisation import LogParameterisation, Parameterisation
 from seistomo.inversion.plan import Stage
 from seistomo.inversion.regularisation import Prior, Regularisation
+from seistomo.inversion.result import Result
 from seistomo.inversion.scores import FirstBreakFit, ValidationScore
 from seistomo.inversion.state import Iteration
 from seistomo.inversion.verdict.findings import Finding, Verdict
@@ -20,7 +21,7 @@ from seistomo.inversion.verdict.independent_data import (
     check_dispersion,
     check_first_breaks,
 )
-from seistomo.inversion.workflow import Result, invert
+from seistomo.inversion.workflow import invert
 
 __all__ = [
     "BoundFractions",

@@ -36,8 +36,10 @@ _Item = TypeVar("_Item")
 _COARSE_POINTS = 4.0
 """The points per shortest wavelength of a grid for sensitivities. With three, J^T J can double."""
 
-_COARSE_ABSORBING_CELLS = {2: 10, 3: 8}
-"""Its absorbing cells, by the number of dimensions. In 3-D they are most of the grid."""
+_COARSE_ABSORBING_CELLS = {2: 10, 3: 6}
+"""Its absorbing cells, by the number of dimensions. In 3-D they are most of the grid, and what six
+of them reflect raises J^T J by about 3%.
+"""
 
 _FEW_CYCLE_SKIPPED = 0.2
 """The fraction of cycle-skipped traces that draws no warning."""

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from seistomo._base.errors import InputError
 from seistomo._base.formatting import length_text, rounded_text
+from seistomo.inversion.result import Result
 from seistomo.inversion.state import Iteration
-from seistomo.inversion.workflow import Result
 from seistomo.misfit.shot_misfit import Fit
 from seistomo.plot.figures import FITTED, HELD_OUT, SYNTHETIC, WIDTH, sized_figure, user_figure
 from seistomo.plot.gathers import (

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from seistomo.inversion.workflow import Outcome
+from seistomo.inversion.result import Outcome
 from seistomo.misfit.shot_misfit import Fit
 from seistomo.model.model import Model, physics_of
 from seistomo.model.moduli import elastic_moduli

@@ -78,16 +78,14 @@ def assess(
     std_tolerance, rank_tolerance = _TOLERANCES[len(model.shape)]
     simulator, random = objective.solver.simulator, np.random.default_rng(0)
     work = 2 * (probes or TYPICAL_PROBES) * hessian.coarse.work(model)
-    with (
-        simulator.long_job(len(hessian.misfit.fitted), work + hessian.misfit.work(model)),
-        progress_bar("Assessing", hessian.most_probes) as advance,
-    ):
+    with simulator.long_job(len(hessian.misfit.fitted), work + hessian.misfit.work(model)):
         previous, resolved = np.array(np.inf), 0.0
         for count in _probe_counts(hessian.most_probes):
-            while len(sketch.probes) < count:
-                probe = sketch.prior.draw(random)
-                sketch.add(probe, hessian.products(probe))
-                advance()
+            with progress_bar(f"Probing up to {count}", count, len(sketch.probes)) as advance:
+                while len(sketch.probes) < count:
+                    probe = sketch.prior.draw(random)
+                    sketch.add(probe, hessian.products(probe))
+                    advance()
             posterior = hessian.posterior(sketch)
             std = np.array([posterior.std[name][reached] for name in names])
             change = np.median(previous / (std + 1e-300), axis=1).max() - 1
