@@ -11,6 +11,7 @@ import numpy as np
 
 from seistomo._app.build.builder import Builder
 from seistomo._app.site_outputs import write_site
+from seistomo._base.files import set_aside_stale
 from seistomo.inversion.folder import POSTERIOR_FILES, Folder
 from seistomo.inversion.result import Outcome, Result
 from seistomo.io.source_files import write_quakeml, write_sources
@@ -103,10 +104,10 @@ def write_posterior(out: Path, builder: Builder, posterior: Posterior) -> None:
     )
     drawn = posterior.samples(builder.config.assess.samples)
     for kind, models in {"sample": drawn, "member": posterior.ensemble}.items():
-        for old in (out / "samples").glob(f"{kind}-*.h5"):
-            old.unlink()
-        for number, each in enumerate(models, 1):
-            each.save(out / "samples" / f"{kind}-{number:03}.h5")
+        files = {f"samples/{kind}-{number:03}.h5": each for number, each in enumerate(models, 1)}
+        set_aside_stale(out, f"samples/{kind}-*.h5", files)
+        for name, each in files.items():
+            each.save(out / name)
     write_uncertainty(out, posterior, builder.data().gathers)
 
 

@@ -1,4 +1,4 @@
-"""The plausibility checks of a config: the solver's own, and one of the recordings' moveout."""
+"""The plausibility checks of a config: the solver's own, and the recordings' moveout and scale."""
 
 import logging
 from collections.abc import Sequence
@@ -7,10 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from seistomo._app.amplitudes import warn_of_wrong_scale
 from seistomo._app.build.builder import Builder
 from seistomo._base.formatting import rounded_text
 from seistomo._base.signals import Band
 from seistomo.misfit.bands import usable_band
+from seistomo.misfit.kinds import BLIND_TO_AMPLITUDE
+from seistomo.misfit.settings import MisfitSettings
+from seistomo.misfit.shot_misfit import ShotMisfit
 from seistomo.model.model import Model, highest_velocity, lowest_velocity
 from seistomo.processing.estimates import group_velocity
 from seistomo.solver.plausibility import Acquisition
@@ -36,6 +40,17 @@ def check_plausibility(builder: Builder, fitting: bool) -> None:
         some = gathers[:: len(gathers) // _MOST_GATHERS + 1]
         _check_moveout(survey.model, some, survey.band, builder.path)
         wavelets = survey.wavelets_for([gather.source for gather in gathers])
+        kinds = {
+            stage.kind or builder.config.misfit.kind for stage in builder.config.inversion.stages
+        }
+        kinds = kinds or {builder.config.misfit.kind}
+        has_band = wavelets.are_given or (wavelets.are_time_functions and survey.band)
+        if has_band and not survey.is_ambient and not kinds <= set(BLIND_TO_AMPLITUDE):
+            settings = MisfitSettings(band=survey.band)
+            shots = [
+                ShotMisfit.of(g, settings, wavelets.of(g.source), survey.quantity) for g in some
+            ]
+            warn_of_wrong_scale(survey.model, shots, builder.path)
         acquisition = Acquisition.of_recordings(gathers, wavelets, survey.band)
         if section.sample_interval:
             acquisition = replace(acquisition, sample_interval=section.sample_interval)

@@ -30,6 +30,7 @@ from seistomo.inversion.state import latest_state
 from seistomo.inversion.workflow import Callback, run_plan
 from seistomo.model.model import Model
 from seistomo.model.regridding import interpolated, interpolating, merged
+from seistomo.model.validation import check_units
 from seistomo.solver.solver import Solver, checked_parameters
 from seistomo.solver.source_gradients import SourceGradient
 from seistomo.survey.data import Data
@@ -460,6 +461,7 @@ class Problem:
         own = self._builder.survey_config.model
         if model is None:
             return self._builder.model()
+        check_units(model)
         if (model.physics, len(model.shape)) != (own.physics, len(own.shape)):
             raise InputError(
                 f"{self._builder.path} is not for {len(model.shape)}-D {model.physics} models. "

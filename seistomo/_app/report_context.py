@@ -72,7 +72,7 @@ def _text(value: object, folder: Path) -> str:
         return "estimate"
     text = getattr(value, "__name__", None) or str(value)
     text = text.removeprefix(f"{folder}{os.sep}").removeprefix(f"{escape(str(folder))}{os.sep}")
-    return os.path.join("…", *Path(text).parts[-2:]) if os.path.isabs(text) else text
+    return str(Path("…", *Path(text).parts[-2:])) if Path(text).is_absolute() else text
 
 
 def _pick_times(builder: Builder, picks: FirstBreaks) -> dict[str, dict[str, float]]:

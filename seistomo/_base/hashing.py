@@ -74,6 +74,8 @@ def _serialise(value: object) -> Iterator[bytes | memoryview]:
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode()
         yield np.ascontiguousarray(value).data
+    elif hasattr(value, "hashed_parts"):
+        yield from _serialise(value.hashed_parts())
     elif is_dataclass(value):
         yield from _serialise([getattr(value, each.name) for each in fields(value)])
     elif isinstance(value, list | tuple):

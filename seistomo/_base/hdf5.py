@@ -1,4 +1,4 @@
-"""Writing HDF5 files without file locking, and without letting the library see a full disk.
+"""Opening HDF5 files without file locking, and without letting the library see a full disk.
 
 HDF5 locks the files that it opens by name, which fails on some shared file systems. And after one
 failed write it cannot close its file, and crashes the process at exit. Giving it a Python file
@@ -44,6 +44,13 @@ class DeferredErrorFile(io.FileIO):
         """Raise the first error that occurred in writing, if there was one."""
         if self._error:
             raise self._error
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Open an HDF5 file for reading, even if this process has it open already with a lock."""
+    with path.open("rb") as source, h5py.File(source, "r") as file:
+        yield file
 
 
 @contextmanager

@@ -19,7 +19,8 @@ The last row is the half-space, and any rows of water (vs = 0) come first.
 import math
 
 import numpy as np
-from numba import njit
+
+from _seistomo_kernels.compiling import compiled
 
 _Symmetric = tuple[float, float, float]
 """The xx, xz and zz entries of a symmetric 2 by 2 matrix."""
@@ -37,7 +38,7 @@ _TINY = 1e-100
 """Stands for a pivot that is exactly zero."""
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def modal_velocities(
     layers: np.ndarray, frequencies: np.ndarray, modes: np.ndarray, love: bool
 ) -> np.ndarray:
@@ -52,7 +53,7 @@ def modal_velocities(
     return velocities
 
 
-@njit(cache=True)
+@compiled()
 def _find_mode(layers: np.ndarray, omega: float, mode: int, love: bool) -> float:
     """Return the phase velocity at which the count of slower modes first exceeds `mode`."""
     cut_off = layers[-1, 2] * (1 - _TOLERANCE)
@@ -94,7 +95,7 @@ def _find_mode(layers: np.ndarray, omega: float, mode: int, love: bool) -> float
     return 0.5 * (low + high)
 
 
-@njit(cache=True)
+@compiled()
 def _count_modes(
     layers: np.ndarray, omega: float, velocity: float, love: bool
 ) -> tuple[int, float]:
@@ -104,7 +105,7 @@ def _count_modes(
     return _count_rayleigh_modes(layers, omega, omega / velocity)
 
 
-@njit(cache=True)
+@compiled()
 def _count_love_modes(layers: np.ndarray, omega: float, k: float) -> tuple[int, float]:
     """Return the Wittrick-Williams count of SH modes, and log |det K|. Water carries none."""
     _, _, vs, rho = layers[-1]
@@ -128,7 +129,7 @@ def _count_love_modes(layers: np.ndarray, omega: float, k: float) -> tuple[int, 
     return count + (impedance < 0), log_determinant + math.log(abs(impedance or _TINY))
 
 
-@njit(cache=True)
+@compiled()
 def _count_rayleigh_modes(layers: np.ndarray, omega: float, k: float) -> tuple[int, float]:
     """Return the Wittrick-Williams count of P-SV modes, and log |det K|."""
     _, vp, vs, rho = layers[-1]
@@ -158,7 +159,7 @@ def _count_rayleigh_modes(layers: np.ndarray, omega: float, k: float) -> tuple[i
     return count + negatives + water_modes, log_determinant
 
 
-@njit(cache=True)
+@compiled()
 def _half_space_stiffness(vp: float, vs: float, rho: float, omega: float, k: float) -> _Symmetric:
     """Return the P-SV stiffness of a half-space in which both waves decay with depth."""
     nu_p = math.sqrt(k**2 - (omega / vp) ** 2)
@@ -167,7 +168,7 @@ def _half_space_stiffness(vp: float, vs: float, rho: float, omega: float, k: flo
     return nu_p * inertia, k * (inertia - 2 * rho * vs**2), nu_s * inertia
 
 
-@njit(cache=True)
+@compiled()
 def _layer_stiffness(
     thickness: float, vp: float, vs: float, rho: float, omega: float, k: float
 ) -> tuple[_Symmetric, _Symmetric]:
@@ -191,7 +192,7 @@ def _layer_stiffness(
     return face, coupling
 
 
-@njit(cache=True)
+@compiled()
 def _water_column(layers: np.ndarray, omega: float, k: float) -> tuple[int, float, float]:
     """Return the water's count of modes over a rigid floor, and its pressure and motion there.
 
@@ -216,13 +217,13 @@ def _water_column(layers: np.ndarray, omega: float, k: float) -> tuple[int, floa
     return count + (pressure * displacement < 0), pressure, displacement or _TINY
 
 
-@njit(cache=True)
+@compiled()
 def _sublayer_count(nu2: float, thickness: float) -> int:
     """Return the number of equal parts that keeps the vertical phase of each below the limit."""
     return 1 if nu2 >= 0 else 1 + int(math.sqrt(-nu2) * thickness / _LARGEST_PHASE)
 
 
-@njit(cache=True)
+@compiled()
 def _tangent(nu2: float, distance: float) -> float:
     """Return tanh(nu d) / nu from nu^2, which is negative where the wave propagates vertically."""
     nu = math.sqrt(abs(nu2))
@@ -231,7 +232,7 @@ def _tangent(nu2: float, distance: float) -> float:
     return (math.tanh(nu * distance) if nu2 > 0 else math.tan(nu * distance)) / nu
 
 
-@njit(cache=True)
+@compiled()
 def _inertia(matrix: _Symmetric) -> tuple[int, float]:
     """Return the number of negative eigenvalues of a matrix, and its determinant."""
     xx, xz, zz = matrix
@@ -241,7 +242,7 @@ def _inertia(matrix: _Symmetric) -> tuple[int, float]:
     return (2 if xx + zz < 0 else 0), determinant
 
 
-@njit(cache=True)
+@compiled()
 def _inverse_between(outer: _Symmetric, inner: _Symmetric, determinant: float) -> _Symmetric:
     """Return outer inner^-1 outer, given the determinant of `inner`."""
     a, b, c = outer

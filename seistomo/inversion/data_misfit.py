@@ -47,6 +47,9 @@ _FEW_CYCLE_SKIPPED = 0.2
 _SURVEY_AMPLITUDE_ERROR, _SOURCE_AMPLITUDE_ERROR = 1.5, 3.0
 """The factors by which a starting model may miss the amplitudes of most sources, and of any one."""
 
+_ABSURD_AMPLITUDE_ERROR = 300.0
+"""A factor that only a wrong unit explains."""
+
 
 @dataclass(frozen=True, eq=False)
 class DataMisfit:
@@ -172,6 +175,14 @@ def warn_of_cycle_skipping(values: Sequence[MisfitValue], settings: MisfitSettin
             "half a period from their synthetics, and will pull the model the wrong way. Begin "
             'with a lower band, nearer offsets or a better model, or with kind = "transport".'
         )
+
+
+def has_absurd_amplitudes(values: Sequence[MisfitValue], misfit: DataMisfit) -> bool:
+    """Return whether the misfit depends on amplitudes, and those are off by more than any model."""
+    if misfit.settings.kind in BLIND_TO_AMPLITUDE or misfit.observations.wavelets.are_estimated:
+        return False
+    typical = np.median(np.log([each.amplitude_ratio for each in values]))
+    return isinstance(misfit.settings.kind, str) and abs(typical) > np.log(_ABSURD_AMPLITUDE_ERROR)
 
 
 def warn_of_wrong_amplitudes(values: Sequence[MisfitValue], misfit: DataMisfit) -> None:

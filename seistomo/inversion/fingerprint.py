@@ -153,6 +153,7 @@ def _source(source: Source, wavelet: Wavelet | None) -> Iterator[str | np.ndarra
     yield from map(repr, (source.name, source.position, source.force, source.moment))
     for point in source.points:
         yield repr((point.offset, point.delay, point.weight))
+        yield from map(repr, point.moment or ())
         if point.wavelet:
             yield from (point.wavelet.times.values, point.wavelet.samples)
 

@@ -17,7 +17,13 @@ from seistomo.inversion.change_of_variables import (
     TransformedParameterisation,
     TransformedRegularisation,
 )
-from seistomo.inversion.data_misfit import DataMisfit, total_misfit, warn_of_cycle_skipping
+from seistomo.inversion.data_misfit import (
+    DataMisfit,
+    has_absurd_amplitudes,
+    total_misfit,
+    warn_of_cycle_skipping,
+    warn_of_wrong_amplitudes,
+)
 from seistomo.inversion.first_break_misfit import FirstBreakMisfit
 from seistomo.inversion.mask import Mask, MaskedParameterisation
 from seistomo.inversion.objective_terms import ObjectiveTerms
@@ -339,6 +345,8 @@ class Objective:
         wanted = GradientParameters(self._differentiable(model, parameters))
         found = self.data_misfit.gradient(model, wanted)
         warn_of_cycle_skipping(found.fitted, self.data_misfit.settings)
+        if has_absurd_amplitudes(found.fitted, self.data_misfit):
+            warn_of_wrong_amplitudes(found.fitted, self.data_misfit)
         return total_misfit(found.fitted), found.gradient
 
     def model_hessian(

@@ -115,7 +115,7 @@ def match_to_survey(
     """Give each gather the survey's source of its name, and check its stations and components."""
     sources = {source.name: source for source in survey.sources}
     gathers = [
-        _with_components(replace(gather, source=sources[gather.source.name]), survey, model)
+        _with_components(gather.updated(source=sources[gather.source.name]), survey, model)
         for gather in data.gathers
         if gather.source.name in sources
     ]
@@ -149,7 +149,7 @@ def match_to_survey(
     quantity = resolve_quantity(model, data.quantity or survey.quantity, components)
     check_gauge_length(survey.gauge_length, quantity)
     if gauges := gauges_in(survey, model):
-        gathers = [replace(each, channels=with_gauges(each.channels, gauges)) for each in gathers]
+        gathers = [each.updated(channels=with_gauges(each.channels, gauges)) for each in gathers]
     return Observations(gathers, survey.wavelets, quantity, holdout, subset)
 
 

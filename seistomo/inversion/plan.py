@@ -265,6 +265,12 @@ def _complete(stage: Stage, objective: Objective) -> Stage:
 def _check_sources(objective: Objective, fit_sources: Sequence[str]) -> None:
     for each in fit_sources:
         check_choice("fit_sources", each, SOURCE_PARAMETERS)
+    faults = [g.source.name for g in objective.observed if any(p.moment for p in g.source.points)]
+    if faults and "moment" in fit_sources:
+        raise InputError(
+            f"The sub-events of source {faults[0]} each have their own moment tensor, which cannot "
+            "be fitted. Leave moment out of `fit_sources`."
+        )
     if not objective.unknowns.names and not fit_sources:
         raise InputError("`parameters` is empty. Name some, or give `fit_sources`.")
     if physics_of(objective.unknowns.start).is_fluid and {"moment", "force"} & set(fit_sources):

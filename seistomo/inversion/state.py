@@ -9,11 +9,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from seistomo._base.files import replacing
-from seistomo._base.hdf5 import new_hdf5
+from seistomo._base.hdf5 import new_hdf5, open_hdf5
 from seistomo.inversion.scores import ValidationScore
 from seistomo.model.files import check_version
 from seistomo.optimize.optimiser import OptimiserState
@@ -153,7 +152,7 @@ class State:
     @classmethod
     def read(cls, path: Path, arrays: bool = True) -> "State":
         """Read a state. If `arrays` is false, its large arrays are left empty."""
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             check_version(path, file.attrs, FORMAT_VERSION)
             progress, part = json.loads(file["progress"][()]), slice(None if arrays else 0)
             return cls(

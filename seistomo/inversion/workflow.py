@@ -17,6 +17,7 @@ from seistomo._base.formatting import traveltime_text
 from seistomo._base.progress import progress_bar
 from seistomo.inversion.data_misfit import (
     DataMisfit,
+    has_absurd_amplitudes,
     mean_correlation,
     misleading_fraction,
     total_misfit,
@@ -205,7 +206,8 @@ def run_stages(plan: Plan, folder: Folder | None, callback: Callback | None) -> 
                     cache.clear(keep=point.detail.entry if point else None)
                 if point:
                     advance(work[number - 1])
-                    if is_stopped := _notify(callbacks, state.history[-1], model):
+                    is_stopped = _notify(callbacks, state.history[-1], model)
+                    if is_stopped := is_stopped or _is_hopeless(point, objective, state):
                         break
             if number == plan.last_listed and state.weight:
                 sweep = WeightSweep(_l_curve(plan, state), state.weight, objective.noise.misfit)
@@ -266,6 +268,8 @@ def _run_stage(
             state.wavelength = misfit.wavelength(unknowns.model(state.x))
             state.history.append(_record(number, 0, objective, misfit, current))
             yield current
+        elif has_absurd_amplitudes(current.detail.fitted, misfit):  # It was stopped for that.
+            yield current
     if not remaining:
         return
 
@@ -319,6 +323,15 @@ def _record(
         float(penalty.penalty(point.x)[0]) if penalty else None,
         *first_break_rms(objective, objective.unknowns.model(point.x)),
     )
+
+
+def _is_hopeless(point: Iterate[Evaluation], objective: Objective, state: State) -> bool:
+    """Return whether a stage begins with amplitudes so wrong that no iteration is worth its time."""
+    if state.history[-1].iteration or not objective.unknowns.names:
+        return False
+    if is_absurd := has_absurd_amplitudes(point.detail.fitted, objective.data_misfit):
+        _log.warning("No model can make up for such amplitudes, so the inversion stops here.")
+    return is_absurd
 
 
 def _notify(callbacks: Sequence[Callback], line: Iteration, model: Model) -> bool:

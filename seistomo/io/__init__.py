@@ -5,7 +5,8 @@ content. Text tables may be saved by any editor or spreadsheet: the delimiter, t
 decimal mark and the units in the headings are all recognised. What is ambiguous is refused with an
 `InputError` that names the file, the row and the remedy.
 
-- Seismograms: `read_recordings` reads SEG-Y, SU, SEG-2, miniSEED, SAC and ASDF.
+- Seismograms: `read_recordings` reads SEG-Y, SU, SEG-2, miniSEED, SAC, ASDF, text columns and fibre
+  data. `SegyConventions` overrides what a SEG-Y file's headers say.
 - Active-source surveys: `read_sources`, `read_stations`, `read_wavelet` and `read_wavelets`.
 - Earthquakes: `read_catalogue` and `read_inventory`.
 - The ground's surface: `read_topography`.
@@ -14,7 +15,7 @@ decimal mark and the units in the headings are all recognised. What is ambiguous
 
 from seistomo.io.catalogue import read_catalogue
 from seistomo.io.elevations import read_topography
-from seistomo.io.formats import read_recordings
+from seistomo.io.formats import SegyConventions, read_recordings
 from seistomo.io.inventory import Inventory, read_inventory
 from seistomo.io.recording import Recording
 from seistomo.io.survey_tables import read_sources, read_stations
@@ -24,6 +25,7 @@ from seistomo.io.windows import read_windows, write_windows
 __all__ = [
     "Inventory",
     "Recording",
+    "SegyConventions",
     "read_catalogue",
     "read_inventory",
     "read_recordings",

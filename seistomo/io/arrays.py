@@ -5,10 +5,12 @@ from math import prod
 from pathlib import Path
 
 import numpy as np
-from segyio import TraceField
 
 from seistomo._base.errors import InputError, listed
 from seistomo.io.formats import segy
+from seistomo.io.formats.segy.fields import CROSSLINE, INLINE
+from seistomo.io.formats.segy.file import read_samples
+from seistomo.io.formats.segy.layout import read_headers, read_layout
 from seistomo.io.text import parsing, read_start
 
 _MAX_SAMPLES = 4 * 10**9
@@ -61,8 +63,11 @@ def _read_raw(path: Path, shape: Sequence[int], sample_bytes: int) -> np.ndarray
 
 def _read_segy(path: Path, dimensions: int, shape: Sequence[int] | None) -> np.ndarray:
     """Read traces that run down. In 3-D, in-lines count along x and cross-lines along y."""
-    with parsing(path, "SEG-Y"), segy.opened(path) as (file, traces):
-        lines = [file.attributes(f)[:] for f in (TraceField.INLINE_3D, TraceField.CROSSLINE_3D)]
+    with parsing(path, "SEG-Y"):
+        layout, table = read_layout(path, False, segy.SegyConventions())
+        traces = np.array(list(read_samples(path, layout, table)))
+        headers = read_headers(path, layout, table)
+    lines = [field.read(headers, layout.order) for field in (INLINE, CROSSLINE)]
     if dimensions == 2:
         return traces
     if (counts := [len(set(each)) for each in lines]) and prod(counts) == len(traces):

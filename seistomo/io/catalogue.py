@@ -1,10 +1,11 @@
-"""Earthquakes and point forces from QuakeML, CMTSOLUTION, FORCESOLUTION and ASDF files."""
+"""Earthquakes and point forces from QuakeML, CMTSOLUTION, NDK, FORCESOLUTION and ASDF files."""
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 from io import BytesIO
 from itertools import chain, cycle
 from pathlib import Path
@@ -14,11 +15,12 @@ import numpy as np
 import obspy
 
 from seistomo._base.errors import InputError, listed
+from seistomo.io.events import finite_fault, with_distinct_names
 from seistomo.io.formats import asdf
-from seistomo.io.formats.positions import projection_about
+from seistomo.io.frame import projection_about
 from seistomo.io.table_cells import parse_number
 from seistomo.io.text import FilePath, named_files, parsing, read_start, read_text
-from seistomo.model.geography import Projection, rotate_moment_tensor
+from seistomo.model.geography import Projection, rotate_force, rotate_moment_tensor
 from seistomo.survey.source import Source
 from seistomo.survey.wavelet import TimeFunction
 
@@ -57,6 +59,7 @@ _SIGNATURES = {
     "QUAKEML": rb"<[^>]*quakeml",
     "CMTSOLUTION": rb"\smrr:",
     "FORCESOLUTION": rb"factor\s+force\s+source",
+    "NDK": rb"\ncentroid:\s",
 }
 """The pattern by which each format is recognised in the first bytes of a file."""
 
@@ -72,12 +75,13 @@ def catalogue_format(path: Path) -> str | None:
 def read_catalogue(
     paths: FilePath | Iterable[FilePath], centre: tuple[float, float] | Projection
 ) -> list[Source]:
-    """Read earthquakes or point forces from QuakeML, CMTSOLUTION, FORCESOLUTION or ASDF files.
+    """Read earthquakes or point forces from QuakeML, CMTSOLUTION, NDK, FORCESOLUTION or ASDF.
 
     An event is placed at its centroid if it has one, or else at its preferred origin. Without a
     moment tensor, it takes the double couple of its nodal plane and its scalar moment or moment
     magnitude. Tensors and forces are rotated from true north to the model's axes. An event that
-    several files give identically is returned once.
+    several files give identically is returned once. Events that share a label are named after their
+    identifiers or their times, and the sub-events of a CMTSOLUTION make one source.
 
     Parameters
     ----------
@@ -96,34 +100,62 @@ def read_catalogue(
     Raises
     ------
     InputError
-        If there are no events, if an event lacks its time or position, or if two share a name.
+        If no event has a time and a position, or if one event is given in two ways.
     """
     files = named_files(paths)
     projection = projection_about(centre)
-    sources = list(dict.fromkeys(each for path in files for each in _read_file(path, projection)))
-    if not sources:
+    identifiers = dict(each for path in files for each in _read_file(path, projection))
+    if not identifiers:
         raise InputError(f"{listed(files)} holds no events. Name another file in survey.sources.")
-    names = [source.name for source in sources]
-    if duplicates := [source for source in sources if names.count(source.name) > 1]:
-        raise InputError(
-            f"{duplicates[1].origin}: the name {duplicates[1].name} is taken. Rename one."
-        )
-    return sources
+    return with_distinct_names(identifiers)
 
 
-def _read_file(path: Path, projection: Projection) -> list[Source]:
-    """Read the events of one file, in whichever format it is."""
+def _read_file(path: Path, projection: Projection) -> list[tuple[Source, str]]:
+    """Read the events of one file, in whichever format it is, each with any identifier."""
     kind = catalogue_format(path)
     if kind == "FORCESOLUTION":
-        return _read_forces(path, projection)
+        return [(each, "") for each in _read_forces(path, projection)]
     if kind == "ASDF":
         kind = "QUAKEML"
         documents = asdf.documents(path, "QuakeML")
+    elif kind == "NDK":
+        documents = [_normalised_ndk(path)]
     else:
         documents = [path.read_bytes() if kind == "QUAKEML" else _normalised_cmtsolution(path)]
     with parsing(path, str(kind)):
         events = [e for each in documents for e in obspy.read_events(BytesIO(each), format=kind)]
-    return [_earthquake(each, f"{path}, event {n}", projection) for n, each in enumerate(events, 1)]
+    found, errors = [], []
+    for number, event in enumerate(events, 1):
+        try:
+            found.append((event, _earthquake(event, f"{path}, event {number}", projection)))
+        except InputError as error:
+            errors.append(error)
+    if errors and not found:
+        raise errors[0]
+    for each in errors:
+        _log.warning(f"{each} Until then it is left out.")
+    if kind != "CMTSOLUTION":
+        return [(source, _identifier(event)) for event, source in found]
+    # Sub-events repeat one name and one hypocentre, which is the last of ObsPy's two origins.
+    faults = defaultdict(list)
+    for event, source in found:
+        faults[source.name, event.origins[-1].time.ns].append(source)
+    return [(finite_fault(list(dict.fromkeys(parts))), "") for parts in faults.values()]
+
+
+def _identifier(event: Any) -> str:
+    """Return the part of an event's resource identifier that tells it from other events."""
+    text = str(event.resource_id)
+    found = re.search(r"(?i)[?&;](?:event_?id|evid)=([^&]+)", text)
+    return found[1] if found else re.split("[/=]", text)[-1]
+
+
+def _normalised_ndk(path: Path) -> bytes:
+    """Return an NDK file without blank lines, which ObsPy would count among an event's five."""
+    lines = [line for line in read_text(path).split("\n") if line.strip()]
+    if len(lines) % 5:
+        raise InputError(f"{path} ends within an event. Replace it with a whole copy.")
+    return "\n".join([*lines, ""]).encode()
 
 
 def _normalised_cmtsolution(path: Path) -> bytes:
@@ -151,7 +183,12 @@ def _hypocentre(path: Path, line: str) -> str:
         raise InputError(
             f'{path}: "{line[:40]}" does not begin with a time. Write it as PDE 2024 3 1 12 0 0.0.'
         )
-    return f" PDE {' '.join(time.groups()):24} 0 0 0 0 0 -"
+    try:  # Catalogues round 59.996 seconds to 60.00, which ObsPy would date 1970.
+        minute = datetime.strptime(" ".join(time.groups()[:5]), "%Y %m %d %H %M")
+    except ValueError as error:
+        raise InputError(f'{path}: in "{line[:40]}", {error}. Correct the time.') from None
+    start = minute + timedelta(seconds=float(time[6]))
+    return f" PDE {start:%Y %m %d %H %M %S.%f}"[:28] + "  0 0 0 0 0 -"
 
 
 def _earthquake(event: Any, where: str, projection: Projection) -> Source:
@@ -174,7 +211,7 @@ def _earthquake(event: Any, where: str, projection: Projection) -> Source:
     named = [each.text for each in event.event_descriptions if each.type == "earthquake name"]
     north = projection.north(origin.latitude, origin.longitude)
     return Source(
-        named[0].strip() if named else re.split("[/=]", str(event.resource_id))[-1],
+        named[0].strip() if named else _identifier(event),
         (*projection.place(origin.latitude, origin.longitude), float(origin.depth)),
         moment=rotate_moment_tensor(moment, north) if any(moment) else None,
         time=origin.time.datetime.replace(tzinfo=UTC),
@@ -257,13 +294,11 @@ def _force(block: str, origin: str, projection: Projection) -> Source:
             f"{origin}: that source time function is not known here. Use 0 (Gaussian), 1 (Ricker, "
             "with a frequency above zero) or 2 (step)."
         )
-    east, north, up = magnitude * np.array(direction) / np.linalg.norm(direction)
-    true_north = np.radians(projection.north(latitude, longitude))
-    horizontal = complex(east, north) * np.exp(-1j * true_north)
+    force = tuple(magnitude * np.array(direction) / np.linalg.norm(direction))
     return Source(
         name.strip() or "FORCE",
         (*projection.place(latitude, longitude), 1e3 * depth),
-        force=(float(horizontal.real), float(horizontal.imag), float(up)),
+        force=rotate_force(force, projection.north(latitude, longitude)),
         origin=origin,
         time_function=replace(function, centre=shift),
     )

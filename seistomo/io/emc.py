@@ -14,17 +14,23 @@ import scipy
 from scipy import ndimage
 
 from seistomo._base.errors import InputError, listed
+from seistomo._base.hdf5 import open_hdf5
+from seistomo.io.model_files import ModelFile
 from seistomo.io.table_cells import DENSITY, LENGTH, VELOCITY
 from seistomo.io.text import parsing, read_start
-from seistomo.model.files import Arrays
 from seistomo.model.geography import EARTH_RADIUS, Projection
 
 _log = logging.getLogger(__name__)
+
+FROM_SEA_LEVEL = "depth_from_sea_level"
 
 _AXES = ("longitude", "latitude", "depth")
 _ALIASES = {"lon": "longitude", "lat": "latitude", "density": "rho"}
 _UNITS = {"depth": LENGTH, "rho": DENSITY} | dict.fromkeys(("vp", "vpv", "vph"), VELOCITY)
 _UNITS |= dict.fromkeys(("vs", "vsv", "vsh"), VELOCITY)
+_WORDS = {"kilo": "k", "centi": "c", "met(er|re)s?": "m", "grams?": "g", "sec(ond)?s?": "s"}
+_WORDS |= {" per ": "/", r"\s*/\s*": "/"}
+"""The symbols of units that are spelt out."""
 _VOIGT_WEIGHTS = {"vs": 2 / 3, "vp": 1 / 5}
 """The weight w in the Voigt average of radial anisotropy, v^2 = w vv^2 + (1 - w) vh^2."""
 _MAX_CELLS = 400
@@ -44,14 +50,14 @@ def is_emc(path: Path) -> bool:
     """Return whether a file is classic netCDF, or netCDF-4 with a latitude."""
     if not h5py.is_hdf5(path):
         return read_start(path, 3) == b"CDF"
-    with parsing(path, "HDF5"), h5py.File(path, "r", locking=False) as file:
+    with parsing(path, "HDF5"), open_hdf5(path) as file:
         return "latitude" in map(_standard_name, file)
 
 
 def read_emc(
     path: Path, projection: Projection, spans: Mapping[str, tuple[float, float]]
-) -> tuple[Arrays, Arrays]:
-    """Read an EMC model, and return its coordinates and its parameters in SI units.
+) -> ModelFile:
+    """Read an EMC model in SI units. Its attributes say whether its depths are from sea level.
 
     The model is projected onto x and y over the `spans`, and resampled at half its finest
     horizontal spacing. It keeps its own depths. A 2-D model is the section along y = 0.
@@ -100,7 +106,18 @@ def read_emc(
         filled = _filled(path, name, values[np.ix_(*orders)])
         columns = scipy.interpolate.RegularGridInterpolator((longitude, latitude), filled)(clipped)
         parameters[name] = columns if "y" in spans else columns[:, 0]
-    return coordinates | {"depth": depth}, parameters
+    attributes = {FROM_SEA_LEVEL: _is_from_sea_level(variables["depth"])}
+    return ModelFile(coordinates | {"depth": depth}, parameters, attributes, is_crustal=True)
+
+
+def _is_from_sea_level(depth: _Variable) -> bool:
+    """Return whether a depth's description names sea level as its datum, and not the surface."""
+    keys = "long_name", "display_name", "standard_name", "units", "description"
+    text = " ".join(_text(depth.attributes.get(key, "")) for key in keys)
+    # A file that names no datum can have negative depths only if they are from sea level.
+    is_unnamed = "surface" not in text and _text(depth.attributes.get("positive")) == "down"
+    names_it = re.search(r"sea[ _-]?level|\b[bam]\.?m?s\.?l\b|geoid|ellipsoid", text)
+    return bool(names_it or (is_unnamed and depth.values.min() < 0))
 
 
 def _variables(path: Path) -> dict[str, _Variable]:
@@ -113,7 +130,7 @@ def _variables(path: Path) -> dict[str, _Variable]:
                 )
                 for name, v in file.variables.items()
             }
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         return {
             _standard_name(name): _Variable(
                 [_standard_name(d[0].name[1:]) for d in v.dims if d], v[()], dict(v.attrs)
@@ -154,7 +171,10 @@ def _in_si(path: Path, name: str, variable: _Variable) -> np.ndarray:
     if name not in _UNITS:
         return values
     stated = _text(attributes.get("units", ""))
-    unit = re.sub(r"[ .]?(s|c?m)\^?-1?(3?)$", r"/\1\2", stated).replace("^", "").removesuffix("ec")
+    unit = re.sub(r"\s*(\(.*\)|\b(bsl|below .*))$", "", stated).replace("**", "^")
+    for word, symbol in _WORDS.items():
+        unit = re.sub(word, symbol, unit)
+    unit = re.sub(r"[ .*]?(s|c?m)\^?-1?(3?)$", r"/\1\2", unit).replace("^", "")
     if unit not in _UNITS[name]:
         raise InputError(
             f"{path}: the unit of {name} is {stated!r}. Use one of {listed(_UNITS[name])}."

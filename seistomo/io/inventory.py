@@ -1,9 +1,8 @@
 """Station metadata from StationXML, ASDF or SPECFEM's STATIONS files."""
 
-import logging
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from io import BytesIO
 from math import dist
@@ -14,13 +13,15 @@ import obspy
 
 from seistomo._base.errors import InputError, listed
 from seistomo.io.formats import asdf
-from seistomo.io.formats.positions import projection_about
+from seistomo.io.frame import projection_about
+from seistomo.io.sites import Site, SiteIndex, name_sites
 from seistomo.io.table_cells import parse_number
 from seistomo.io.text import FilePath, named_files, parsing, read_start, read_text
 from seistomo.model.geography import Projection
 from seistomo.survey.geometry import Station
 
-_log = logging.getLogger(__name__)
+_SEISMIC_SENSORS = tuple("HLNPGDS")
+"""SEED's letters for the instruments that record motion, pressure or strain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +37,14 @@ class Inventory:
         responses and orientations.
     elevations : mapping of str to float
         The elevation of the ground at each station, in metres.
+    sites : object
+        Which station each channel is at, at each time. It serves the processing, and may change.
     """
 
     stations: Sequence[Station]
     sensors: Mapping[str, Sequence[Any]]
     elevations: Mapping[str, float]
+    sites: SiteIndex = field(default_factory=lambda: SiteIndex([]))
 
     def sensor(self, code: str, time: datetime) -> Any:
         """Return the epoch of a channel that covers a time.
@@ -82,8 +86,9 @@ def read_inventory(
     Returns
     -------
     Inventory
-        The stations, their sensors and their elevations. A station that is given more than once
-        has its last position.
+        The stations, their sensors and their elevations. Sensors that share a station code and lie in
+        different places make different stations, such as "XX.AAA" and "YY.AAA", or "AAA" and
+        "AAA.11".
 
     Raises
     ------
@@ -102,38 +107,71 @@ def read_inventory(
     """
     files = named_files(paths)
     projection = projection_about(centre)
-    stations: dict[str, Station] = {}
     sensors = defaultdict(list)
-    elevations = {}
-
-    def add(name: str, latitude: float, longitude: float, depth: float, origin: str) -> None:
-        position = *projection.place(latitude, longitude), float(depth)
-        if name in stations and (apart := dist(stations[name].position, position)) > 100:
-            _log.warning(
-                f"{origin}: station {name} has places {apart:.0f} m apart. The last is used."
-            )
-        stations[name] = Station(name, position, origin, projection.north(latitude, longitude))
-
+    sites: list[Site] = []
     for file in files:
         for network, station in _xml_stations(file):
-            depth = min((channel.depth or 0 for channel in station), default=0)
-            add(station.code, station.latitude, station.longitude, depth, str(file))
-            elevations[station.code] = float(station.elevation)
+            sites += _sites_of(file, network, station, projection)
             for channel in station:
                 code = f"{network}.{station.code}.{channel.location_code}.{channel.code}"
                 sensors[code].append(channel)
-        for name, latitude, longitude, elevation, burial in _specfem_rows(file) or ():
+        for name, network, latitude, longitude, elevation, burial in _specfem_rows(file) or ():
             if abs(latitude) > 90:
                 raise InputError(
                     f"{file} has Cartesian positions. Give them in a table, with x and y."
                 )
-            add(name, latitude, longitude, burial, str(file))
-            elevations[name] = elevation
-    if not stations:
+            place = _station(file, name, latitude, longitude, burial, projection)
+            sites.append(Site(network, place, elevation))
+    if not sites:
         raise InputError(
             f"{listed(files)} holds no stations. Name another file in survey.stations."
         )
-    return Inventory(list(stations.values()), dict(sensors), elevations)
+    return _inventory(name_sites(sites), dict(sensors))
+
+
+def with_depths(inventory: Inventory, depth_of: Callable[[Station, float], float]) -> Inventory:
+    """Return an inventory with the depths that a function gives each station and its elevation."""
+    moved = {
+        each: replace(
+            each, position=(*each.position[:2], depth_of(each, inventory.elevations[each.name]))
+        )
+        for each in inventory.stations
+    }
+    sites = [replace(site, station=moved[site.station]) for site in inventory.sites.every]
+    return _inventory(sites, inventory.sensors)
+
+
+def _inventory(sites: Sequence[Site], sensors: Mapping[str, Sequence[Any]]) -> Inventory:
+    stations = list(dict.fromkeys(site.station for site in sites))
+    elevations = {site.station.name: site.elevation for site in sites}
+    return Inventory(stations, sensors, elevations, SiteIndex(sites))
+
+
+def _sites_of(file: Path, network: str, station: Any, projection: Projection) -> Iterator[Site]:
+    """Yield the place of each epoch of a station's sensors, or the station's own if it has none."""
+    own = _station(file, station.code, station.latitude, station.longitude, 0.0, projection)
+    channels = [each for each in station if each.code[1:2] in _SEISMIC_SENSORS] or list(station)
+    if not channels:
+        yield Site(network, own, float(station.elevation), "", station.start_date, station.end_date)
+    for channel in channels:
+        depth, elevation = float(channel.depth or 0), float(station.elevation)
+        place = _station(file, station.code, channel.latitude, channel.longitude, depth, projection)
+        # Zeros are coordinates that nobody filled in, and a metre is a matter of rounding.
+        is_blank = not (channel.latitude or channel.longitude)
+        if is_blank or dist(place.position[:2], own.position[:2]) < 1:
+            place = replace(own, position=(*own.position[:2], depth))
+        elif channel.elevation:
+            elevation = float(channel.elevation) + depth
+        code = f"{channel.location_code}.{channel.code}"
+        start, end = channel.start_date or station.start_date, channel.end_date or station.end_date
+        yield Site(network, place, elevation, code, start, end)
+
+
+def _station(
+    file: Path, name: str, latitude: float, longitude: float, depth: float, projection: Projection
+) -> Station:
+    position = *projection.place(latitude, longitude), float(depth)
+    return Station(name, position, str(file), projection.north(latitude, longitude))
 
 
 def _xml_stations(path: Path) -> list[tuple[str, Any]]:
@@ -159,15 +197,14 @@ def _specfem_rows(path: Path) -> list[tuple[Any, ...]] | None:
     """Parse a STATIONS file, or return None if the file is not one.
 
     Each line has a station, a network, a latitude, a longitude, an elevation and a depth of burial.
-    The network is dropped.
     """
     if asdf.is_asdf(path) or _is_station_xml(path):
         return None
     lines = (line.split("#")[0].split() for line in read_text(path).split("\n"))
     try:
         return [
-            (name, *(parse_number(each, "") for each in (north, east, elevation, burial)))
-            for name, _, north, east, elevation, burial in filter(None, lines)
+            (name, network, *(parse_number(each, "") for each in (north, east, elevation, burial)))
+            for name, network, north, east, elevation, burial in filter(None, lines)
         ] or None
     except ValueError:
         return None

@@ -9,7 +9,7 @@ import numpy as np
 from seistomo.survey.source import Position
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Recording:
     """One trace as its file gives it, before it is assigned to a source and a station.
 
@@ -71,6 +71,35 @@ class Recording:
     """Whether the format is one that only field instruments write."""
     defect: str = ""
     """The reason why the trace cannot be used, or "" if the headers give none."""
+    record: str = ""
+    """The field record number."""
+    shares_file: bool = False
+    """Whether the file holds other shots too."""
+    is_listed: bool = False
+    """Whether a table by trace has named the source, which then overrides the file's name."""
+    source_time: datetime | None = None
+    station_number: str = ""
+    """The number of the peg at which the receiver stood."""
+    offset: tuple[float, float, float] | None = None
+    """The station's x less the source's, and the depths of both, if no coordinates place it."""
+    is_geographic: bool = False
+    """Whether the headers gave the positions as longitude and latitude."""
+    north: float = 0.0
+    """The direction of true north at the station, in degrees clockwise from y."""
+    orientation: tuple[float, float] | None = None
+    """The sensor's azimuth and dip in degrees, where they are not those that its name implies."""
+    is_horizontal: bool = False
+    """Whether the headers call the sensor horizontal, without saying along which axis."""
+    quantity: str = ""
+    """What the headers say that the samples measure, in SI units, such as "velocity"."""
+    calibration: float = 1.0
+    """The part of `gain` that comes from a count of stacked shots, or from a change of unit."""
+    skew: float = 0.0
+    """The part of `delay` by which this channel is sampled after the start of each scan."""
+    convention: str = ""
+    """A sentence on how the file's headers were understood."""
+    doubt: str = ""
+    """A warning that they could be meant otherwise."""
 
     @property
     def label(self) -> str:
@@ -81,3 +110,8 @@ class Recording:
     def origin(self) -> str:
         """The file's path and the trace's number, for messages."""
         return f"{self.path}, trace {self.number}"
+
+
+def blank_samples(count: int) -> np.ndarray:
+    """Return zeros that take no memory, for a recording of which only the header is kept."""
+    return np.broadcast_to(0.0, count)

@@ -4,7 +4,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from os.path import isfile
 from pathlib import Path
@@ -13,12 +13,14 @@ from unicodedata import normalize
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
-from seistomo.io.formats.positions import check_dimensions, runs_along_x
-from seistomo.io.table_cells import FORCE, LENGTH, MOMENT, TIME, from_text
+from seistomo.io.frame import NO_PROJECTION, Frame, projection_about
+from seistomo.io.sps import read_sps_points, sps_kind
+from seistomo.io.table_cells import DEGREES, FORCE, LENGTH, MOMENT, TIME, from_text
 from seistomo.io.tables import HEIGHTS, Columns, Row, read_table
 from seistomo.io.text import FilePath
 from seistomo.io.wavelets import read_wavelets
-from seistomo.survey.geometry import Line, Station
+from seistomo.model.geography import rotate_force, rotate_moment_tensor
+from seistomo.survey.geometry import Station
 from seistomo.survey.source import Position, Source
 from seistomo.survey.wavelet import Wavelet
 
@@ -32,40 +34,27 @@ SOURCE: Columns = {
     **POINT,
     "file": None,
     "time": None,
+    "first_station": None,
     **dict.fromkeys(FORCES, FORCE),
     **dict.fromkeys(MOMENTS, MOMENT),
 }
 """The columns that every sources table may have."""
+_GEOGRAPHIC: Columns = {"latitude": DEGREES, "longitude": DEGREES}
 _ARRAY: Columns = {"array": None, "delay": TIME, "weight": {}}
 """The columns of a sources table in which some row belongs to an array."""
 
 _WAVELET_SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|dat|asc|m(ini)?seed|sac|se?gy|su|se?g2)$")
 
 
-@dataclass(frozen=True)
-class Frame:
-    """The model's coordinate frame, into which a table's coordinates are converted."""
-
-    dimensions: int
-    elevations: bool = False
-    """Whether the table may give ground elevations, because the model's topography has them."""
-    line: Line | None = None
-    """The line onto which x and y are projected, for a 2-D model."""
-
-    def position(self, row: Row) -> Position:
-        """Return a row's (x, depth) or (x, y, depth), in metres."""
-        if self.line and "y" in row:
-            return self.line.along(row.number("x"), row.number("y")), row.number("depth", 0)
-        return *map(row.number, "xy"[: self.dimensions - 1]), row.number("depth", 0)
-
-
-def read_stations(path: FilePath, dimensions: int | Frame) -> list[Station]:
+def read_stations(
+    path: FilePath, dimensions: int | Frame, *, centre: tuple[float, float] | None = None
+) -> list[Station]:
     """Read stations from a text table with the columns name, x, y (in 3-D) and depth.
 
     Depth is measured down from the surface, and is 0 if it is left out. Lengths are in metres,
     unless a heading gives another unit, as "x (km)" does. Commas, semicolons, tabs or spaces may
     separate the columns. A column cable says which fibre-optic cable each station lies on, if there
-    are several. For StationXML, use `read_inventory`.
+    are several. An SPS receiver file is read too. For StationXML, use `read_inventory`.
 
     Parameters
     ----------
@@ -73,6 +62,8 @@ def read_stations(path: FilePath, dimensions: int | Frame) -> list[Station]:
         The table.
     dimensions : {2, 3}
         Whether positions are (x, depth) or (x, y, depth).
+    centre : (float, float), optional
+        The latitude and longitude of x = y = 0, for a table that has those columns for x and y.
 
     Returns
     -------
@@ -94,20 +85,23 @@ def read_stations(path: FilePath, dimensions: int | Frame) -> list[Station]:
     >>> [(station.name, station.position) for station in stations]
     [('R1', (500.0, 0.0)), ('R2', (1500.0, 10.0))]
     """
-    frame = _frame(dimensions)
+    frame = _frame(dimensions, centre)
     rows = _checked_rows(Path(path), POINT, frame)
     return [
         Station(
             row.text("name"),
-            frame.position(row),
+            _position(row, frame),
             row.origin,
+            north=frame.north(*_geographic(row)) if is_geographic(row) else 0.0,
             cable=row.text("cable") if "cable" in row else "",
         )
         for row in rows
     ]
 
 
-def read_sources(path: FilePath, dimensions: int | Frame) -> list[Source]:
+def read_sources(
+    path: FilePath, dimensions: int | Frame, *, centre: tuple[float, float] | None = None
+) -> list[Source]:
     """Read point sources and source arrays from a text table.
 
     The table has the columns name, x, y (in 3-D) and depth, as for `read_stations`. These columns
@@ -117,6 +111,7 @@ def read_sources(path: FilePath, dimensions: int | Frame) -> list[Source]:
     - mrr, mtt, mpp, mrt, mrp, mtp: a moment tensor, in N m.
     - time: the origin time, which is in UTC unless it gives a zone.
     - file: the source's recording, after which a source without a name is named.
+    - first_station: the station of the first channel, for a spread that rolls along.
     - wavelet: a file for `read_wavelets`, relative to the table. From a file of several wavelets,
       a row takes the one that is headed by its name, or else by its array's.
     - array: rows that share a value here are the points of one source, which has that name. They
@@ -130,6 +125,8 @@ def read_sources(path: FilePath, dimensions: int | Frame) -> list[Source]:
         The table. For QuakeML or CMTSOLUTION, use `read_catalogue`.
     dimensions : {2, 3}
         Whether positions are (x, depth) or (x, y, depth).
+    centre : (float, float), optional
+        The latitude and longitude of x = y = 0, for a table that has those columns for x and y.
 
     Returns
     -------
@@ -152,7 +149,7 @@ def read_sources(path: FilePath, dimensions: int | Frame) -> list[Source]:
     ('guns', (100.0, 6.0), [0.0, 0.002])
     """
     path = Path(path)
-    frame = _frame(dimensions)
+    frame = _frame(dimensions, centre)
     table = _checked_rows(path, SOURCE, frame)
     _check_array_names(table)
     _warn_of_doubtful_arrays(path, table)
@@ -177,7 +174,14 @@ def read_points(path: Path, columns: Columns, dimensions: int) -> list[Row]:
     unheaded = ("name", "x", "y", "elevation") if path.suffix.lower() == ".geo" else ()
     columns = {**columns, **dict.fromkeys(unheaded[3:], LENGTH)}
     is_sources = "file" in columns
-    required = ("name or file or array" if is_sources else "name", "x", "y")[:dimensions]
+    if sps_kind(path) in ("S", "R"):
+        return read_sps_points(path)
+    name = "name or file or array" if is_sources else "name"
+    required = (name, "x or longitude", "y or latitude")[:dimensions]
+    rows = read_table(path, {**columns, **_GEOGRAPHIC}, required, unheaded, check_unknown=False)
+    if not any("x" in row for row in rows) and any("longitude" in row for row in rows):
+        columns = {key: units for key, units in columns.items() if key not in ("x", "y")}
+        columns |= _GEOGRAPHIC
     if is_sources:
         every = {**columns, **dict.fromkeys((*_ARRAY, "wavelet"))}
         rows = read_table(path, every, required, unheaded, check_unknown=False)
@@ -192,12 +196,47 @@ def read_points(path: Path, columns: Columns, dimensions: int) -> list[Row]:
     ]
 
 
-def _frame(dimensions: int | Frame) -> Frame:
+def read_first_stations(path: Path, frame: Frame) -> dict[str, str]:
+    """Return the station of each source's first channel, where a sources table names one."""
+    rows = _checked_rows(path, SOURCE, frame)
+    return {_name(row): row.text("first_station") for row in rows if "first_station" in row}
+
+
+def map_position(row: Row, frame: Frame) -> tuple[float, float]:
+    """Return a row's x and y on the map. y is NaN if the row gives only a distance along a line."""
+    if not is_geographic(row):
+        return row.number("x"), row.number("y", None if frame.dimensions == 3 else np.nan)
+    if frame.projection is None:
+        raise InputError(f"{row.origin} has a latitude and a longitude, and {NO_PROJECTION}.")
+    return frame.projection.place(*_geographic(row))
+
+
+def is_geographic(row: Row) -> bool:
+    """Return whether a row gives its position as latitude and longitude."""
+    return "longitude" in row.units
+
+
+def _geographic(row: Row) -> tuple[float, float]:
+    latitude, longitude = row.number("latitude"), row.number("longitude")
+    if abs(latitude) > 90 or abs(longitude) > 360:
+        raise InputError(
+            f"{row.origin}: the latitude is {latitude:g} and the longitude {longitude:g}. Give "
+            "decimal degrees, and check that the two are not exchanged."
+        )
+    return latitude, longitude
+
+
+def _position(row: Row, frame: Frame) -> Position:
+    """Return a row's (x, depth) or (x, y, depth), in metres."""
+    (x, y), depth = map_position(row, frame), row.number("depth", 0)
+    return (x, depth) if np.isnan(y) else frame.position(x, y, depth)
+
+
+def _frame(dimensions: int | Frame, centre: tuple[float, float] | None) -> Frame:
     """Return the frame that a config describes, or a plain one of so many dimensions."""
     if isinstance(dimensions, Frame):
         return dimensions
-    check_dimensions(dimensions)
-    return Frame(dimensions)
+    return Frame(dimensions, projection=None if centre is None else projection_about(centre))
 
 
 def _optional_columns(path: Path, rows: Sequence[Row]) -> Columns:
@@ -232,8 +271,7 @@ def _checked_rows(path: Path, columns: Columns, frame: Frame) -> list[Row]:
             raise InputError(
                 f"{row.origin}: the name {name} is taken by {first.origin}. Rename one."
             )
-    x, y = ([row.number(axis, 0) for row in rows] for axis in "xy")
-    if frame.dimensions == 2 and not frame.line and not runs_along_x(x, y):
+    if not frame.holds(*np.nan_to_num([map_position(row, frame) for row in rows]).T):
         raise InputError(
             f"{path}: y varies, and the model is 2-D. Give the distance along the line as x, and "
             "no y, or set survey.line."
@@ -252,11 +290,16 @@ def _name(row: Row) -> str:
 
 
 def _point_source(row: Row, frame: Frame, wavelet: Wavelet | None) -> Source:
+    """Return a row's source. With a latitude, its mechanism is given about true north."""
+    force, moment = _components(row, FORCES), _components(row, MOMENTS)
+    if is_geographic(row) and (north := frame.north(*_geographic(row))):
+        force = force and rotate_force(force, north)
+        moment = moment and rotate_moment_tensor(moment, north)
     return Source(
         _name(row),
-        frame.position(row),
-        force=_components(row, FORCES),
-        moment=_components(row, MOMENTS),
+        _position(row, frame),
+        force=force,
+        moment=moment,
         time=row.time("time") if "time" in row else None,
         origin=row.origin,
         wavelet=wavelet,

@@ -20,6 +20,7 @@ FORCE = {"n": 1.0, "n/m": 1.0, "kn": 1e3, "kn/m": 1e3, "dyne": 1e-5}
 TIME = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 TIME |= dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3)
 TIME |= dict.fromkeys(("us", "\u03bcs", "usec", "microseconds"), 1e-6)
+DEGREES = dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0)
 MOMENT = {"nm": 1.0, "nm/m": 1.0, "dynecm": 1e-7, "dyncm": 1e-7}
 """Each kind of quantity's units, spelt as `unit_key` leaves them, with their values in SI."""
 

@@ -39,6 +39,8 @@ HEIGHTS = ("z", "elevation", "elev", "height")
 _DELIMITERS = ",;\t| "
 _ALIASES = dict.fromkeys(("station", "source", "shot", "receiver", "geophone"), "name")
 _ALIASES |= {"density": "rho", "easting": "x", "northing": "y"}
+_ALIASES |= {"lat": "latitude", "lon": "longitude", "long": "longitude", "ffid": "record"}
+_ALIASES |= {"first station": "first_station"}
 _PREAMBLE = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|sep=.$|$)")
 """A comment or an empty line. A spreadsheet's "#DIV/0!" is neither."""
 _LINES_SEARCHED = 100

@@ -76,12 +76,12 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
             yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # the libraries raise every kind, plain Exception too
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(
-            f"{path} cannot be read as {kind} ({cause}). Check that it is whole."
+            f"{path} cannot be read as {kind} ({cause}). Correct that, or replace the file."
         ) from None
     for message in {str(each.message) for each in caught if issubclass(each.category, UserWarning)}:
         _log.warning(f"{path}: {message}")

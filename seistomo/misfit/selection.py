@@ -33,9 +33,10 @@ def _exclusions(gather: Gather, settings: MisfitSettings) -> dict[str, np.ndarra
     unpicked = np.full(len(offsets), isinstance(settings.windows, MeasurementWindows))
     if isinstance(settings.windows, MeasurementWindows):
         unpicked[[row for row, _ in settings.windows.in_gather(gather)]] = False
-    distances = [
-        dist(c.nearest_point(gather.source), gather.source.position) for c in gather.channels
-    ]
+    distances = gather.distances if settings.near_field else offsets
+    if settings.near_field and any(channel.gauge for channel in gather.channels):
+        points = (channel.nearest_point(gather.source) for channel in gather.channels)
+        distances = np.array([dist(point, gather.source.position) for point in points])
     return {
         "its offset is outside the range in use": offsets != offsets.clip(*settings.offsets),
         "it was not recording during its time window": overlap <= gather.times.interval,

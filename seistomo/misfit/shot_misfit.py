@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -99,8 +100,8 @@ class ShotMisfit:
     estimates_wavelet: bool
     windows: Sequence[tuple[int, MeasurementWindow]]
     """Each measurement window, after the row of the trace on which it lies."""
-    weights: np.ndarray
-    """The factor on each trace's misfit."""
+    weight: float
+    """The factor on the whole shot's misfit."""
 
     @classmethod
     def of(
@@ -119,20 +120,27 @@ class ShotMisfit:
         if wavelet is None:
             assert band
             wavelet = reference_pulse(band)
-        gather = gather.select(selected_traces(gather, settings))
+        if not (selected := selected_traces(gather, settings)).all():
+            gather = gather.select(selected)
         if band:
             onset = 0.0 if is_estimated else firing_time(gather.source, wavelet)
             gather = _band_passed(gather, band, onset)
             wavelet = wavelet.limited_to(band)
-        weights = np.full(len(gather.channels), weight)
-        if "noise" in settings.weights:
-            weights *= noise_weights(gather, band, settings.modelling_error)
-        if "density" in settings.weights:
-            weights *= density_weights([channel.station.position for channel in gather.channels])
         given = settings.windows
         windows = given.in_gather(gather) if isinstance(given, MeasurementWindows) else []
         settings = replace(settings, windows=None)
-        return cls(settings, gather, wavelet, quantity, is_estimated, windows, weights)
+        return cls(settings, gather, wavelet, quantity, is_estimated, windows, weight)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The factor on each trace's misfit."""
+        gather, settings = self.observed, self.settings
+        weights = np.full(len(gather.channels), self.weight)
+        if "noise" in settings.weights:
+            weights *= noise_weights(gather, settings.band, settings.modelling_error)
+        if "density" in settings.weights:
+            weights *= density_weights([channel.station.position for channel in gather.channels])
+        return weights
 
     @property
     def shot(self) -> Shot:
@@ -304,11 +312,15 @@ def _band_passed(gather: Gather, band: Band, onset: float) -> Gather:
     before, so its start is not tapered.
     """
     from_rest = gather.spans[:, :1] <= onset + 1.001 * gather.times.interval
-    gather = replace(gather, spans=np.where(from_rest & [True, False], -np.inf, gather.spans))
+    gather = gather.updated(spans=np.where(from_rest & [True, False], -np.inf, gather.spans))
     step = gather.times.interval
     interval = step * max(1, int(1 / (_SAMPLES_PER_PERIOD * band[1] * step)))
     lead = int(np.ceil((gather.times.start + 1.5 / band[1]) / interval))
     count = lead + int((gather.times.end - gather.times.start) / interval + 1e-6) + 1
     times = Times(gather.times.start - lead * interval, interval, count)
+    return gather.updated(partial(_filtered_traces, times, band), times=times)
+
+
+def _filtered_traces(times: Times, band: Band, gather: Gather) -> dict[str, np.ndarray]:
     traces = (gather.traces * _recorded_mask(gather, band)) @ resampling(gather.times, times).T
-    return replace(gather, times=times, traces=band_pass(times, band, gather.is_rate).apply(traces))
+    return {"traces": band_pass(times, band, gather.is_rate).apply(traces)}

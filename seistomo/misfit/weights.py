@@ -9,6 +9,9 @@ from seistomo._base.signals import Band
 from seistomo.survey.gather import Gather
 from seistomo.survey.source import Position
 
+_MOST_POSITIONS = 2000
+"""The most positions between all of which the distances are taken."""
+
 
 def noise_weights(filtered: Gather, band: Band | None, modelling_error: float) -> np.ndarray:
     """Return inverse-variance weights, e^2 / (e^2 + n^2), which are 1 for traces without noise.
@@ -35,6 +38,10 @@ def density_weights(positions: Sequence[Position]) -> np.ndarray:
     a third of the largest that any L gives.
     """
     distinct, index = np.unique(positions, axis=0, return_inverse=True)
+    if len(distinct) > _MOST_POSITIONS:  # Each takes the weight of its neighbour in a sample.
+        sample = distinct[np.random.default_rng(0).permutation(len(distinct))[:_MOST_POSITIONS]]
+        weights = density_weights(sample.tolist())[scipy.spatial.KDTree(sample).query(positions)[1]]
+        return weights / weights.mean()
     distance = scipy.spatial.distance
     separations = distance.pdist(distinct)
     if len(distinct) < 3:

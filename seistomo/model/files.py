@@ -9,7 +9,7 @@ import numpy as np
 
 from seistomo._base.errors import InputError
 from seistomo._base.files import replacing
-from seistomo._base.hdf5 import new_hdf5
+from seistomo._base.hdf5 import new_hdf5, open_hdf5
 from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography
 from seistomo.physics.base import QUALITIES
@@ -68,11 +68,11 @@ def _write_arrays(
 ) -> None:
     """Write arrays, with their coordinates attached as HDF5 dimension scales."""
     for axis, positions in coordinates.items():
-        file[axis] = positions
+        file.create_dataset(axis, data=positions, fletcher32=True)
         file[axis].make_scale(axis)
         file[axis].attrs["units"] = "m"
     for name, array in values.items():
-        file[name] = array
+        file.create_dataset(name, data=array, fletcher32=True)
         file[name].attrs["units"] = units[name]
         for dimension, axis in zip(file[name].dims, coordinates, strict=False):
             dimension.attach_scale(file[axis])
@@ -81,7 +81,7 @@ def _write_arrays(
 def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
     """Return a model file's coordinates, parameters and attributes, any topography among them."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             attributes = dict(file.attrs)
             check_version(path, attributes, FORMAT_VERSION)
             if attributes.get("content", "model") != "model":
@@ -104,7 +104,8 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
             return coordinates, parameters, attributes
     except OSError as error:
         raise InputError(
-            f"{path} cannot be read as HDF5 ({error}). Check that the file exists and is complete."
+            f"{path} cannot be read as HDF5 ({error}). Check that the file exists, and is complete "
+            "and undamaged."
         ) from None
 
 
@@ -112,7 +113,7 @@ def read_standard_deviations(path: Path, coordinates: Arrays) -> dict[str, np.nd
     """Return those of an uncertainty file by parameter, if it exists and lies on this grid."""
     if not path.exists():
         return {}
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         if not all(np.array_equal(file.get(axis, ()), each) for axis, each in coordinates.items()):
             return {}
         return {name: file[f"{name}_std"][()] for name in (*UNITS, "vs30") if f"{name}_std" in file}
@@ -122,7 +123,7 @@ def read_labelled(
     path: Path,
 ) -> tuple[Arrays, Arrays, Topography | None, InvestigationDepth | None]:
     """Return all that any such file holds, with its arrays under labels like "vs (m/s)"."""
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         check_version(path, file.attrs, FORMAT_VERSION)
         coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
         shape = tuple(map(len, coordinates.values()))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from pyproj import CRS, Proj
+from pyproj import CRS, Proj, Transformer
 
 EARTH_RADIUS = 6_371_000.0
 """The Earth's mean radius, in metres."""
@@ -48,6 +48,50 @@ class Projection:
     @cached_property
     def _proj(self) -> Proj:
         return Proj(proj="aeqd", lat_0=self.centre[0], lon_0=self.centre[1], ellps="WGS84")
+
+
+@dataclass(frozen=True)
+class MapProjection:
+    """A projected coordinate system, such as a UTM zone, as the map of WGS 84 positions."""
+
+    name: str
+    """Anything that PROJ knows the system by, such as "EPSG:32632"."""
+
+    @classmethod
+    def utm(cls, latitude: float, longitude: float) -> "MapProjection":
+        """Return the UTM zone of a point."""
+        return cls(f"EPSG:{32601 + 100 * (latitude < 0) + int((longitude + 180) % 360 // 6)}")
+
+    def place(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """Return the easting and the northing of one point."""
+        x, y = self._transformer.transform(longitude, latitude)
+        return float(x), float(y)
+
+    def places(
+        self, latitudes: np.ndarray, longitudes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the eastings and the northings of an array of points."""
+        return self._transformer.transform(longitudes, latitudes)
+
+    def geographic(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the latitudes and the longitudes of points on the map."""
+        longitudes, latitudes = self._transformer.transform(x, y, direction="INVERSE")
+        return latitudes, longitudes
+
+    def north(self, latitude: float, longitude: float) -> float:
+        """Return the direction of true north at a point, in degrees clockwise from y."""
+        x, y = self.places(latitude + np.array([-1e-5, 1e-5]), np.full(2, longitude))
+        return float(np.degrees(np.arctan2(x[1] - x[0], y[1] - y[0])))
+
+    @cached_property
+    def _transformer(self) -> Transformer:
+        return Transformer.from_crs("EPSG:4326", self.name, always_xy=True)
+
+
+def rotate_force(force: tuple[float, ...], north: float) -> tuple[float, ...]:
+    """Rotate a force (east, north, up) about the vertical, from geographic axes into the model's."""
+    horizontal = complex(*force[:2]) * np.exp(-1j * np.radians(north))
+    return float(horizontal.real), float(horizontal.imag), float(force[2])
 
 
 def rotate_moment_tensor(moment: tuple[float, ...], north: float) -> tuple[float, ...]:

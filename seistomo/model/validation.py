@@ -1,6 +1,6 @@
 """Checks that a model's values are physical, and that they are in SI units."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -41,6 +41,33 @@ def check_units(model: Model, origins: Mapping[str, str] | None = None) -> None:
             f"{origins['rho']}: rho is at most {densest:g}, which looks like g/cm3. Give it in "
             "kg/m3."
         )
+
+
+def transposition_doubt(values: np.ndarray, spans: Sequence[tuple[float, float]]) -> str:
+    """Describe an array [x, (y), depth] that seems to have depth as its first axis, or return "".
+
+    The ground changes mostly with depth. An array that changes mostly along x is suspect if its
+    cells would be squarer the other way round, or if it steadily rises, as velocities do downward.
+    """
+    along_x, along_depth = (
+        np.moveaxis(values, axis, 0).reshape(values.shape[axis], -1).mean(axis=1)
+        for axis in (0, -1)
+    )
+    if min(values.shape) < 4 or along_x.std() <= 3 * along_depth.std() + 1e-3 * along_x.mean():
+        return ""
+    width, height = np.ptp(spans[0]), np.ptp(spans[-1])
+    columns, rows = values.shape[0] - 1, values.shape[-1] - 1
+    as_read, turned = (
+        abs(np.log(width / a / (height / b))) for a, b in ((columns, rows), (rows, columns))
+    )
+    rises = np.corrcoef(along_x, np.arange(len(along_x)))[0, 1] > 0.8
+    if not (turned < as_read - 0.2 or rises):
+        return ""
+    axes = "x, depth" if values.ndim == 2 else "x, y, depth"
+    return (
+        f"looks transposed: it changes along x and hardly with depth. Its shape {values.shape} is "
+        f"read as [{axes}]. Transpose it, if its first axis is depth."
+    )
 
 
 def _rules(model: Model) -> Iterator[Violation]:

@@ -9,6 +9,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from time import monotonic
@@ -20,7 +22,7 @@ from distributed import Client, Future, KilledWorker
 
 from seistomo._base.errors import RunError
 from seistomo.parallel.pool import Call, Pool
-from seistomo.parallel.worker import Failure, Payload, run_attempt
+from seistomo.parallel.worker import Failure, Payload, run_attempt, with_rank
 
 _log = logging.getLogger(__name__)
 
@@ -75,6 +77,9 @@ class Dispatcher(Pool):
         self._in_flight: dict[str, tuple[Call, Future[Any]]] = {}
 
         self._workers: list[str] = []
+        self._ranks: dict[str, int] = {}
+        """The number of each worker among those on its host, which it keeps while it lives."""
+        self._prepare: Callable[[int], object] | None = None
         self._polled_at = 0.0
         self._workers_seen_at = monotonic()
 
@@ -108,6 +113,9 @@ class Dispatcher(Pool):
         hosts = Counter(address.rpartition(":")[0] for address in self._client.nthreads())
         return max(hosts.values(), default=1)
 
+    def prepare_with(self, prepare: Callable[[int], object]) -> None:
+        self._prepare = prepare
+
     def _submit(self, call: Call) -> None:
         """Submit an attempt at a call, preferably to a worker on which it has not yet failed."""
         for value in call.inputs:
@@ -126,6 +134,7 @@ class Dispatcher(Pool):
             attempt_id,
             call.function,
             payloads,
+            self._prepare and partial(with_rank, self._prepare, self._ranks),
             key=f"seistomo-{attempt_id}",
             workers=preferred or None,
             allow_other_workers=bool(preferred),
@@ -190,6 +199,7 @@ class Dispatcher(Pool):
             except OSError:
                 raise RunError("The dask scheduler has gone. Start it, and run again.") from None
             self._polled_at = now
+            self._ranks = _ranks_on_hosts(self._workers, self._ranks)
             if self._workers:
                 self._workers_seen_at = now
             elif now - self._workers_seen_at > _IDLE_NOTICE:
@@ -197,3 +207,13 @@ class Dispatcher(Pool):
                 self._workers_seen_at = float("inf")  # one notice is enough
             self._maintain(len(self._workers))
         return len(self._workers)
+
+
+def _ranks_on_hosts(addresses: list[str], earlier: dict[str, int]) -> dict[str, int]:
+    """Keep the ranks of the workers that remain, and give each new one its host's lowest free one."""
+    ranks = {address: earlier[address] for address in addresses if address in earlier}
+    for address in sorted(set(addresses) - set(ranks)):
+        host = address.rpartition(":")[0]
+        taken = {rank for other, rank in ranks.items() if other.rpartition(":")[0] == host}
+        ranks[address] = next(rank for rank in count() if rank not in taken)
+    return ranks

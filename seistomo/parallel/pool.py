@@ -41,6 +41,10 @@ class Pool(Protocol):
         """Return the largest number of workers that share one host, and hence its memory."""
         return 1
 
+    def prepare_with(self, prepare: Callable[[int], object]) -> None:
+        """Have each worker pass its rank on its host, from 0, to a function before every call."""
+        prepare(0)
+
 
 class InProcess(Pool):
     """A pool that runs the calls one after another in this process, and never retries."""

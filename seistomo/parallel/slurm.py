@@ -1,12 +1,14 @@
 """Pools of dask workers under SLURM: in jobs of their own, or within the current allocation."""
 
 import logging
+import os
+import re
 import shlex
 import signal
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from math import ceil
 from pathlib import Path
@@ -35,6 +37,14 @@ finally:
 _log = logging.getLogger(__name__)
 
 _JOB_NAME = "seistomo-worker"
+
+_OVERRIDES = {
+    "PARTITION": "-p|--partition",
+    "ACCOUNT": "-A|--account",
+    "GRES": "--gres",
+    **dict.fromkeys(("MEM_PER_NODE", "MEM_PER_CPU"), "--mem"),
+}
+"""The SBATCH_ variables that outrank a job script's directives, with the option of each."""
 
 _MAX_FAILED_ROUNDS = 3
 """The number of times that all jobs may end with no worker connected before the run ends."""
@@ -124,7 +134,9 @@ class _Job(SLURMJob):  # type: ignore[misc]
 
     def __init__(self, scheduler: str, name: str, logs: Path, security: object, **options: Any):
         super().__init__(scheduler, name, **options)
-        self.submit_command = shlex.join(["sbatch", _output_option(logs, "%j")])
+        sbatch = _plain("sbatch", _set_options(self.job_header))
+        self.submit_command = shlex.join([*sbatch, _output_option(logs, "%j")])
+        self.cancel_command = shlex.join(_plain("scancel"))
 
     async def start(self) -> None:
         try:
@@ -154,7 +166,8 @@ class _BatchJobs(AbstractContextManager["_BatchJobs"]):
         self._complete_at = self._polled_at = monotonic()
         """When all the workers were last connected, and when squeue was last asked."""
 
-        trial = _run_command("sbatch", "--test-only", script=cluster.job_script())
+        script = cluster.job_script()
+        trial = _run_command(*_plain("sbatch", _set_options(script)), "--test-only", script=script)
         if trial.returncode:
             raise InputError(f"SLURM refuses the jobs of `slurm`: {trial.stderr.strip()}")
         _log.info(f"Submitting {slurm.jobs} SLURM jobs. Their logs go to {logs}.")
@@ -240,8 +253,30 @@ def _output_option(logs: Path, pattern: str) -> str:
 
 def _queued_job_ids() -> set[str] | None:
     """Return the ids of the worker jobs that are pending or running, or None if squeue fails."""
-    answer = _run_command("squeue", "--noheader", "--format=%A", f"--name={_JOB_NAME}")
+    # Without --all, squeue leaves out the jobs in hidden partitions.
+    options = "--all", "--noheader", "--format=%A", f"--name={_JOB_NAME}"
+    answer = _run_command(*_plain("squeue"), *options)
     return None if answer.returncode else set(answer.stdout.split())
+
+
+def _plain(command: str, unwanted: Collection[str] | None = None) -> list[str]:
+    """Return the words that run one of SLURM's commands without the user's defaults for it.
+
+    Variables such as SQUEUE_STATES would hide jobs. Of the `unwanted` ones, if some are named, only
+    the ends are given.
+    """
+    prefix = f"{command.upper()}_"
+    names = [name for name in os.environ if name.startswith(prefix)]
+    names = [name for name in names if unwanted is None or name.removeprefix(prefix) in unwanted]
+    return ["env", *(f"--unset={name}" for name in names), command] if names else [command]
+
+
+def _set_options(script: str) -> set[str]:
+    """Return the ends of the SBATCH_ variables that would override a job script, or stall it."""
+    overriding = {
+        name for name, option in _OVERRIDES.items() if re.search(rf"#SBATCH ({option})\b", script)
+    }
+    return overriding | {"JOB_NAME", "TIMELIMIT", "REQUEUE", "WAIT", "ARRAY_INX"}
 
 
 def _run_command(*command: str, script: str = "") -> subprocess.CompletedProcess[str]:

@@ -5,7 +5,7 @@ import pickle
 import threading
 import traceback
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -85,23 +85,35 @@ _cached_input: dict[Payload, Any] = {}
 
 
 def run_attempt(
-    topic: str, attempt_id: str, function: Callable[..., Any], payloads: Sequence[Payload]
+    topic: str,
+    attempt_id: str,
+    function: Callable[..., Any],
+    payloads: Sequence[Payload],
+    prepare: Callable[[str], object] | None = None,
 ) -> Any:
     """Run one attempt at a call, and return its result or a `Failure`.
 
     The start of the attempt is announced to the driver as a dask event under `topic`. Errors that
-    every worker would meet are raised instead, so that the call is not retried.
+    every worker would meet are raised instead, so that the call is not retried. `prepare` is first
+    called with the worker's address.
     """
     worker = get_worker()
     with _one_call_at_a_time:
         worker.log_event(topic, [attempt_id, worker.address])
         try:
+            if prepare:
+                prepare(worker.address)
             shared = [_read_cached(payload) for payload in payloads[:1]]
             return function(*shared, *(payload.read() for payload in payloads[1:]))
         except (InputError, InstabilityError, DiskFullError):
             raise
         except Exception as error:
             return Failure(worker.address, describe_error(error), traceback.format_exc())
+
+
+def with_rank(prepare: Callable[[int], object], ranks: Mapping[str, int], address: str) -> None:
+    """Call a function with a worker's rank on its host. A newcomer has none until the next call."""
+    prepare(ranks.get(address, len(ranks)))
 
 
 def _read_cached(payload: Payload) -> Any:

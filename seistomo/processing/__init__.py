@@ -13,7 +13,7 @@ Green's functions. Those steps are set in a config's [data] section.
 """
 
 from seistomo.processing.estimates import background_q, coupling_factors, group_velocity
-from seistomo.processing.gathering import make_gathers
+from seistomo.processing.from_recordings import make_gathers
 from seistomo.processing.spreading import point_to_line
 
 __all__ = ["background_q", "coupling_factors", "group_velocity", "make_gathers", "point_to_line"]

@@ -8,7 +8,7 @@ from scipy import fft
 
 from seistomo._base.linear import padded_length
 from seistomo._base.signals import Times, resampling
-from seistomo.processing.matching import AssignedRecording
+from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.survey.gather import Gather, Rejection
 from seistomo.survey.geometry import Station
 from seistomo.survey.source import Source

@@ -3,19 +3,16 @@
 import hashlib
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 
-import h5py
-
 from seistomo._base.files import replacing
 from seistomo._base.hashing import digest
-from seistomo._base.hdf5 import new_hdf5
+from seistomo._base.hdf5 import new_hdf5, open_hdf5
 from seistomo._base.signals import Times
-from seistomo.processing.matching import AssignedRecording
 from seistomo.survey.gather import Gather, Rejection
-from seistomo.survey.geometry import Channel
+from seistomo.survey.geometry import Channel, Station
 from seistomo.survey.source import Source
 
 _log = logging.getLogger(__name__)
@@ -49,17 +46,18 @@ def store(path: Path, processed: Processed) -> None:
         file.attrs["wavelets"] = _wavelet_digest(gather.source for gather in gathers)
 
 
-def fetch(path: Path, matched: Sequence[AssignedRecording]) -> Processed | None:
-    """Read gathers and rejections from the cache, with the sources and stations of `matched`.
+def fetch(path: Path, known: Iterable[Source | Station]) -> Processed | None:
+    """Read gathers and rejections from the cache, whose sources and stations are among the `known`.
 
     Return None if the file is absent or damaged, or was made with other source wavelets.
     """
     if not path.exists():
         return None
-    sources = {each.source.name: each.source for each in matched}
-    stations = {each.channel.station.name: each.channel.station for each in matched}
+    known = list(known)
+    sources = {each.name: each for each in known if isinstance(each, Source)}
+    stations = {each.name: each for each in known if isinstance(each, Station)}
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_hdf5(path) as file:
             metadata, rejections = json.loads(file["notes"][()])
             gathers = [
                 Gather(

@@ -2,26 +2,26 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
-from math import floor, inf
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from math import floor, inf, isfinite
 from pathlib import Path
 
 import numpy as np
 import scipy
 
-from seistomo._base.arguments import check_positive
-from seistomo._base.errors import InputError, listed
+from seistomo._base.errors import listed
 from seistomo._base.signals import Times, resampling
 from seistomo.io.recording import Recording
 from seistomo.processing import screening
-from seistomo.processing.matching import AssignedRecording, KnownGeometry, match, recorded_spreads
-from seistomo.survey.fibre import cable_gauges, with_gauges
+from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.survey.gather import NOISE_BINS, Gather, Rejection
-from seistomo.survey.geometry import Channel, Station
-from seistomo.survey.source import Position, Source, SourcePoint
+from seistomo.survey.geometry import Channel
+from seistomo.survey.source import Source, SourcePoint
 
 _log = logging.getLogger(__name__)
+
+SATURATED = "it is clipped: its peaks are flat"
 
 _MIN_NOISE_SAMPLES = 32
 
@@ -39,84 +39,8 @@ class Selection:
     """Whether to remove each trace's DC offset, as field data need."""
     screen: bool = False
     """Whether to reject also the traces that only look saturated or unplugged."""
-
-
-def make_gathers(
-    recordings: Iterable[Recording],
-    sources: Sequence[Source] | None = None,
-    stations: Sequence[Station] | None = None,
-    *,
-    component: str = "Z",
-    gauge_length: float | None = None,
-    stack: bool = False,
-) -> list[Gather]:
-    """Sort recordings into shot gathers, each on one time axis that starts at the shot.
-
-    A recording is assigned to a source by its file's name, its headers or its time, and to a
-    station by its name, its channel number or its position. Traces that are dead, clipped or
-    unassigned are left out, with a warning in the log. No instrument response is removed.
-
-    Parameters
-    ----------
-    recordings : iterable of Recording
-        The traces of one or more files, from `seistomo.io.read_recordings`.
-    sources : sequence of Source, optional
-        The sources. By default they are placed by the trace headers, and have no mechanism.
-    stations : sequence of Station, optional
-        The stations. By default they are placed by the trace headers.
-    component : str
-        The component of the traces whose headers name none: "E", "N", "Z", or "H" for pressure.
-    gauge_length : float, optional
-        For fibre (DAS), the gauge length in metres. Traces that name no component are then F, and
-        the cable runs through the `stations`, or else through the traces, in their order.
-    stack : bool
-        Whether to average repeated shots that have the same position, mechanism and wavelet.
-
-    Returns
-    -------
-    list of Gather
-        One gather for each source that has usable traces.
-
-    Raises
-    ------
-    InputError
-        If a position is given by neither the arguments nor the headers, or no trace can be used.
-
-    Examples
-    --------
-    >>> import numpy, obspy, tempfile
-    >>> from seistomo.io import read_recordings
-    >>> trace = obspy.Trace(numpy.sin(numpy.arange(100.0)), {"station": "R1", "delta": 0.002})
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     trace.write(f"{folder}/S1.mseed")
-    ...     recordings = read_recordings(f"{folder}/S1.mseed", dimensions=2)
-    >>> [gather] = make_gathers(recordings, [Source("S1", (0, 0))], [Station("R1", (30, 0))])
-    >>> gather.source.name, gather.offsets.tolist(), gather.traces.shape
-    ('S1', [30.0], (1, 100))
-    """
-    files = defaultdict(list)
-    for recording in recordings:
-        if recording.is_reversed:
-            recording = replace(recording, samples=-recording.samples, is_reversed=False)
-        files[recording.path].append(recording)
-    _check_same_dimensions(sources, stations, [each for file in files.values() for each in file])
-    check_positive("gauge_length", gauge_length, "metres")
-    component = "F" if gauge_length else component
-    matched, unmatched = match(list(files.values()), KnownGeometry(sources, stations, component))
-    components = {each.channel.component for each in matched}
-    gathers, unusable = sort_into_gathers(matched, Selection(components, stack=stack))
-    reasons = listed((f"{each.trace}: {each.reason}" for each in unmatched + unusable), most=3)
-    if not gathers:
-        raise InputError(
-            f"None of the `recordings` can be used ({reasons or 'there are none'}). Check them, "
-            "and the `sources` and `stations`."
-        )
-    if reasons:
-        _log.warning(f"Traces that are left out: {reasons}.")
-    if gauge_length:
-        gauges = cable_gauges([stations] if stations else recorded_spreads(matched), gauge_length)
-        gathers = [replace(each, channels=with_gauges(each.channels, gauges)) for each in gathers]
-    return gathers
+    full_scales: Mapping[Path, float] = field(default_factory=dict)
+    """The largest count in each file, where the recordings are only a part of it."""
 
 
 def sort_into_gathers(
@@ -142,7 +66,7 @@ def sort_into_gathers(
                 screening.weak_traces(gather) if selection.screen else np.zeros(len(channels), bool)
             )
             rejected += gather.rejections(weak, "it is dead: far weaker than the traces around it")
-            gathers.append(gather.select(~weak))
+            gathers.append(gather.select(~weak) if weak.any() else gather)
     return gathers, rejected
 
 
@@ -176,30 +100,22 @@ def exclusion_keys(matched: AssignedRecording) -> set[str]:
     }
 
 
-def _check_same_dimensions(
-    sources: Sequence[Source] | None,
-    stations: Sequence[Station] | None,
-    recordings: Sequence[Recording],
-) -> None:
-    """Refuse a mixture of 2-D and 3-D positions."""
-    positions: list[Position | None] = [each.position for each in sources or ()]
-    positions += [each.position for each in stations or ()]
-    positions += [p for each in recordings for p in (each.source_position, each.station_position)]
-    if len({len(position) for position in positions if position}) > 1:
-        raise InputError(
-            "The `recordings`, `sources` and `stations` mix 2-D and 3-D positions. Read them all "
-            "with the same `dimensions`."
-        )
+def largest_counts(recordings: Iterable[Recording]) -> dict[Path, float]:
+    """Return the size of the largest stored number in each file's recordings."""
+    found: dict[Path, float] = {}
+    for each in recordings:
+        if not isfinite(peak := float(abs(each.samples).max(initial=0))):
+            peak = np.nan_to_num(abs(each.samples), posinf=0).max()
+        found[each.path] = max(found.get(each.path, 0.0), peak / abs(each.gain))
+    return found
 
 
 def _screen(
     matched: Sequence[AssignedRecording], selection: Selection
 ) -> tuple[list[AssignedRecording], list[Rejection]]:
     """Split recordings into the usable ones, and rejections of the unwanted or defective ones."""
-    full_scale: dict[Path, float] = defaultdict(float)
-    for recording in (each.recording for each in matched if selection.screen):
-        counts = np.nan_to_num(abs(recording.samples / recording.gain), posinf=0).max(initial=0)
-        full_scale[recording.path] = max(full_scale[recording.path], counts)
+    own = largest_counts(each.recording for each in matched if selection.screen)
+    full_scale = {path: max(own[path], selection.full_scales.get(path, 0)) for path in own}
 
     def rejection_reason(each: AssignedRecording) -> str:
         if each.channel.component not in selection.components:
@@ -207,12 +123,12 @@ def _screen(
         samples = _in_use(each, selection.duration)[1]
         if len(samples) < 2:
             return f"it misses the time in use: it runs from {each.delay:g} to {each.end:g} s"
-        if reason := screening.defect(samples):
+        if reason := screening.defect(samples, each.recording.gain):
             return reason
         if selection.screen and screening.is_saturated(
             samples, each.recording.gain, full_scale[each.recording.path]
         ):
-            return "it is clipped: its peaks are flat"
+            return SATURATED
         return ""
 
     reasons = [rejection_reason(each) for each in matched]
@@ -252,6 +168,8 @@ def _in_use(each: AssignedRecording, duration: float) -> tuple[Times, np.ndarray
 def _onset(source: Source) -> float:
     """Return the time at which a source begins to radiate, or 0 if that is not before 0."""
     function = source.time_function
+    if not (function or source.wavelet or source.points):
+        return 0.0
     default = function.centre - function.half_duration if function else 0
     onsets = [
         point.delay + (wavelet.onset if (wavelet := point.wavelet or source.wavelet) else default)
@@ -292,18 +210,17 @@ def _resampled_gather(
     after = floor((end - coarsest.start) / interval + 1e-3)
     times = Times(coarsest.start - before * interval, interval, before + after + 1)
 
-    matrices = {}
-    traces, spans = [], []
-    for repeats in channels.values():
-        resampled = []
+    matrices = {own: resampling(own, times) for own in {each.times for each in used}}
+    traces, spans = np.zeros((len(channels), times.count)), []
+    for trace, repeats in zip(traces, channels.values(), strict=True):
         for each in repeats:
             samples = each.recording.samples
-            own = each.times
-            if own not in matrices:
-                matrices[own] = resampling(own, times)
-            offset = np.median(_in_use(each, selection.duration)[1]) if selection.remove_dc else 0
-            resampled.append(matrices[own] @ np.nan_to_num(samples - offset, posinf=0, neginf=0))
-        traces.append(np.mean(resampled, axis=0))
+            if selection.remove_dc:
+                samples = samples - np.median(_in_use(each, selection.duration)[1])
+            if not isfinite(samples.sum()):
+                samples = np.nan_to_num(samples, posinf=0, neginf=0)
+            trace += matrices[each.times] @ samples
+        trace /= len(repeats)
         spans.append(
             (max(used[each].start for each in repeats), min(used[each].end for each in repeats))
         )
@@ -312,5 +229,6 @@ def _resampled_gather(
     noise = np.array(
         [sum(map(_noise_spectrum, each)) / len(each) ** 2 for each in channels.values()]
     )
-    gather = Gather(source, list(channels), times, np.array(traces), np.array(spans), labels, noise)
-    return replace(gather, traces=gather.traces * gather.recorded())
+    gather = Gather(source, list(channels), times, traces, np.array(spans), labels, noise)
+    traces *= gather.recorded()
+    return gather

@@ -1,7 +1,9 @@
-"""From counts to ground motion: instrument response removal, and rotation of the components."""
+"""From counts to ground motion: the removal of instrument responses."""
 
-from collections import Counter, defaultdict
+import re
+from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +12,19 @@ import scipy
 from scipy import fft
 
 from seistomo._base.linear import padded_length
-from seistomo._base.signals import Times, ramp, resampling
+from seistomo._base.signals import ramp
 from seistomo.io.inventory import Inventory
 from seistomo.processing import screening
-from seistomo.processing.matching import AssignedRecording
+from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.survey.gather import Rejection
 from seistomo.survey.geometry import Channel
 from seistomo.survey.source import EPOCH, Source
 
-_EVALRESP_OUTPUTS = {"velocity": "VEL", "acceleration": "ACC"}
+_DERIVATIVES = {"velocity": 1, "acceleration": 2}
+_LENGTHS = {"M": 1.0, "METER": 1.0, "METERS": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
+_PRESSURES = {"PA": 1.0, "PASCAL": 1.0, "PASCALS": 1.0, "HPA": 1e2, "KPA": 1e3, "UPA": 1e-6}
+_PRESSURES |= {"MBAR": 1e2, "BAR": 1e5}
+_ACCELERATIONS = {"GAL": 1e-2, "G": 9.80665}
 _MIN_RELATIVE_GAIN = 0.1
 """The fraction of its gain at lower frequencies below which a response is no longer inverted.
 
@@ -59,14 +65,13 @@ def remove_responses(
         if reason:
             rejected.append(first.rejection(reason))
         else:
-            motion = _deconvolved(
-                trimmed, sensor.response, _EVALRESP_OUTPUTS[quantity], lowest, duration
-            )
-            channel = Channel(
-                trimmed.channel.station,
-                trimmed.channel.component,
-                (float(sensor.azimuth), float(sensor.dip)),
-            )
+            motion = _deconvolved(trimmed, sensor.response, quantity, lowest, duration)
+            if _measures_pressure(sensor.response):
+                channel = Channel(trimmed.channel.station, "H")
+            else:
+                axis = float(sensor.azimuth), float(sensor.dip)
+                component = trimmed.channel.component.replace("H", "1")
+                channel = Channel(trimmed.channel.station, component, axis)
             corrected.append(
                 replace(
                     trimmed, channel=channel, recording=replace(trimmed.recording, samples=motion)
@@ -91,21 +96,62 @@ def _rejection_reason(each: AssignedRecording, sensor: Any, is_known: bool) -> s
     """Return the reason why a recording's response cannot be removed, or "" if it can."""
     if len(each.recording.samples) < 2:
         return "it misses the time in use"
-    if reason := screening.defect(each.recording.samples):
+    if reason := screening.defect(each.recording.samples, each.recording.gain):
         return reason
     if sensor is None:
         absent = "epoch for that time" if is_known else "such channel"
         return f"it has no response: the metadata have no {absent}"
     if sensor.response is None or not sensor.response.response_stages:
         return "it has no response: the metadata give none for it"
-    input_unit = str(sensor.response.response_stages[0].input_units).upper()
-    if input_unit.split("/")[0] not in ("M", "CM", "MM", "NM"):
-        return "its response is not to ground motion"
+    if _input_unit(sensor.response) is None:
+        unit = sensor.response.response_stages[0].input_units
+        return f"its response is not to ground motion or pressure: its unit is {unit}"
+    if _measures_pressure(sensor.response):
+        is_in_air = each.recording.code[-1:] in tuple("FIO")  # SEED's letters for barometers.
+        return "it is a barometer" * is_in_air
     return "its metadata give no azimuth and dip" if None in (sensor.azimuth, sensor.dip) else ""
 
 
+def _input_unit(response: Any) -> tuple[float, int | None] | None:
+    """Return the size in SI of a response's input unit, and its time derivatives of displacement.
+
+    They are None for pressure. The whole is None for any other quantity, such as strain in M/M.
+    """
+    stated = response.response_stages[0].input_units or getattr(
+        response.instrument_sensitivity, "input_units", ""
+    )
+    unit = re.sub(r"[\s()]", "", str(stated).replace("\u00b5", "u").upper())
+    if unit in _PRESSURES:
+        return _PRESSURES[unit], None
+    if unit in _ACCELERATIONS:
+        return _ACCELERATIONS[unit], 2
+    length, *per = re.sub("SEC(OND)?S?", "S", unit).split("/")
+    orders = {"": 0, "S": 1} | dict.fromkeys(("S**2", "S^2", "S2", "S/S", "S*S", "S\u00b2"), 2)
+    order = orders.get("/".join(per))
+    return (_LENGTHS[length], order) if length in _LENGTHS and order is not None else None
+
+
+def _measures_pressure(response: Any) -> bool:
+    return (_input_unit(response) or (1, 0))[1] is None
+
+
+def _response(response: Any, frequencies: np.ndarray, quantity: str) -> tuple[np.ndarray, ...]:
+    """Return the counts per SI unit of what a sensor measures, and per unit of the quantity.
+
+    ObsPy converts only some spellings of the units, so it is shown none that needs converting.
+    """
+    size, order = _input_unit(response) or (1.0, None)
+    plain, first = copy(response), copy(response.response_stages[0])
+    first.input_units, plain.response_stages = "M/S", [first, *response.response_stages[1:]]
+    native = plain.get_evalresp_response_for_frequencies(
+        frequencies, "DEF", hide_sensitivity_mismatch_warning=True
+    )
+    power = 0 if order is None else order - _DERIVATIVES[quantity]
+    return native / size, native / size * (2j * np.pi * frequencies) ** power
+
+
 def _deconvolved(
-    each: AssignedRecording, response: Any, output: str, lowest: float, duration: float
+    each: AssignedRecording, response: Any, quantity: str, lowest: float, duration: float
 ) -> np.ndarray:
     """Detrend and taper a recording, and divide its spectrum by the response.
 
@@ -122,12 +168,7 @@ def _deconvolved(
     frequencies = fft.rfftfreq(padded, interval)
     gain = ramp(4 * frequencies / lowest - 1) * ramp(3 - frequencies * interval / 0.15) + 0j
     passed = np.flatnonzero(gain)
-    native, wanted = (
-        response.get_evalresp_response_for_frequencies(
-            frequencies[passed], unit, hide_sensitivity_mismatch_warning=True
-        )
-        for unit in ("DEF", output)
-    )
+    native, wanted = _response(response, frequencies[passed], quantity)
     reliability = np.minimum(
         abs(native) / (_MIN_RELATIVE_GAIN * np.maximum.accumulate(abs(native))), 1
     )
@@ -135,129 +176,3 @@ def _deconvolved(
         reliability**2, wanted, out=np.zeros_like(wanted), where=reliability > 0
     )
     return fft.irfft(fft.rfft(samples, padded) * gain, padded)[: len(samples)]
-
-
-def orient_sensors(
-    matched: Sequence[AssignedRecording], inventory: Inventory
-) -> tuple[list[AssignedRecording], list[Rejection]]:
-    """Give each recording of ground motion its sensor's azimuth and dip.
-
-    They come from the metadata, or else from a component's name of E, N, Z, R or T. Recordings with
-    neither are rejected, as are those with gaps or defects.
-    """
-    segments = Counter((each.source, each.recording.code) for each in matched)
-    kept, rejected = [], []
-    for each in matched:
-        code = each.recording.code
-        time = each.source.time or each.recording.start or EPOCH
-        sensor = inventory.sensor(code, time)
-        if segments[each.source, code] > 1:
-            rejected.append(each.rejection("it has a gap or an overlap"))
-        elif reason := screening.defect(each.recording.samples):
-            rejected.append(each.rejection(reason))
-        elif sensor and None not in (sensor.azimuth, sensor.dip):
-            axis = float(sensor.azimuth), float(sensor.dip)
-            kept.append(replace(each, channel=replace(each.channel, orientation=axis)))
-        elif each.channel.component in set("ENZRT"):
-            kept.append(each)
-        else:
-            rejected.append(each.rejection("its metadata give no azimuth and dip"))
-    return kept, rejected
-
-
-def rotate_components(
-    matched: Sequence[AssignedRecording], components: Sequence[str]
-) -> tuple[list[AssignedRecording], list[Rejection]]:
-    """Rotate each station's recordings to the `components`, and reject those that are not used.
-
-    Of several instruments at a station, the one that gives the most components is used.
-    """
-    stations: dict[object, dict[str, list[AssignedRecording]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
-    for each in matched:
-        stations[each.source, each.channel.station][each.recording.code[:-1]].append(each)
-
-    kept, rejected = [], []
-    for instruments in stations.values():
-        rotations = {
-            code: _rotation_weights(axes, components) for code, axes in instruments.items()
-        }
-        best = max(rotations, key=lambda code: len(rotations[code]))
-        kept += [
-            _combined(instruments[best], weights, component)
-            for component, weights in rotations[best].items()
-        ]
-        for code, axes in instruments.items():
-            for number, each in enumerate(axes):
-                if code != best:
-                    rejected.append(each.rejection("another instrument at its station is used"))
-                elif not any(weights[number] for weights in rotations[best].values()):
-                    reason = "it gives no component in use, or needs a partner that is left out"
-                    rejected.append(each.rejection(reason))
-    return kept, rejected
-
-
-def rotate_horizontals(
-    matched: Sequence[AssignedRecording], angle: float
-) -> tuple[list[AssignedRecording], list[Rejection]]:
-    """Rotate to x and y the E and N of sensors that are turned `angle` degrees clockwise of them.
-
-    A defect would spread to both components, so such a recording is rejected first.
-    """
-    azimuths = {"E": 90 + angle, "N": angle}
-    horizontals = [each for each in matched if each.channel.component in azimuths]
-    repeats = Counter((each.source, each.channel, each.recording.code) for each in horizontals)
-    oriented, rejected = [], []
-    for each in horizontals:
-        if repeats[each.source, each.channel, each.recording.code] > 1:
-            rejected.append(each.rejection("it has a gap, or its channel was recorded twice"))
-        elif reason := screening.defect(each.recording.samples):
-            rejected.append(each.rejection(reason))
-        else:
-            axis = azimuths[each.channel.component], 0.0
-            oriented.append(replace(each, channel=replace(each.channel, orientation=axis)))
-    rotated, unpaired = rotate_components(oriented, "EN")
-    others = [each for each in matched if each.channel.component not in azimuths]
-    return others + rotated, rejected + unpaired
-
-
-def _rotation_weights(
-    axes: Sequence[AssignedRecording], components: Sequence[str]
-) -> dict[str, np.ndarray]:
-    """Return the weight of each sensor axis in each component that the axes span."""
-    source = axes[0].source
-    station = axes[0].channel.station
-    directions = np.transpose([each.channel.direction(source) for each in axes])
-    rotations = {}
-    for component in components:
-        wanted = Channel(station, component).direction(source)
-        weights = np.linalg.lstsq(directions, wanted, rcond=0.05)[0].round(12)
-        if np.allclose(directions @ weights, wanted, atol=0.01):
-            rotations[component] = weights
-    return rotations
-
-
-def _combined(
-    axes: Sequence[AssignedRecording], weights: np.ndarray, component: str
-) -> AssignedRecording:
-    """Return the weighted sum of the axes' recordings, over the times that they all cover."""
-    terms = {each: weight for each, weight in zip(axes, weights, strict=True) if weight}
-    first = max(terms, key=lambda each: each.delay)
-    interval = first.recording.interval
-    end = min(each.end for each in terms)
-    times = Times(first.delay, interval, max(0, int((end - first.delay) / interval + 1e-3) + 1))
-    samples = np.zeros(times.count)
-    for each, weight in terms.items() if times.count else ():
-        samples += weight * (resampling(each.times, times) @ each.recording.samples)
-    # A trace without a SEED identifier is known by its number, which is that of the nearest axis.
-    nearest = max(terms, key=lambda each: abs(terms[each])).recording
-    code = first.recording.code and first.recording.code[:-1] + component
-    recording = first.recording if code else nearest
-    return replace(
-        first,
-        channel=Channel(first.channel.station, component),
-        recording=replace(
-            recording, samples=samples, interval=interval, code=code, component=component
-        ),
-    )

@@ -1,5 +1,7 @@
 """Trace editing: tests for dead, clipped and corrupt traces."""
 
+from math import isfinite
+
 import numpy as np
 import scipy
 from scipy import ndimage
@@ -15,22 +17,51 @@ A cosine has 0.49, and a square wave has 1.
 _DEAD_TRACE_RATIO = 12.0
 """How many times weaker than the trend with distance a trace must be to count as dead."""
 
+_STRONG_TRACE_RATIO = 100.0
+"""How many times stronger than its neighbours a trace must be to count as an outlier."""
 
-def defect(samples: np.ndarray) -> str:
-    """Return the reason why a trace is certainly corrupt, dead or clipped, or "" if it is not."""
-    if not np.isfinite(samples).all():
+_MOST_FITTED = 1000
+"""The most traces to which the trend is fitted. Its cost grows with the square of their number."""
+
+_FILL_VALUES = np.array([999.25, 999, 9999, 99999, 999999, 12345, 1e20, 1e30, 9.96921e36, 2.0**31])
+"""The sizes of the numbers with which programs mark a missing sample."""
+
+
+def defect(samples: np.ndarray, gain: float = 1.0) -> str:
+    """Return the reason why a trace is certainly corrupt, dead or clipped, or "" if it is not.
+
+    `gain` is the factor that has been applied to the stored numbers.
+    """
+    lowest, highest = float(samples.min()), float(samples.max())
+    if not isfinite(highest - lowest):
         return "it holds values that are not finite"
-    if np.ptp(samples) == 0:
+    if lowest == highest:
         return "it is dead: every sample is the same"
-    for signed in (samples, -samples):
-        at_top = signed == signed.max()
+    peak = max(highest, -lowest)
+    for extreme in highest, lowest:
+        if _is_fill_value(samples, extreme, gain):
+            return f"it holds a fill value: {extreme / gain:g}"
+    for sign, extreme in (1, highest), (-1, lowest):
+        at_top = samples == extreme
+        if sign * extreme <= 0.5 * peak or np.count_nonzero(at_top) < 3:
+            continue
         held = ndimage.binary_opening(at_top, np.ones(3))
         # A smooth peak in whole counts is flat too, but is not entered with a jump.
-        steps = abs(np.diff(signed))
-        is_peak = signed.max() > 0.5 * abs(samples).max() and not (held[0] or held[-1])
-        if is_peak and held.any() and _entry_step(steps, held) > 8 * steps[steps > 0].min():
+        steps, is_inside = abs(np.diff(samples)), held.any() and not (held[0] or held[-1])
+        if is_inside and _entry_step(steps, held) > 8 * steps[steps > 0].min():
             return f"it is clipped: {held.sum()} samples stay at its extreme value"
     return ""
+
+
+def _is_fill_value(samples: np.ndarray, extreme: float, gain: float) -> bool:
+    """Return whether a trace's extreme is a usual marker, far outside the range of the rest."""
+    stored = abs(extreme / gain)
+    if stored < 998 or abs(stored / _FILL_VALUES - 1).min() > 1e-6:
+        return False
+    others = samples[samples != extreme]
+    gap = abs(others - extreme).min()
+    is_marker = stored == 999.25 and np.count_nonzero(samples == extreme) > 1
+    return bool(is_marker or gap > 3 * np.ptp(others))
 
 
 def is_saturated(samples: np.ndarray, gain: float, full_scale: float) -> bool:
@@ -46,6 +77,25 @@ def is_saturated(samples: np.ndarray, gain: float, full_scale: float) -> bool:
     return bool(top >= 5 and top > _FLAT_PEAK_RATIO * shoulder)
 
 
+def strong_traces(gather: Gather) -> np.ndarray:
+    """Flag the traces that are far stronger than their neighbours by distance, on either side."""
+    flagged, rms = np.zeros(len(gather.channels), bool), gather.traces.std(axis=1)
+    components = np.array([channel.component for channel in gather.channels])
+    for component in set(components):
+        rows = np.flatnonzero((components == component) & (gather.distances > 0))
+        rows = rows[np.argsort(gather.distances[rows], kind="stable")]
+        if len(rows) < 4:
+            continue
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(rms[rows], 3, "reflect"), 7)
+        sides = np.maximum(np.median(windows[:, :3], axis=1), np.median(windows[:, 4:], axis=1))
+        # Next to the source, amplitudes can rise with the inverse square of the distance.
+        distances = gather.distances[rows]
+        near_field = (np.r_[distances[2:], distances[-2:]] / distances).clip(1, None) ** 2
+        near_field[3:] = 1
+        flagged[rows] = rms[rows] > _STRONG_TRACE_RATIO * sides * near_field
+    return flagged
+
+
 def weak_traces(gather: Gather) -> np.ndarray:
     """Flag the traces that are far weaker than their component's decay with distance predicts.
 
@@ -59,7 +109,8 @@ def weak_traces(gather: Gather) -> np.ndarray:
         distance = np.log(gather.distances[rows] + near_field)
         if len(np.unique(distance)) >= 6:
             log_rms = np.log(gather.traces[rows].std(axis=1) + np.finfo(float).tiny)
-            slope, intercept = scipy.stats.siegelslopes(log_rms, distance)
+            some = np.argsort(distance, kind="stable")[:: len(rows) // (_MOST_FITTED + 1) + 1]
+            slope, intercept = scipy.stats.siegelslopes(log_rms[some], distance[some])
             flagged[rows] = log_rms < intercept + slope * distance - np.log(_DEAD_TRACE_RATIO)
     return flagged
 

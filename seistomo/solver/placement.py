@@ -25,17 +25,17 @@ def check_survey(model: Model, survey: Survey) -> None:
 def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[Station]) -> None:
     """Refuse a point outside the model or on a fluid's free surface, and a source without waves."""
     sources = list(sources)
-    points = [
-        (position, f"{source.origin or '`sources`'}: source {source.name}")
-        for source in sources
-        for position in source.positions
+    points: list[tuple[Position, Source | Station]] = [
+        (position, source) for source in sources for position in source.positions
     ]
-    points += [
-        (station.position, f"{station.origin or '`stations`'}: station {station.name}")
-        for station in dict.fromkeys(stations)
-    ]
+    points += [(station.position, station) for station in {id(s): s for s in stations}.values()]
     positions = [position for position, _ in points]
-    for position, label in points:
+    first, last = np.transpose(extents(model))
+    coordinates = np.reshape(positions, (-1, len(first)))
+    for number in np.flatnonzero(((coordinates <= first) | (coordinates > last)).any(axis=1)):
+        position, owner = points[number]
+        kind = "source" if isinstance(owner, Source) else "station"
+        label = f"{owner.origin or f'`{kind}s`'}: {kind} {owner.name}"
         _check_point(model, position, label, positions)
     for source in sources:
         source_terms(physics_of(model), source)

@@ -18,6 +18,7 @@ from seistomo._base.errors import InputError
 from seistomo._base.formatting import length_text, rounded_text
 from seistomo._base.signals import Band
 from seistomo.model.model import Model, extents, highest_velocity, lowest_velocity, physics_of
+from seistomo.model.validation import transposition_doubt
 from seistomo.solver.spacing import Spectrum
 from seistomo.survey.gather import Gather
 from seistomo.survey.geometry import Channel
@@ -87,7 +88,9 @@ class PlausibilityChecks:
         Each message begins with any `origin`, which is the name of a config.
         """
         prefix = f"{origin}: " if origin else ""
-        for check_model in _velocity_unit, _density_unit:
+        if origin:  # A config has checked its arrays already, and has named their files.
+            self._warned.add(_transposed.__name__)
+        for check_model in _velocity_unit, _density_unit, _transposed:
             if message := check_model(model):
                 self.warn_once(check_model.__name__, prefix + message)
         for check in _position_unit, _short_record, _long_record, _coarse_sampling:
@@ -122,6 +125,13 @@ def _density_unit(model: Model) -> str | None:
             "pounds per cubic foot? Give it in kg/m3."
         )
     return None
+
+
+def _transposed(model: Model) -> str | None:
+    """Describe velocities that seem to be indexed by depth first."""
+    name = physics_of(model).velocities[-1]
+    doubt = transposition_doubt(np.broadcast_to(model[name], model.shape), extents(model))
+    return f"The model's {name} {doubt}" if doubt else None
 
 
 def _position_unit(model: Model, acquisition: Acquisition) -> str | None:

@@ -11,7 +11,7 @@ from _seistomo_kernels.cuda.self_test import check_device
 from _seistomo_kernels.propagator import ActiveRegion, Points, Propagator, Steps
 from _seistomo_kernels.reference import NumpyPropagator
 from _seistomo_kernels.tasks import Task
-from seistomo._base.errors import InstabilityError, RunError
+from seistomo._base.errors import InputError, InstabilityError, RunError
 from seistomo._base.linear import Linear, by_rows, scaling
 from seistomo.solver.active_region import active_region
 from seistomo.solver.backend import Backend
@@ -31,6 +31,11 @@ from seistomo.survey.shot import Shot
 _UPDATES_PER_CALL = 2**31
 """The most cell updates in one call of a back end. Python notices an interrupt only in between."""
 
+CHANNELS_AT_A_TIME = 512
+"""The most traces that are resampled together, which takes several times their own memory."""
+
+_LARGEST_AMPLITUDE = float(np.finfo(np.float32).max)
+
 
 class Propagation:
     """A wavefield that starts at rest and is driven by `forcing`, which is [step, channel].
@@ -49,12 +54,14 @@ class Propagation:
         region: ActiveRegion | None,
     ):
         self.medium, self.backend, self.active_region = medium, backend, region
-        strength, weight = (float(abs(each).max()) or 1.0 for each in (forcing, sources.weights))
+        strength = max(float(forcing.max()), -float(forcing.min())) or 1.0
+        weight = float(abs(sources.weights).max()) or 1.0
         self.scale = strength * weight
         self.step_count = len(forcing)
         self.forward_steps = np.arange(len(forcing))
         """The number that each step has in the forward run, to which the active region refers."""
-        self.forcing = np.ascontiguousarray(forcing / strength, medium.scheme.precision)
+        self.forcing = np.empty(forcing.shape, medium.scheme.precision)
+        np.divide(forcing, strength, out=self.forcing, casting="same_kind")
         self.traces = np.zeros((len(forcing), receivers.channel.max(initial=-1) + 1))
         sources = sources._replace(weights=sources.weights / weight)
         self.propagator = _propagator_class(backend, medium)(
@@ -122,7 +129,13 @@ class Forward(Propagation):
             raise InstabilityError(
                 f"The simulation of source {self.source_name} did not stay finite."
             )
-        return self.to_output.apply(self.traces.T) * (self.scale * self.medium.field_scale)
+        seismograms = self.to_output.apply(self.traces.T) * (self.scale * self.medium.field_scale)
+        if not (peak := max(seismograms.max(), -seismograms.min())) < _LARGEST_AMPLITUDE:
+            raise InputError(
+                f"The seismograms of source {self.source_name} reach {peak:.3g}, which no ground "
+                "and no file can hold. Check the units of its force or moment, and of its wavelet."
+            )
+        return seismograms
 
     def adjoint(self, derivative: np.ndarray, receivers: Sequence[Term] = ()) -> Propagation:
         """Return the adjoint wavefield, at rest, for a misfit's derivative by the seismograms.
@@ -153,7 +166,13 @@ def _output_operator(medium: Medium, transform: TimeDispersionTransform, shot: S
         kind: [n for n, each in enumerate(kinds * copies) if each == kind] for kind in set(kinds)
     }
     if medium.uniform_q is None:
-        return by_rows([(rows[kind], steps_to_output(transform, *kind)) for kind in rows])
+        return by_rows(
+            [
+                (every[first : first + CHANNELS_AT_A_TIME], steps_to_output(transform, *kind))
+                for kind, every in rows.items()
+                for first in range(0, len(every), CHANNELS_AT_A_TIME)
+            ]
+        )
     frequencies = spectrum_frequencies(shot)
     sensors = [(rows[kind], scaling(sensor_response(frequencies, *kind))) for kind in rows]
     attenuated = steps_to_output(transform, 0) >> medium.uniform_q.filter(shot)

@@ -165,6 +165,11 @@ def _available(slurm: Slurm, backend: BackendName) -> Slurm:
             int(os.environ.get(f"SLURM_{name}", 0))
             for name in ("JOB_NUM_NODES", "CPUS_ON_NODE", "GPUS_ON_NODE")
         )
+        # The list reads as in "72(x2),36". One job step can ask no more of any node than the least.
+        counts = re.findall(r"(?:^|,)(\d+)", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+        cores = min(map(int, counts), default=cores)
+        if len(set(counts)) > 1:
+            _log.info(f"The nodes have {listed(counts)} cores. {cores} are used on each.")
         gpus *= bool(Machine.here(backend).gpus)  # A whole node comes with its GPUs, usable or not.
         slurm = replace(slurm, jobs=nodes, cores=cores or slurm.cores, gpus=gpus, memory=None)
     return replace(slurm, gpus={"cpu": 0, "auto": slurm.gpus, "gpu": slurm.gpus or 1}[backend])

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from threading import RLock
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -88,6 +88,11 @@ class Simulator:
             yield
         finally:
             self._is_in_long_job, self._cache = before
+
+    def completed(self, calls: Sequence[Call], work: float) -> Iterator[tuple[Call, Any]]:
+        """Run other calls than simulations on the workers, and yield each with its result."""
+        with self._lock:
+            yield from self.workers.ready_for(len(calls), work).pool.completed(deque(calls))
 
     def seismograms(
         self, discretisation: Discretisation, shots: Sequence[Shot]

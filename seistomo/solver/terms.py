@@ -12,7 +12,7 @@ import numpy as np
 from seistomo._base.errors import InputError
 from seistomo.physics import Physics
 from seistomo.survey.geometry import Channel
-from seistomo.survey.source import Position, Source
+from seistomo.survey.source import Position, Source, SourcePoint
 
 
 class Term(NamedTuple):
@@ -54,7 +54,9 @@ def _sensing_points(channel: Channel, source: Source) -> list[tuple[Position, di
 
 def unit_mechanisms(physics: Physics, source: Source, kind: str) -> dict[int, Source]:
     """Return a unit source for each component of a "force" or a "moment" that excites waves."""
-    bare, count = replace(source, force=None, moment=None), {"force": 3, "moment": 6}[kind]
+    points = tuple(replace(point, moment=None) for point in source.points)
+    bare = replace(source, force=None, moment=None, points=points)
+    count = {"force": 3, "moment": 6}[kind]
     parts: list[dict[str, Any]] = [{kind: tuple(row)} for row in np.eye(count).tolist()]
     units = (replace(bare, **part) for part in parts)
     return {number: each for number, each in enumerate(units) if work_terms(physics, each)}
@@ -76,12 +78,24 @@ def work_terms(physics: Physics, source: Source) -> list[Term]:
 
     Each point of a source array has a channel of its own, so that it can have its own wavelet.
     """
+    fields = physics.fields(len(source.position))
+    points = source.points or [SourcePoint(offset=())]
+    return [
+        Term(number, position, fields[direction], derivative, point.weight * weight)
+        for number, (position, point) in enumerate(zip(source.positions, points, strict=True))
+        for (direction, derivative), weight in _work(source, point.moment or source.moment).items()
+        if point.weight * weight and direction in fields
+    ]
+
+
+def _work(source: Source, moment: tuple[float, ...] | None) -> dict[tuple[str, str], float]:
+    """Return the weight of each direction of the field and axis of its derivative, at one point."""
     work: dict[tuple[str, str], float] = {}
     if source.force is not None:
         east, north, up = source.force
         work |= {("x", ""): east, ("y", ""): north, ("z", ""): -up}
-    if source.moment is not None:
-        rr, tt, pp, rt, rp, tp = source.moment
+    if moment is not None:
+        rr, tt, pp, rt, rp, tp = moment
         upper_triangle = {
             ("x", "x"): pp,
             ("y", "y"): tt,
@@ -95,11 +109,4 @@ def work_terms(physics: Physics, source: Source) -> list[Term]:
     work = work or {("p", ""): 1.0} | {(axis, axis): 1.0 for axis in "xyz"}
     if len(source.position) == 2:  # Nothing varies along y.
         work = {(i, j): value for (i, j), value in work.items() if j != "y"}
-    fields = physics.fields(len(source.position))
-    strengths = [point.weight for point in source.points] or [1.0]
-    return [
-        Term(number, position, fields[direction], derivative, strength * weight)
-        for number, (position, strength) in enumerate(zip(source.positions, strengths, strict=True))
-        for (direction, derivative), weight in work.items()
-        if strength * weight and direction in fields
-    ]
+    return work

@@ -9,6 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from _seistomo_kernels.cpu import buffer_pool
+from _seistomo_kernels.cuda.device import use_gpu
 from seistomo._base.machine import machine_cores
 from seistomo.parallel.pool import Call, InProcess, Pool
 from seistomo.solver.backend import Backend
@@ -106,6 +107,8 @@ class WorkerManager:
         [machine] = pool.results([inspect])
         if not slurm:
             count, threads = pool.workers_per_host(), resources.threads or 1
+            if len(machine.gpus) > 1:  # Nobody has given these workers a GPU each.
+                pool.prepare_with(use_gpu)
         return Workers(pool, resources.worker_backend(machine, count, threads), folder)
 
     def _new_folder(self, default_parent: Path | None) -> Path:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +16,9 @@ from seistomo.survey.source import Source
 
 NOISE_BINS = 2.0 ** np.arange(-12, 24, 0.25)
 """The edges in Hz of the quarter-octave bins in which a gather keeps its noise spectrum."""
+
+ArrayUpdate = Callable[["Gather"], Mapping[str, Any]]
+"""A function that gives a gather's new traces, its new noise or both, by their names."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,14 +174,26 @@ class Gather:
         """
         rows = self._rows(mask)
         channels, labels = [self.channels[i] for i in rows], [self.labels[i] for i in rows]
-        return replace(
-            self,
-            channels=channels,
-            labels=labels,
-            traces=self.traces[rows],
-            spans=self.spans[rows],
-            noise=self.noise[rows],
-        )
+        arrays = partial(_selected_arrays, np.array(rows, int))
+        return self.updated(arrays, channels=channels, labels=labels, spans=self.spans[rows])
+
+    def updated(self, arrays: ArrayUpdate | None = None, **changes: Any) -> Gather:
+        """Return a changed copy, without reading traces that are still in their file.
+
+        Parameters
+        ----------
+        arrays : callable, optional
+            It takes this gather, and returns a dict of the new `traces`, `noise` or both. For a
+            gather of a large survey it is called whenever they are needed, perhaps on a worker.
+        **changes
+            New values of the other attributes.
+
+        Returns
+        -------
+        Gather
+            The copy.
+        """
+        return replace(self, **changes, **arrays(self) if arrays else {})
 
     def rejections(self, mask: np.ndarray, reason: str) -> list[Rejection]:
         """Return the records that say why some traces are left out.
@@ -210,6 +227,10 @@ class Gather:
         """The vectors from the source to each channel's station."""
         positions = [channel.station.position for channel in self.channels]
         return np.reshape(positions, (-1, len(self.source.position))) - self.source.position
+
+
+def _selected_arrays(rows: np.ndarray, gather: Gather) -> dict[str, np.ndarray]:
+    return {"traces": gather.traces[rows], "noise": gather.noise[rows]}
 
 
 @dataclass(frozen=True)

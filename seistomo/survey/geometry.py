@@ -17,7 +17,7 @@ QUANTITIES = {"displacement": 0, "velocity": 1, "acceleration": 2, "pressure": 0
 COMPONENTS = "ENZRTHF"
 """The components: east, north, up, radial, transverse, pressure, and along a fibre."""
 
-_ORIENTATIONS = {"E": (90.0, 0.0), "N": (0.0, 0.0), "Z": (0.0, -90.0)}
+ORIENTATIONS = {"E": (90.0, 0.0), "N": (0.0, 0.0), "Z": (0.0, -90.0)}
 """The azimuth and dip of each fixed component, in degrees, as SEED defines them."""
 
 
@@ -184,6 +184,6 @@ class Channel:
             east, north = (self.station.position[i] - source.position[i] for i in (0, 1))
             azimuth, dip = degrees(atan2(east, north)) + (90 if self.component == "T" else 0), 0.0
         else:
-            azimuth, dip = self.orientation or _ORIENTATIONS[self.component]
+            azimuth, dip = self.orientation or ORIENTATIONS[self.component]
             azimuth += self.station.north
         return sindg(azimuth) * cosdg(dip), cosdg(azimuth) * cosdg(dip), sindg(dip)

@@ -41,12 +41,15 @@ class SourcePoint:
         The factor on the source's force, moment or pressure at this point.
     wavelet : Wavelet, optional
         The point's own wavelet. By default it fires that of its source.
+    moment : tuple of float, optional
+        The point's own moment tensor, as for a sub-event of a finite fault.
     """
 
     offset: Position
     delay: float = 0.0
     weight: float = 1.0
     wavelet: Wavelet | None = None
+    moment: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True)

@@ -29,11 +29,13 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from _seistomo_kernels.compiling import compiled
+
 _NEWTON_STEPS = 50
 _NEWTON_TOLERANCE = 1e-13
 """The relative gain in time that is not worth another step of Newton's method."""
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = compiled(nogil=True, error_model="numpy")
 _inlined = njit(forceinline=True, error_model="numpy")
 
 

@@ -11,8 +11,8 @@ and for lateral changes, but not for a jump to a later phase.
 """
 
 import numpy as np
-from numba import njit
 
+from _seistomo_kernels.compiling import compiled
 from seistomo.traveltime.picking_onsets import RISE, Onsets, Section
 
 _DISCOUNT = 0.85
@@ -72,7 +72,7 @@ def _parents(positions: np.ndarray, distances: np.ndarray, outward: np.ndarray) 
     return parents
 
 
-@njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _best_moveouts(
     totals: np.ndarray, bounds: np.ndarray, tolerances: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

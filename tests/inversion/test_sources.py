@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from seistomo.io.catalogue import read_catalogue
+from seistomo.io.frame import Frame
 from seistomo.io.source_files import write_quakeml, write_sources
-from seistomo.io.survey_tables import Frame, read_sources
+from seistomo.io.survey_tables import read_sources
 from seistomo.model.geography import Projection
 from seistomo.solver.backend import Backend
 from seistomo.solver.propagation import Forward

@@ -9,7 +9,8 @@ import pytest
 from seistomo.io.recording import Recording
 from seistomo.processing import cache
 from seistomo.processing.gathering import Selection, sort_into_gathers
-from seistomo.processing.matching import KnownGeometry, match
+from seistomo.processing.known_geometry import KnownGeometry
+from seistomo.processing.matching import match
 from seistomo.survey.geometry import Station
 from seistomo.survey.source import Source
 from seistomo.survey.wavelet import Wavelet

@@ -11,9 +11,9 @@ from types import FunctionType
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from _seistomo_kernels.active_rows import ActiveSpans
+from _seistomo_kernels.compiling import compiled
 from _seistomo_kernels.cpu.point_weights import InterpolationWeights
 from _seistomo_kernels.cpu.primitives import (
     FLUSH_DENORMALS,
@@ -143,4 +143,4 @@ def compiled_time_loop(scheme: Scheme) -> Callable[..., None]:
         digest.update(source.read_bytes())
     loop = FunctionType(_time_loop.__code__, globals() | stencils)
     loop.__qualname__ = f"{scheme.family}_{digest.hexdigest()[:16]}"
-    return njit(cache=True, nogil=True, _nrt=False)(loop)
+    return compiled(nogil=True, _nrt=False)(loop)

@@ -1,11 +1,13 @@
 """The GPU of this process, through CuPy."""
 
+import os
 import re
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from math import prod
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -52,6 +54,13 @@ def gpu_names() -> list[str]:
     return [each["name"].decode() for each in properties]
 
 
+def use_gpu(rank: int) -> None:
+    """Make this thread use a GPU of its own, given its worker's rank among those of a machine."""
+    import cupy
+
+    cupy.cuda.runtime.setDevice(rank % cupy.cuda.runtime.getDeviceCount())
+
+
 @dataclass(frozen=True)
 class Kernel:
     """A compiled CUDA kernel, with the names of its parameters."""
@@ -71,6 +80,8 @@ class Device:
     def __init__(self) -> None:
         import cupy
 
+        if not os.access(Path("~").expanduser(), os.W_OK):  # CuPy's cache lies there by default.
+            os.environ.setdefault("CUPY_CACHE_IN_MEMORY", "1")
         self._cupy = cupy
         self._modules: dict[str, dict[str, Kernel]] = {}
 

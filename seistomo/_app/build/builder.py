@@ -62,10 +62,18 @@ class Builder:
     """Builds a config's model, survey, data, solver, objective and stages.
 
     All its solvers share one simulator, and so one set of workers. A `dry` builder does not check
-    the channels' polarities, which would take a simulation.
+    the channels' polarities, which would take a simulation. A `sampled` one makes gathers of only a
+    few shots of a large survey.
     """
 
-    def __init__(self, config: Config, path: Path, out: Path | None = None, dry: bool = False):
+    def __init__(
+        self,
+        config: Config,
+        path: Path,
+        out: Path | None = None,
+        dry: bool = False,
+        sampled: bool = False,
+    ):
         if config.data and config.truth:
             raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
         self.config, self.path, self._dry = config, path, dry
@@ -76,7 +84,10 @@ class Builder:
         self.numerics = Numerics(run.precision, run.order, config.model.spacing, run.time_step)
         self.simulator = Simulator(replace(_resources(config), folder=out))
         self.survey_config = SurveyConfig(config, path, model)
-        self.recordings = Recordings(config.data, self.survey_config) if config.data else None
+        workers = None if dry else self.simulator
+        self.recordings = (
+            Recordings(config.data, self.survey_config, workers, sampled) if config.data else None
+        )
 
     @_once
     def model(self) -> Model:
@@ -277,10 +288,10 @@ class Builder:
 
     @_once
     def _fitting_solver(self) -> Solver:
-        gathers, matched = self.data().gathers, self.recordings.matched if self.recordings else []
+        gathers, sources = self.data().gathers, self.recordings.sources if self.recordings else []
         lost = set(self.observations().holdout) - {gather.source.name for gather in gathers}
-        unrecorded = {each.source.name: each.source for each in matched if each.source.name in lost}
-        survey = build_recorded_survey(self.survey_config, gathers, list(unrecorded.values()))
+        unrecorded = [source for source in sources if source.name in lost]
+        survey = build_recorded_survey(self.survey_config, gathers, unrecorded)
         return assemble_solver(survey, self.numerics, self.simulator)
 
     @_once

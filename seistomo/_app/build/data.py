@@ -23,6 +23,8 @@ from seistomo.solver.simulator import Simulator
 from seistomo.solver.solver import Solver
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Gather
+from seistomo.survey.geometry import Station
+from seistomo.survey.source import Source
 
 _log = logging.getLogger(__name__)
 
@@ -80,7 +82,8 @@ def _processed(
     polarity_check = _lowest_octave(recordings), numerics.order_for(model)
     settings = tokenize(repr((config.model, config.survey, config.data, polarity_check)), arrays)
     file = cache.cache_file(cache_folder, settings, recordings.files)
-    if (processed := cache.fetch(file, recordings.matched)) is None:
+    known: list[Source | Station] = [*recordings.sources, *(recordings.survey.stations or ())]
+    if (processed := cache.fetch(file, known)) is None:
         processed = recordings.gathers(_reversed_channels(recordings, numerics, simulator))
         cache.store(file, processed)
     return processed

@@ -196,8 +196,8 @@ def _read_own_picks(
     """Read picks.file with the survey's geometry, without the shots that [data] leaves out."""
     section, matched = survey.config.picks, recordings.matched if recordings else []
     assert section.file
-    every_source = [*(survey.sources or ()), *(each.source for each in matched)]
-    every_station = [*(survey.stations or ()), *(each.channel.station for each in matched)]
+    every_source = [*(survey.sources or ()), *(recordings.sources if recordings else ())]
+    every_station = survey.stations or dict.fromkeys(each.channel.station for each in matched)
     sources = {source.name: source.position for source in every_source}
     stations = {station.name: station.position for station in every_station}
     with in_section("picks", ["uncertainty"]):

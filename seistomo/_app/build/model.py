@@ -20,7 +20,7 @@ from seistomo._app.config.schema import (
 from seistomo._base.errors import InputError, listed
 from seistomo.inversion.observations import Observations
 from seistomo.io.arrays import read_array
-from seistomo.io.emc import is_emc, read_emc
+from seistomo.io.emc import FROM_SEA_LEVEL, is_emc, read_emc
 from seistomo.io.model_files import ModelFile, read_model_file
 from seistomo.misfit.bands import usable_band
 from seistomo.model.empirical import fill_missing_parameters
@@ -36,7 +36,8 @@ from seistomo.model.regridding import (
     regular,
     within,
 )
-from seistomo.model.validation import check_physical, check_units
+from seistomo.model.topography import Topography, elevations_on
+from seistomo.model.validation import check_physical, check_units, transposition_doubt
 from seistomo.physics import PHYSICS
 from seistomo.processing import background_q
 
@@ -44,6 +45,9 @@ _log = logging.getLogger(__name__)
 
 _LOSSLESS_Q = 1e4
 """A Q so high that it attenuates nothing. It also stands in for a Q that is to be estimated."""
+
+_MOST_DEPTHS = 400
+"""The most evenly spaced depths onto which a model is shifted under a topography."""
 
 _HIGHEST_ESTIMATED_Q = 1000
 """An estimated Q above this means that the recordings show no measurable attenuation."""
@@ -71,6 +75,8 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
             f"{section.file} is centred on {stored.attributes['centre']}, which differs from "
             "model.centre. Remove that key."
         )
+    topography = build_topography(config, stored.attributes.get("topography"), spans, centre, path)
+    stored = _from_surface(stored, topography, section.elevation)
     coordinates, parameters, origins, has_grid = _assemble_parameters(
         section, stored, spans, f"{path}, model"
     )
@@ -100,10 +106,9 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
         centre,
         section.q_frequency
         or float(stored.attributes.get("q_frequency", _default_q_frequency(config))),
-        stored.attributes.get("topography"),
+        topography,
         _georeference(config, stored, path),
     )
-    model = replace(model, topography=build_topography(config, model, path))
     if model.topography and section.elevation is not None:
         raise InputError(f"{path}: the topography gives the elevations. Remove model.elevation.")
     if attenuates(model) and not (section.q_frequency or "q_frequency" in stored.attributes):
@@ -134,6 +139,7 @@ def build_truth(section: TruthSection, start: Model, path: Path) -> Model:
     """Return the starting model with the parameters, anomalies and checkerboard of [truth]."""
     spans = dict(zip(start.coordinates, extents(start), strict=True))
     stored = _read_model_file(section.file, start.centre, spans, path)
+    stored = _from_surface(stored, start.topography, start.georeference.elevation)
     given, parameters, origins, _ = _assemble_parameters(section, stored, spans, f"{path}, truth")
     if not attenuates(start):
         _fill_missing_q(start.physics, parameters, origins)
@@ -223,7 +229,34 @@ def _read_model_file(
             f"{file} is in latitude and longitude. In {path}, give the region to take from it, "
             "with model.centre, model.x and, for 3-D, model.y."
         )
-    return ModelFile(*read_emc(file, Projection(centre), spans), is_crustal=True)
+    return read_emc(file, Projection(centre), spans)
+
+
+def _from_surface(
+    stored: ModelFile, topography: Topography | None, elevation: float | None
+) -> ModelFile:
+    """Return a file's model with its depths counted from the surface, if they were from sea level."""
+    if not stored.attributes.get(FROM_SEA_LEVEL) or not (topography or elevation):
+        return stored
+    old, shape = stored.coordinates["depth"], next(iter(stored.parameters.values())).shape
+    heights = np.full(shape[:-1], elevation or 0.0)
+    if topography:
+        heights = elevations_on(topography, stored.coordinates).reshape(shape[:-1])
+    if np.ptp(heights) == 0 or len(old) < 2:
+        return replace(stored, coordinates={**stored.coordinates, "depth": old + heights.mean()})
+    # The file's own depths would be too coarse to follow its layers under the relief.
+    step = max(np.median(np.diff(np.unique(old))) / 2, np.ptp(heights) / 20)
+    shallow = np.arange(0, min(old[-1] + heights.max(), _MOST_DEPTHS * step), step)
+    depth = np.r_[shallow, (deep := old + heights.mean())[deep > shallow[-1]]]
+
+    def shifted(values: np.ndarray) -> np.ndarray:
+        columns = zip(heights.ravel(), values.reshape(heights.size, -1), strict=True)
+        return np.reshape([np.interp(depth - h, old, v) for h, v in columns], (*shape[:-1], -1))
+
+    parameters = {name: shifted(values) for name, values in stored.parameters.items()}
+    return replace(
+        stored, coordinates={**stored.coordinates, "depth": depth}, parameters=parameters
+    )
 
 
 def _anomaly_shape(anomaly: Anomaly, coordinates: Arrays) -> np.ndarray:
@@ -276,6 +309,9 @@ def _assemble_parameters(
         shapes = listed(f"{given[name]} {array.shape}" for name, array in arrays.items())
         raise InputError(f"{where}: the arrays differ in shape: {shapes}. Sample them on one grid.")
 
+    for name in (each for each in arrays if each in ("vp", "vs", "rho")):
+        if doubt := transposition_doubt(arrays[name], list(spans.values())):
+            _log.warning(f"{given[name]} {doubt}")
     if arrays:
         shape = next(iter(arrays.values())).shape
         coordinates = {

@@ -9,7 +9,6 @@ from seistomo._app.build.survey_config import SurveyConfig, with_mechanisms
 from seistomo._base.errors import InputError
 from seistomo._base.signals import Band
 from seistomo.model.model import lowest_velocity
-from seistomo.processing.matching import AssignedRecording
 from seistomo.survey.fibre import with_gauges
 from seistomo.survey.gather import Gather
 from seistomo.survey.geometry import Channel
@@ -90,10 +89,10 @@ def build_spreads(
     sources, components = section.sources and with_mechanisms(section.sources), section.components
     if section.stations is not None:
         every = [Channel(station, each) for station in section.stations for each in components]
-        sources = sources or [each.source for each in _matched(section, recordings, "sources")]
+        sources = sources or _required(section, recordings, "sources").sources
         return dict.fromkeys(sources, with_gauges(every, section.gauges([])))
     spreads: dict[Source, dict[Channel, None]] = defaultdict(dict)
-    for each in _matched(section, recordings, "stations"):
+    for each in _required(section, recordings, "stations").matched:
         if each.channel.component in components and not each.source.lacks_mechanism:
             for component in section.config.survey.components or each.channel.component:
                 spreads[each.source][Channel(each.channel.station, component)] = None
@@ -121,7 +120,9 @@ def _record_length(
 ) -> tuple[float, float]:
     """Return the duration and the sample interval of the synthetics."""
     survey = section.config.survey
-    duration = survey.duration or max(e.end for e in _matched(section, recordings, "duration"))
+    duration = survey.duration or max(
+        each.end for each in _required(section, recordings, "duration").matched
+    )
     if survey.sample_interval:
         return duration, survey.sample_interval
     if section.wavelets.are_estimated or None in (
@@ -129,20 +130,18 @@ def _record_length(
         section.stations,
         survey.duration,
     ):
-        matched = _matched(section, recordings, "sample_interval")
+        matched = _required(section, recordings, "sample_interval").sample
         interval = min(each.recording.interval for each in matched)
     else:
         interval = 10.0 ** floor(log10(0.4 / highest_frequency))
     return duration, duration / max(1, ceil(duration / interval - 1e-6))
 
 
-def _matched(
-    section: SurveyConfig, recordings: Recordings | None, key: str
-) -> list[AssignedRecording]:
+def _required(section: SurveyConfig, recordings: Recordings | None, key: str) -> Recordings:
     """Return the recordings, whose headers have to stand in for a missing key."""
     if recordings is None:
         raise InputError(
             f"{section.path}: survey.{key} is missing. Give it, or data.files whose headers hold "
             "it."
         )
-    return recordings.matched
+    return recordings

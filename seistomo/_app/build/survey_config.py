@@ -8,19 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
+from seistomo._app.build.sea_floor import on_sea_floor, surface_elevation
 from seistomo._app.config.paths import matching_files
 from seistomo._app.config.schema import Config
 from seistomo._base.errors import InputError, listed
 from seistomo._base.signals import Band
 from seistomo.io.catalogue import catalogue_format, read_catalogue
 from seistomo.io.formats.asdf import is_asdf
+from seistomo.io.frame import Frame
 from seistomo.io.inventory import Inventory, is_inventory, read_inventory
-from seistomo.io.survey_tables import Frame, read_sources, read_stations
+from seistomo.io.survey_tables import read_sources, read_stations
 from seistomo.io.text import files_in
 from seistomo.io.wavelets import read_wavelets
-from seistomo.model.geography import EARTH_RADIUS, Projection
+from seistomo.model.geography import EARTH_RADIUS, MapProjection, Projection
 from seistomo.model.model import Model, extents, physics_of
-from seistomo.model.topography import elevations_at
 from seistomo.processing.ambient_noise import virtual_sources
 from seistomo.solver.placement import check_placement, is_inside
 from seistomo.survey.fibre import cable_gauges, check_gauges
@@ -46,7 +47,7 @@ class SurveyConfig:
         """The model's number of dimensions, 2 or 3."""
         return len(self.model.shape)
 
-    @property
+    @cached_property
     def frame(self) -> Frame:
         """The coordinate frame in which the tables of sources and stations are read."""
         line = self.config.survey.line
@@ -55,7 +56,9 @@ class SurveyConfig:
                 f"{self.path}: survey.line is only for 2-D models. Remove either it or model.y."
             )
         axis = Line(line.origin, line.azimuth) if line else None
-        return Frame(self.dimensions, bool(self.model.topography), axis)
+        centre, crs = self.model.centre, self.model.georeference.crs
+        projection = Projection(centre) if centre else MapProjection(crs) if crs else None
+        return Frame(self.dimensions, bool(self.model.topography), axis, projection)
 
     @property
     def is_ambient(self) -> bool:
@@ -90,7 +93,9 @@ class SurveyConfig:
     def inventory(self) -> Inventory | None:
         """The station metadata (StationXML or ASDF), or None if there are none."""
         files = list(filter(is_inventory, self._metadata_files(self.config.survey.stations)))
-        return read_inventory(files, self._projection(files[0])) if files else None
+        if not files:
+            return None
+        return on_sea_floor(read_inventory(files, self._projection(files[0])), self.model)
 
     @cached_property
     def stations(self) -> Sequence[Station] | None:
@@ -201,10 +206,9 @@ class SurveyConfig:
 
     def _with_depth_below_surface(self, source: Source) -> Source:
         """Convert a catalogue's depth, which is below sea level, to a depth below the surface."""
-        if self.model.topography is None:
-            return source
         *horizontal, depth = source.position
-        elevation = elevations_at(self.model.topography, np.array(horizontal)).item()
+        if not (elevation := surface_elevation(self.model, source.position)):
+            return source
         return replace(source, position=(*horizontal, depth + elevation))
 
     def _metadata_files(self, named: Path | None) -> list[Path]:

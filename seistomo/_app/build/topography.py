@@ -8,21 +8,31 @@ import numpy as np
 from seistomo._app.config.schema import Config
 from seistomo._base.errors import InputError
 from seistomo.io.elevations import Extents, read_topography, topography_from_points
+from seistomo.io.frame import Frame
 from seistomo.io.inventory import is_inventory, read_inventory
-from seistomo.io.survey_tables import POINT
+from seistomo.io.sps import sps_kind
+from seistomo.io.survey_tables import POINT, is_geographic, map_position, read_points
+from seistomo.io.table_cells import LENGTH
+from seistomo.io.tables import HEIGHTS
 from seistomo.io.text import files_in
-from seistomo.model.geography import Projection
-from seistomo.model.model import Model, extents
+from seistomo.model.geography import MapProjection, Projection
 from seistomo.model.topography import Topography
 
 _log = logging.getLogger(__name__)
 
 
-def build_topography(config: Config, model: Model, path: Path) -> Topography | None:
+def build_topography(
+    config: Config,
+    stored: Topography | None,
+    extents: Extents,
+    centre: tuple[float, float] | None,
+    path: Path,
+) -> Topography | None:
     """Return the topography that the config names, or else the one stored with the model."""
-    named, spans = config.model.topography, dict(zip("xy", extents(model)[:-1], strict=False))
+    named = config.model.topography
+    spans = {axis: span for axis, span in extents.items() if axis != "depth"}
     if named is None or named == "none":
-        return None if named else model.topography
+        return None if named else stored
     if isinstance(named, Path):
         surface = read_topography(named, spans)
     elif config.survey.line:
@@ -31,7 +41,7 @@ def build_topography(config: Config, model: Model, path: Path) -> Topography | N
             "a table of the elevation against x along the line."
         )
     else:
-        surface = _topography_from_stations(config.survey.stations, model, spans, path)
+        surface = _topography_from_stations(config, centre, spans, path)
     for axis, values in surface.coordinates.items():
         (first, last), covered = spans[axis], f"{axis} = {values[0]:.10g} to {values[-1]:.10g} m"
         if values[0] >= last or values[-1] <= first:
@@ -45,14 +55,25 @@ def build_topography(config: Config, model: Model, path: Path) -> Topography | N
 
 
 def _topography_from_stations(
-    file: Path | None, model: Model, spans: Extents, path: Path
+    config: Config, centre: tuple[float, float] | None, spans: Extents, path: Path
 ) -> Topography:
     """Return the surface through the stations' elevations, from a table or an inventory."""
-    if file is None:
+    if (file := config.survey.stations) is None:
         raise InputError(f'{path}: model.topography is "stations", so give survey.stations too.')
     files = list(filter(is_inventory, files_in([file])))
-    if not (files and model.centre and len(spans) == 2):
-        return read_topography(file, spans, POINT)
-    inventory = read_inventory(files, Projection(model.centre))
-    rows = [(*each.position[:2], inventory.elevations[each.name]) for each in inventory.stations]
+    if files and centre and len(spans) == 2:
+        inventory = read_inventory(files, Projection(centre))
+        # The sensors of one station share its ground, whatever their networks say of it.
+        places = {s.position[:2]: inventory.elevations[s.name] for s in inventory.stations}
+        rows = [(*place, elevation) for place, elevation in places.items()]
+    else:
+        table = read_points(file, {**POINT, **dict.fromkeys(HEIGHTS, LENGTH)}, 2)
+        if not (sps_kind(file) or is_geographic(table[0])):
+            return read_topography(file, spans, POINT)
+        crs = config.model.crs
+        frame = Frame(
+            3, projection=Projection(centre) if centre else MapProjection(crs) if crs else None
+        )
+        height = next((name for name in HEIGHTS if name in table[0]), "elevation")
+        rows = [(*map_position(row, frame)[: len(spans)], row.number(height)) for row in table]
     return topography_from_points(np.array(rows), spans, str(file))

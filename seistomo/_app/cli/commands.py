@@ -15,6 +15,7 @@ from time import perf_counter
 from typing import Any
 
 from seistomo._app.build.builder import Builder
+from seistomo._app.build.recordings import Recordings
 from seistomo._app.cli.console import LOG, log_file
 from seistomo._app.config.argument_names import in_config_terms
 from seistomo._app.config.reading import parse_override, read_config
@@ -23,8 +24,8 @@ from seistomo._app.forecast import forecast
 from seistomo._app.outputs import list_rejections, summarise_inversion
 from seistomo._app.plausibility import check_plausibility
 from seistomo._app.problem import Problem
-from seistomo._base.errors import InputError, RunError
-from seistomo._base.files import replacing
+from seistomo._base.errors import InputError, RunError, listed
+from seistomo._base.files import replacing, set_aside_stale
 from seistomo._base.formatting import length_text, run_time_text, size_text
 from seistomo._base.versions import library_versions
 from seistomo.inversion import Finding, Verdict
@@ -46,8 +47,15 @@ _INVERSION_ENTRIES = (
     "first_breaks",
     "on_bounds",
     "corrections",
+    "rank",
+    "resolved_directions",
+    "probes",
+    "converged",
+    "shared_error_factor",
+    "velocity_error",
+    "ensemble",
 )
-"""The entries of summary.json that describe the folder's inversion."""
+"""The entries of summary.json that describe the folder's inversion and its error bars."""
 
 
 def run(options: Namespace) -> int:
@@ -61,7 +69,7 @@ def run(options: Namespace) -> int:
     config = config or _write_demo(out)
     parsed = read_config(config, dict(map(parse_override, options.set)))
     with in_config_terms(config):
-        builder = Builder(parsed, config, out, dry=command == "check")
+        builder = Builder(parsed, config, out, dry=command == "check", sampled=command == "check")
     with _removed_on_bad_input(out), Folder(out).in_use(), log_file(out):
         _log.debug(f"seistomo {version('seistomo')}: {command} {config} {' '.join(options.set)}")
         with in_config_terms(config), Problem(builder) as problem:
@@ -120,17 +128,18 @@ def _write_summary(
 def _entries_to_keep(summary: Path, command: str) -> dict[str, Any]:
     """Return the entries of an existing summary.json that a command does not make obsolete.
 
-    `picks` and `dispersion` each add one entry, and keep all the others. The other commands that
-    only look at an inversion keep its entries.
+    `picks` and `dispersion` each add one entry, and keep all the others. Every command that
+    leaves an inversion as it is keeps its entries.
     """
     earlier = {}
     with suppress(OSError, ValueError, TypeError):
         earlier = dict(json.loads(summary.read_text()))
     if command in ("picks", "dispersion"):
         return earlier
-    if command in ("check", "verify", "assess") and summary.with_name("model.h5").exists():
-        return {key: earlier[key] for key in _INVERSION_ENTRIES if key in earlier}
-    return {}
+    kept = ["picks", "dispersion"]
+    if command not in ("invert", "demo") and summary.with_name("model.h5").exists():
+        kept += _INVERSION_ENTRIES
+    return {key: earlier[key] for key in kept if key in earlier}
 
 
 @contextmanager
@@ -148,9 +157,10 @@ def _removed_on_bad_input(out: Path) -> Iterator[None]:
 def _check_and_forecast(builder: Builder) -> dict[str, Any]:
     """Check that a config is plausible, and report its estimated cost."""
     check_plausibility(builder, fitting=bool(builder.recordings))
-    costs, rejected = forecast(builder), []
+    costs, rejected, entries = forecast(builder), [], {}
     if builder.recordings:
         rejected = list_rejections(builder.data(), builder.stage_settings())
+        entries = _describe_reading(builder.recordings)
     for cost in costs:
         _log.info(
             f"The grid of {cost.name} has {cost.cells:,} cells of {length_text(cost.spacing)}, "
@@ -162,12 +172,38 @@ def _check_and_forecast(builder: Builder) -> dict[str, Any]:
         f"On the CPU, the run should take {run_time_text(seconds)}, within a factor of three. It "
         f"needs up to {size_text(memory)} of memory per worker, and {size_text(disk)} of disk."
     )
-    return {"forecast": list(map(asdict, costs)), "rejected": list(map(asdict, rejected))}
+    return entries | {"forecast": list(map(asdict, costs)), "rejected": list(map(asdict, rejected))}
+
+
+def _describe_reading(recordings: Recordings) -> dict[str, Any]:
+    """Say how the headers were understood, and whether only a sample of the shots was read."""
+    for sentence in recordings.conventions:
+        _log.info(sentence)
+    entries: dict[str, Any] = {"conventions": recordings.conventions}
+    read, chosen = recordings.parts_in_use
+    if len(read) < len(chosen):
+        entries["sampled_sources"] = [part.name for part in read]
+        _log.info(
+            f"The survey is large. All its headers were scanned, and the amplitudes were tested on "
+            f"a sample of {len(read)} of its {len(chosen)} shots ({listed(entries['sampled_sources'])})."
+        )
+    return entries
 
 
 def _check(problem: Problem, builder: Builder, out: Path, options: Namespace) -> dict[str, Any]:
-    """Check the inputs and estimate the cost, without simulating."""
-    return _check_and_forecast(builder)
+    """Check the inputs, estimate the cost and draw the geometry, without simulating."""
+    from seistomo.plot.figures import write_figure  # Matplotlib is slow to import.
+    from seistomo.plot.geometry import geometry_figure
+
+    entries = _check_and_forecast(builder)
+    recordings = builder.recordings
+    spreads = {g.source: g.channels for g in builder.data()} if recordings else builder.spreads()
+    unread = [each for each in recordings.sources if each not in spreads] if recordings else []
+    write_figure(
+        out / "geometry.png", geometry_figure(builder.survey_config.model, spreads, unread)
+    )
+    _log.info(f"Wrote {out / 'geometry.png'}, which shows where the sources and stations lie.")
+    return entries
 
 
 def _forward(problem: Problem, builder: Builder, out: Path, options: Namespace) -> dict[str, Any]:
@@ -184,10 +220,16 @@ def _forward(problem: Problem, builder: Builder, out: Path, options: Namespace) 
     codes = mseed.station_codes(
         trace.stats.station for stream in streams.values() for trace in stream
     )
-    for number, (source, channels) in enumerate(builder.spreads().items(), 1):
-        if stream := streams.get(source.name):
-            shot = number, source, channels
-            writing.write_synthetics(out / "waveforms", options.format, *shot, stream, codes)
+    shared = codes, builder.survey_config.quantity, builder.survey_config.frame
+    shots = [
+        writing.ShotFiles(options.format, number, source, channels, streams[source.name], *shared)
+        for number, (source, channels) in enumerate(builder.spreads().items(), 1)
+        if streams.get(source.name)
+    ]
+    names = (f"waveforms/{name}" for shot in shots for name in shot.names)
+    set_aside_stale(out, "waveforms/**/*", names)
+    for shot in shots:
+        shot.write(out / "waveforms")
     codes = codes if options.format in ("mseed", "sac") else {}
     if changed := {name: code for name, code in codes.items() if name != code}:
         _log.warning(

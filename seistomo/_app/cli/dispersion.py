@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.dispersion import PickedImage
-from seistomo._base.files import replacing
+from seistomo._base.files import replacing, set_aside_stale
 from seistomo.dispersion import DispersionCurve, LayeredModel, PhaseVelocityImage
 from seistomo.model.model import Model, extents
 from seistomo.plot.dispersion import display_limits, plot_dispersion_curves, plot_dispersion_images
@@ -127,8 +127,6 @@ def _write_pictures(
     title: str,
 ) -> None:
     """Draw some images in dispersion.png, each image in its own file, and all the curves."""
-    for old in [*(out / "dispersion").glob("image-*.png"), out / "dispersion-curves.png"]:
-        old.unlink(missing_ok=True)
     images, curves = [image for image, _ in picked], [curve for _, curve in picked]
     section, (band, velocities) = builder.config.dispersion, display_limits(images, curves)
     limits = section.band or band, section.velocities or velocities
@@ -136,6 +134,7 @@ def _write_pictures(
         f"dispersion/image-{i + 1:03}-{each.wave}.png": [i] for i, each in enumerate(images)
     }
     pictures["dispersion.png"] = every_nth(np.arange(len(images)), _MOST_OVERVIEW_IMAGES).tolist()
+    set_aside_stale(out, "dispersion/image-*.png", pictures)
     for name, shown in pictures.items():
         figure = plot_dispersion_images(
             [images[i] for i in shown],
@@ -148,3 +147,5 @@ def _write_pictures(
         write_figure(out / name, figure)
     if any(map(len, curves)):
         write_figure(out / "dispersion-curves.png", plot_dispersion_curves(curves, figure=Figure()))
+    else:
+        set_aside_stale(out, "dispersion-curves.png", ())

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.first_breaks import Picking, picked_velocity, tomogram_topography
-from seistomo._base.files import file_stem
+from seistomo._base.files import file_stem, set_aside_stale
 from seistomo._base.formatting import length_text, traveltime_text
 from seistomo.model.files import UNITS, write_gridded
 from seistomo.model.model import Model
@@ -130,13 +130,13 @@ def _write_record_sections(
     out: Path, picking: Picking, predicted: np.ndarray, holdout: set[str]
 ) -> None:
     """Draw the picks on some shots in picks.png, and on each shot in the folder picks."""
-    for old in [*(out / "picks").glob("shot-*.png"), out / "picks.png"]:
-        old.unlink(missing_ok=True)
     gathers = [gather for gather in picking.gathers if gather.channels]
     pictures = {f"picks/shot-{file_stem(each.source.name)}.png": [each] for each in gathers}
     if gathers:
         shown = every_nth(np.arange(len(gathers)), _MOST_OVERVIEW_SHOTS)
         pictures["picks.png"] = [gathers[i] for i in shown]
+    for pattern in "picks/shot-*.png", "picks.png":
+        set_aside_stale(out, pattern, pictures)
     for name, some in pictures.items():
         figure = plot_picks(
             some,

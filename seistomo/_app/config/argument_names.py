@@ -12,7 +12,7 @@ from pathlib import Path
 from seistomo._base.errors import InputError, RunError
 
 _SAME_NAME = {
-    "model": "spacing sampling topography x y depth crs",
+    "model": "spacing sampling topography x y depth crs centre",
     "survey": "sources stations wavelet duration sample_interval components quantity gauge_length",
     "misfit": "band offsets windows modelling_error",
     "inversion": "parameters bounds holdout validation validation_iterations vp_vs_correlation "
@@ -86,6 +86,8 @@ def _key(match: re.Match[str]) -> str:
     name = match[1]
     if bound := re.fullmatch(r"bounds\['(\w+)'\]", name):
         return f"inversion.bounds.{bound[1]}"
+    if name.startswith("SegyConventions."):
+        return f"data.segy.{name.partition('.')[2]}"
     if name.startswith(("Slurm.", "Prior.")):
         return name.lower()
     return _KEYS.get(name, match[0])

@@ -14,6 +14,7 @@ _PATH_KEYS |= {
     "survey.sources",
     "survey.stations",
     "survey.wavelet.file",
+    "data.geometry",
     "picks.file",
     "site.boreholes.file",
     "run.scratch",

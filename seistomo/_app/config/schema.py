@@ -38,8 +38,10 @@ from seistomo._app.config.values import (
     UpperCase,
     Walltime,
     Weight,
+    Whole,
 )
 from seistomo._base.errors import suggestion
+from seistomo.io.formats.segy.conventions import ByteOrder, Coordinates, LengthUnit, Vertical
 from seistomo.site.table import BEDROCK_VELOCITY
 
 
@@ -199,12 +201,32 @@ class SurveySection(Section):
     line: LineSection | None = None
 
 
+class SegySection(Section):
+    """data.segy overrides what the headers of SEG-Y and SU files say."""
+
+    vertical: Annotated[Vertical, LowerCase] | None = None
+    coordinates: Annotated[Coordinates, LowerCase] | None = None
+    length_unit: Annotated[LengthUnit, LowerCase] | None = None
+    coordinate_scalar: Whole | None = None
+    elevation_scalar: Whole | None = None
+    time_scalar: Whole | None = None
+    sample_interval: Positive | None = None
+    samples: Annotated[Count, Field(gt=0, lt=2**32)] | None = None
+    sample_format: Count | None = None
+    byte_order: Annotated[ByteOrder, LowerCase] | None = None
+    polarity: Whole | None = None
+    components: dict[int, Annotated[str, UpperCase]] = {}
+    bytes: dict[str, Count | str] = {}
+
+
 class DataSection(Section):
     """[data] names the recordings, and says how they are selected and corrected."""
 
     files: Annotated[list[str], Field(min_length=1), OneOrMore]
+    geometry: Path | None = None
+    segy: SegySection = SegySection()
     delay: Number | None = None
-    scale: NotZero = 1
+    scale: Annotated[NotZero, Field(ge=-1e30, le=1e30)] = 1
     sensor_azimuth: Number | None = None
     stack: bool = False
     sources: Annotated[list[Name], OneOrMore] = []

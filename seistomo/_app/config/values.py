@@ -115,6 +115,7 @@ Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
 NotZero = Annotated[Number, AfterValidator(_not_zero)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
+Whole = Annotated[int, Field(gt=-(2**31), lt=2**31), BeforeValidator(_not_boolean)]
 Extent = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
 Corners = Annotated[tuple[NotNegative, Positive], AfterValidator(_ascending)]
 """The corner frequencies of a band, in Hz."""

@@ -19,7 +19,8 @@ from seistomo._app.init.statics import apply_static_corrections
 from seistomo._base.errors import InputError, listed
 from seistomo._base.signals import Band
 from seistomo.processing.gathering import Selection, sort_into_gathers, stack_sources
-from seistomo.processing.matching import AssignedRecording
+from seistomo.processing.known_geometry import AssignedRecording
+from seistomo.processing.screening import strong_traces
 from seistomo.solver.curvilinear import is_curvilinear
 from seistomo.survey.gather import Gather, Rejection
 
@@ -150,6 +151,7 @@ def _check_shot_positions(gathers: Sequence[Gather]) -> None:
 
 def _is_strongest_far_away(gather: Gather) -> bool:
     """Return whether a distant trace is much stronger than the traces next to the shot."""
+    gather = gather.select(~strong_traces(gather))  # A wrong gain is reported as that.
     amplitudes, distances = gather.traces.std(axis=1), gather.distances
     is_far = distances[amplitudes.argmax()] > np.quantile(distances, 0.4)
     near_amplitude = np.median(amplitudes[distances <= np.quantile(distances, 0.2)])

@@ -10,7 +10,7 @@ from seistomo._app.config.reading import read_config
 from seistomo._app.init.active_source import configure_active_source
 from seistomo._app.init.config_writer import CONFIG_FILE, SURVEY_FIGURE, ConfigWriter
 from seistomo._app.init.earthquakes import configure_earthquakes
-from seistomo._app.init.input_files import InputFiles
+from seistomo._app.init.input_files import InputFiles, config_path
 from seistomo.io.catalogue import catalogue_format
 from seistomo.io.formats.asdf import is_asdf
 from seistomo.io.inventory import is_inventory
@@ -35,6 +35,8 @@ def write_first_config(
     writer, files = ConfigWriter(out, settings), InputFiles.find(paths, sources, stations)
     patterns = files.patterns(out)
     writer.set("data.files", patterns if len(patterns) > 1 else patterns[0])
+    if files.relation:
+        writer.set("data.geometry", config_path(files.relation, out))
     are_earthquakes = (
         any(map(catalogue_format, files_in(files.sources)))
         or any(map(is_inventory, files_in(files.stations)))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from seistomo._app.build.sea_floor import BELOW_ANY_LAND
 from seistomo._app.init.common_settings import (
     Iterations,
     choose_validation_sources,
@@ -29,6 +30,8 @@ _SURFACE_WAVE_VELOCITY = 3000.0
 """A typical value for the crust, in m/s."""
 _WAVELENGTHS_ACROSS = 2, 8
 """The number of wavelengths across the network, at the lowest and at the highest frequency."""
+_SMALL_RELIEF = 0.25
+"""The fraction of the shortest wavelength below which the stations' relief is left out."""
 _MIN_EVENTS = 3
 """With fewer events than this, only the sources are inverted for."""
 
@@ -56,10 +59,14 @@ def configure_earthquakes(files: InputFiles, writer: ConfigWriter) -> Band:
         projection.centre,
         "The map projection is centred on this latitude and longitude, in the survey's middle.",
     )
+    wavelength = _SURFACE_WAVE_VELOCITY / high
+    elevations = np.array(list(read_inventory(inventories, projection).elevations.values()))
+    water_depth = _set_datum(elevations, positions[: len(sources), 2], wavelength, writer)
+    positions[: len(sources), 2] += max(elevations.max(), 0)
     depth = max(1.4 * positions[:, 2].max(), 0.35 * aperture)
     reason = "The model reaches below the events and the depths that the surface waves sample."
     set_model_extent(positions, 0.06 * aperture, depth, reason, writer)
-    _start_from_ak135(1.2 * depth, writer)
+    _start_from_ak135(1.2 * depth, water_depth, writer)
 
     for key, paths in ("sources", files.sources), ("stations", files.stations):
         if paths:
@@ -141,12 +148,40 @@ def _centred_geometry(
     return projection, sources, positions
 
 
-def _start_from_ak135(depth: float, writer: ConfigWriter) -> None:
+def _set_datum(
+    elevations: np.ndarray, event_depths: np.ndarray, wavelength: float, writer: ConfigWriter
+) -> float:
+    """Set the elevation of the model's top from the stations', and return any depth of water.
+
+    A topography doubles the cost, so it is used only where the relief matters to the waves, or
+    where an event would lie above a flat top.
+    """
+    typical = float(np.median(elevations))
+    if elevations.max() < BELOW_ANY_LAND:
+        return -float(elevations.min())
+    if not elevations.any() or writer.given.model.topography:
+        return 0.0
+    is_rough = np.ptp(elevations) > _SMALL_RELIEF * wavelength or -event_depths.min() >= typical
+    if is_rough and len(elevations) >= 3:
+        reason = f"The stations' elevations span {np.ptp(elevations):.0f} m."
+        writer.set("model.topography", "stations", reason)
+    else:
+        reason = "The top is at the stations' median elevation. Catalogues count from sea level."
+        writer.set("model.elevation", round(typical), reason)
+    return 0.0
+
+
+def _start_from_ak135(depth: float, water_depth: float, writer: ConfigWriter) -> None:
     """Make ak135 (Kennett, Engdahl and Buland, 1995) the starting model, from ObsPy's copy."""
     ak135 = read_model_file(Path(str(package_files("obspy") / "taup/data/ak135.tvel")))
     depths = ak135.coordinates["depth"]
     rows = np.transpose([depths, *ak135.parameters.values()])
-    needed = np.searchsorted(depths, depth) + 1
+    if water_depth:  # The crust begins under a sea as deep as the deepest station.
+        sea = {"vp": 1500.0, "vs": 0.0, "rho": 1020.0}
+        top = [[z, *(sea.get(name, 1e4) for name in ak135.parameters)] for z in (0, water_depth)]
+        rows[:, 0] += water_depth
+        rows = np.vstack([top, rows])
+    needed = np.searchsorted(rows[:, 0], depth) + 1
     writer.add_table(STARTING_MODEL, ["depth", *ak135.parameters], rows[:needed])
     writer.set(
         "model.file", STARTING_MODEL, "The starting model is ak135. A local model would be better."

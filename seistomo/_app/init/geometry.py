@@ -1,30 +1,47 @@
 """The acquisition geometry of a field survey: its positions, its line and its topography."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 from scipy.special import cosdg, sindg
 
+from seistomo._app.build.large_survey import evenly_spread, index_files, is_large
+from seistomo._app.build.steps import read_options
+from seistomo._app.config.schema import DataSection
 from seistomo._app.init.config_writer import ConfigWriter
 from seistomo._app.init.input_files import InputFiles, config_path
 from seistomo._app.init.receivers import UNNAMED
 from seistomo._base.errors import InputError
-from seistomo.io.formats import read_recordings
-from seistomo.io.formats.positions import project_to_2d, runs_along_x
+from seistomo.io.formats.index import index_file
+from seistomo.io.formats.reading import read_file
+from seistomo.io.frame import Frame, runs_along_x
 from seistomo.io.recording import Recording
-from seistomo.io.survey_tables import SOURCE, Frame, read_points, read_sources, read_stations
+from seistomo.io.survey_tables import (
+    SOURCE,
+    is_geographic,
+    map_position,
+    read_first_stations,
+    read_points,
+    read_sources,
+    read_stations,
+)
 from seistomo.io.table_cells import LENGTH
-from seistomo.io.tables import HEIGHTS
-from seistomo.processing.matching import AssignedRecording, KnownGeometry, match
+from seistomo.io.tables import HEIGHTS, Row
+from seistomo.model.geography import MapProjection, Projection
+from seistomo.processing.known_geometry import AssignedRecording, KnownGeometry
+from seistomo.processing.matching import match
+from seistomo.processing.pipeline import HeaderCorrections
 from seistomo.survey.gather import Rejection
 from seistomo.survey.geometry import Line
 
 _MAX_CROOKEDNESS = 0.05
 """The RMS distance from a line's axis, as a fraction of its length, above which a survey is 3-D."""
 _TOPOGRAPHY = "topography.csv"
+
+_SAMPLES_OF_LARGE_SURVEY, _FEWEST_SHOTS = 30_000_000, 8
+"""Of a large survey, as many shots are read as hold this many samples, and at least this many."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,65 +59,131 @@ def configure_geometry(files: InputFiles, writer: ConfigWriter) -> FieldSurvey:
 
     Positions come from the user's tables where there are any, and otherwise from the headers.
     """
-    by_file = [read_recordings(path, 3) for path in files.recordings]
-    readable = [recording for file in by_file for recording in file if not recording.defect]
     source_table = next(iter(files.sources), None)
     station_table = next(iter(files.stations), None)
+    tables = {"source": source_table, "station": station_table}
+    on_map = Frame(3, True, projection=_projection(files, writer))
+    readable = [r for file in _read(files, on_map, writer)[0] for r in file if not r.defect]
+    are_offsets = bool(readable) and not station_table and all(each.offset for each in readable)
     map_points = np.concatenate(
         [
-            _table_points(source_table) if source_table else _header_points(readable, "source"),
-            _table_points(station_table) if station_table else _header_points(readable, "station"),
+            _table_points(table, on_map) if table else _header_points(readable, kind, are_offsets)
+            for kind, table in tables.items()
         ]
     )
     has_y = np.isfinite(map_points[:, 1])
     frame = _choose_frame(np.unique(map_points[has_y, :2], axis=0))
+    frame = replace(frame, projection=on_map.projection)
 
-    for key, table in ("sources", source_table), ("stations", station_table):
+    for kind, table in tables.items():
         if table:
-            writer.set(f"survey.{key}", config_path(table, writer.folder))
+            writer.set(f"survey.{kind}s", config_path(table, writer.folder))
     if frame.line:
         writer.set(
             "survey.line",
             {"origin": frame.line.origin, "azimuth": frame.line.azimuth},
             "The model's x is the distance along this line, which best fits the map positions.",
         )
-    if frame.dimensions == 2:
-        by_file = [project_to_2d(file, frame.line) for file in by_file]
-
-    sources = read_sources(source_table, frame) if source_table else None
-    stations = read_stations(station_table, frame) if station_table else None
-    delay = writer.given.data.delay if writer.given.data else None
-    traces, rejected = match(by_file, KnownGeometry(sources, stations, UNNAMED, delay=delay))
+    geometry = KnownGeometry(
+        read_sources(source_table, frame) if source_table else None,
+        read_stations(station_table, frame) if station_table else None,
+        UNNAMED,
+        delay=_data_section(files, writer).delay,
+        first_stations=read_first_stations(source_table, frame) if source_table else {},
+        dimensions=frame.dimensions,
+    )
+    del readable
+    by_file, is_whole = _read(files, frame, writer)
+    traces, rejected = match(by_file, geometry)
     if not traces:
         raise InputError(
             f"{rejected[0].trace} cannot be used, as {rejected[0].reason}, nor can any other "
             "trace. Name each source in --sources after its file, without the extension."
         )
-    has_table = any(
-        table and table.suffix.lower() != ".geo" for table in (source_table, station_table)
-    )
+    if not is_whole:
+        writer.set(
+            "data.sources",
+            list(dict.fromkeys(trace.source.name for trace in traces)),
+            "The survey is large, so a first inversion uses these shots. Widen the model for more.",
+        )
+    has_table = any(table and table.suffix.lower() != ".geo" for table in tables.values())
     _set_topography(map_points, frame, writer, even_if_flat=has_table)
-    return FieldSurvey(traces, rejected, frame)
+    corrections = HeaderCorrections(
+        flips_polarity=False, is_relative=True, has_own_delay=geometry.delay is not None
+    )
+    return FieldSurvey(corrections.apply(traces), rejected, frame)
 
 
-def _table_points(table: Path) -> np.ndarray:
+def _data_section(files: InputFiles, writer: ConfigWriter) -> DataSection:
+    """Return the user's own keys of [data], with any relation file that was found."""
+    section = writer.given.data or DataSection(files=["*"])
+    return section.model_copy(update={"geometry": section.geometry or files.relation})
+
+
+def _read(
+    files: InputFiles, frame: Frame, writer: ConfigWriter
+) -> tuple[list[list[Recording]], bool]:
+    """Read every file or, of a large survey, evenly spread shots. Also say whether that is all."""
+    interval = writer.given.survey.sample_interval
+    options = read_options(_data_section(files, writer), frame, interval)
+    if not is_large(files.recordings):
+        return [read_file(path, options) for path in files.recordings], True
+    entries = index_files(files.recordings, options, None)
+    typical = int(np.median([entry.samples for entry in entries])) + 1
+    count = max(_SAMPLES_OF_LARGE_SURVEY // typical, _FEWEST_SHOTS)
+    numbers = evenly_spread(len(entries), count)
+    return [entries[number].read(options) for number in numbers], count >= len(entries)
+
+
+def _projection(files: InputFiles, writer: ConfigWriter) -> Projection | MapProjection | None:
+    """Return the user's projection or, for positions in degrees, choose their UTM zone."""
+    given = writer.given.model
+    if given.centre or given.crs:
+        return Projection(given.centre) if given.centre else MapProjection(str(given.crs))
+    tables = [*files.sources[:1], *files.stations[:1]]
+    rows = [row for table in tables if is_geographic(row := _table_rows(table)[0])]
+    places = [(row.number("latitude"), row.number("longitude")) for row in rows]
+    if not tables:
+        places = _geographic_headers(files, writer)
+    if not places:
+        return None
+    zone = MapProjection.utm(*places[0])
+    writer.set("model.crs", zone.name, "Latitudes and longitudes are projected into this UTM zone.")
+    return zone
+
+
+def _geographic_headers(files: InputFiles, writer: ConfigWriter) -> list[tuple[float, float]]:
+    """Return the latitude and longitude of a station in the first file, if it has those."""
+    origin = Projection((0.0, 0.0))
+    interval = writer.given.survey.sample_interval
+    options = read_options(_data_section(files, writer), Frame(3, projection=origin), interval)
+    first = index_file(files.recordings[0], options)[0].headers[0]
+    if not (first.is_geographic and first.station_position):
+        return []
+    latitude, longitude = origin.geographic(*np.array(first.station_position[:2]))
+    return [(float(latitude), float(longitude))]
+
+
+def _table_rows(table: Path) -> list[Row]:
+    return read_points(table, {**SOURCE, **dict.fromkeys(HEIGHTS, LENGTH)}, 2)
+
+
+def _table_points(table: Path, frame: Frame) -> np.ndarray:
     """Return a table's map points, [point, (x, y, elevation)], with NaN for what it omits."""
-    rows = read_points(table, {**SOURCE, **dict.fromkeys(HEIGHTS, LENGTH)}, 2)
+    rows, frame = _table_rows(table), replace(frame, dimensions=2)
     elevation = next((name for name in HEIGHTS if name in rows[0]), "")
     if elevation == "z" and "depth" not in rows[0] and any(row.number("z") for row in rows):
         raise InputError(
             f"{table}: the column z could point up or down. Rename it elevation or depth."
         )
-    return np.array([[row.number(key, np.nan) for key in ("x", "y", elevation)] for row in rows])
+    return np.array([[*map_position(row, frame), row.number(elevation, np.nan)] for row in rows])
 
 
-def _header_points(
-    recordings: Sequence[Recording], kind: Literal["source", "station"]
-) -> np.ndarray:
+def _header_points(recordings: Sequence[Recording], kind: str, are_offsets: bool) -> np.ndarray:
     """Return the headers' map points, [point, (x, y, elevation)], with NaN for what they omit."""
     is_source = kind == "source"
     points = set()
-    for recording in recordings:
+    for recording in () if are_offsets else recordings:
         position = recording.source_position if is_source else recording.station_position
         if position is None:
             rows = "each file, named after it" if is_source else "each channel"

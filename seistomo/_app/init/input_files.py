@@ -12,8 +12,10 @@ from typing import Literal
 from seistomo._app.config.paths import natural_order
 from seistomo._base.errors import InputError, listed
 from seistomo.io.catalogue import catalogue_format
-from seistomo.io.formats import asdf, recording_format
+from seistomo.io.formats import columns, das, recording_format
+from seistomo.io.formats.reading import FIBRE, TEXT
 from seistomo.io.inventory import is_inventory
+from seistomo.io.sps import sps_kind
 
 _log = logging.getLogger(__name__)
 
@@ -27,6 +29,8 @@ class InputFiles:
     """The path given with --sources, or else the event catalogues found among the data."""
     stations: Sequence[Path]
     """The path given with --stations, or else the station inventories found among the data."""
+    relation: Path | None = None
+    """An SPS relation file that was found among the data."""
 
     @classmethod
     def find(
@@ -41,13 +45,14 @@ class InputFiles:
             _log.warning(f"These files hold no recordings that can be read: {listed(unread, 20)}.")
         if not by_kind["recordings"]:
             raise InputError(
-                f"{listed(paths)} holds no recordings. Name SEG-2, SEG-Y, SU, miniSEED, SAC or "
-                "ASDF files, or their folder."
+                f"{listed(paths)} holds no recordings. Name SEG-2, SEG-Y, SU, miniSEED, SAC, "
+                "ASDF, fibre or text files, or their folder."
             )
         return cls(
             recordings=by_kind["recordings"],
             sources=[sources] if sources else by_kind["catalogue"],
             stations=[stations] if stations else by_kind["inventory"],
+            relation=next(iter(by_kind["relation"]), None),
         )
 
     def patterns(self, config_folder: Path) -> list[str]:
@@ -86,11 +91,16 @@ def _walk(path: Path) -> Iterator[Path]:
             yield from _walk(entry)
 
 
-def _classify(file: Path) -> Literal["recordings", "catalogue", "inventory", "other"]:
+def _classify(file: Path) -> Literal["recordings", "catalogue", "inventory", "relation", "other"]:
     """Return what a file holds, judged by its content."""
     try:
-        if name := recording_format(file):
-            return "recordings" if name != "ASDF" or asdf.is_asdf(file) else "other"
+        name = recording_format(file)
+        if name == FIBRE:
+            return "recordings" if das.holds_fibre_data(file) else "other"
+        if name and (name != TEXT or columns.looks_like_a_record(file)):
+            return "recordings"
+        if kind := sps_kind(file):
+            return "catalogue" if kind == "S" else "inventory" if kind == "R" else "relation"
         if catalogue_format(file):
             return "catalogue"
         return "inventory" if is_inventory(file) else "other"

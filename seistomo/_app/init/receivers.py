@@ -1,5 +1,6 @@
 """What a survey's receivers record, and so which physics explains them."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,14 +14,19 @@ from seistomo.physics.acoustic import Acoustic
 from seistomo.physics.base import Physics
 from seistomo.physics.elastic import Elastic
 from seistomo.physics.sh import SH
-from seistomo.processing.matching import AssignedRecording
+from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.survey.geometry import STRAINS, is_strain_code
+
+_log = logging.getLogger(__name__)
 
 UNNAMED = "?"
 """The component of a trace whose headers name none."""
 
 _SH_DOMINANCE = 2.0
 """The shots are taken to be cross-line if that component is this many times the strongest other."""
+
+_STEEPEST_STREAMER = 0.05
+"""The most by which the depths along a streamer differ, as a fraction of its length."""
 
 _SENSORS = {
     "Z": "vertical geophones",
@@ -92,13 +98,27 @@ def _default_component(
 ) -> str:
     """Return the component of the traces that name none.
 
-    Unless the user says otherwise they are vertical, or pressure if every station is over 2 m deep.
+    Unless the user says otherwise they are vertical, if any station is within 2 m of the surface.
+    Deeper ones count as hydrophones only if they and the sources are all at towing depths.
     """
     if components := writer.given.survey.components:
         return components[-1]
     if name := writer.given.model.physics:
         return PHYSICS[name].components(dimensions)[-1]
-    return "H" if all(trace.channel.station.position[-1] > 2 for trace in traces) else "Z"
+    unnamed = [trace for trace in traces if trace.channel.component == UNNAMED]
+    depths = [trace.channel.station.position[-1] for trace in unnamed]
+    if not unnamed or min(depths) <= 2:
+        return "Z"
+    finding = f"{unnamed[0].recording.path} names no components, and its sensors are buried"
+    remedy = "Say what they are, with --set survey.components=H for hydrophones or Z for geophones."
+    along = np.ptp([trace.channel.station.position[:-1] for trace in unnamed], axis=0).max()
+    if (
+        np.ptp(depths) > _STEEPEST_STREAMER * along
+        or min(t.source.position[-1] for t in traces) <= 0
+    ):
+        raise InputError(f"{finding}. {remedy}")
+    _log.warning(f"{finding} like a streamer's, so they are taken as hydrophones. {remedy}")
+    return "H"
 
 
 def _with_component(trace: AssignedRecording, default: str) -> AssignedRecording:

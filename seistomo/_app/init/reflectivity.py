@@ -14,6 +14,8 @@ from typing import Literal
 import numpy as np
 from numba import njit
 
+from _seistomo_kernels.compiling import compiled
+
 Motion = Literal["vertical", "radial", "transverse"]
 
 _Matrix = tuple[complex, complex, complex, complex]
@@ -78,7 +80,7 @@ def density(vs: np.ndarray) -> np.ndarray:
     return 1800 * (vs / 200) ** 0.1
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(nogil=True, fastmath=True)
 def _reflectivity(
     vp: np.ndarray,
     thickness: np.ndarray,

@@ -11,7 +11,7 @@ from seistomo._app.init.first_breaks import threshold_picks
 from seistomo._base.signals import Band
 from seistomo.misfit.bands import usable_band
 from seistomo.processing.gathering import Selection, sort_into_gathers
-from seistomo.processing.matching import AssignedRecording
+from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.survey.gather import Gather
 from seistomo.traveltime.picking import pick_first_breaks
 from seistomo.traveltime.picks import concatenate_picks

@@ -1,11 +1,13 @@
 """The Adaptable Seismic Data Format (Krischer and others, 2016): waveforms and their metadata."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import obspy
 
+from seistomo._base.hdf5 import open_hdf5
 from seistomo.io.formats.mseed import from_trace
 from seistomo.io.recording import Recording
 from seistomo.io.text import parsing
@@ -14,23 +16,18 @@ RAW = "raw_recording"
 """The one tag whose meaning the format defines."""
 
 
-def recognise(start: bytes, size: int) -> bool:
-    """Return whether a file is HDF5, the container that ASDF uses."""
-    return start.startswith(b"\x89HDF")
-
-
 def is_asdf(path: Path) -> bool:
     """Return whether a file is HDF5 with ASDF's group of waveforms."""
     if not h5py.is_hdf5(path):
         return False
-    with parsing(path, "ASDF"), h5py.File(path, "r", locking=False) as file:
+    with parsing(path, "HDF5"), open_hdf5(path) as file:
         return "Waveforms" in file
 
 
 def read(path: Path) -> list[Recording]:
     """Read every waveform. Each is a dataset named NET.STA.LOC.CHA__start__end__tag."""
     recordings: list[Recording] = []
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         for station in file.get("Waveforms", {}).values():
             for name in sorted(set(station) - {"StationXML"}):
                 code, _, _, tag = name.split("__", 3)
@@ -44,13 +41,13 @@ def read(path: Path) -> list[Recording]:
 
 def documents(path: Path, kind: str) -> list[bytes]:
     """Return the embedded XML of one kind: the file's "QuakeML" or each station's "StationXML"."""
-    with parsing(path, "ASDF"), h5py.File(path, "r", locking=False) as file:
+    with parsing(path, "ASDF"), open_hdf5(path) as file:
         groups = [file, *file["Waveforms"].values()]
         found = [group[kind][()].tobytes().strip(b"\0 \n") for group in groups if kind in group]
     return list(filter(None, found))
 
 
-def with_one_tag(recordings: list[Recording], wanted: str | None) -> list[Recording]:
+def with_one_tag(recordings: Sequence[Recording], wanted: str | None) -> list[Recording]:
     """Mark as unusable every version of a file's traces but the one with the `wanted` tag.
 
     Without a wanted tag, the raw recording is kept, or else "observed", or else the only version.

@@ -1,5 +1,6 @@
-"""miniSEED files, and the short station codes that they allow."""
+"""miniSEED files of versions 2 and 3, and the short station codes that version 2 allows."""
 
+import hashlib
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -17,6 +18,27 @@ from seistomo.io.recording import Recording
 def recognise(start: bytes, size: int) -> bool:
     """Return whether a file begins with a record's sequence number and data quality code."""
     return bool(re.match(rb"[\d \0]{6}[DRQMV][ \0*]", start)) and start[:8] != b"\0" * 8
+
+
+def recognise_version_3(start: bytes, size: int) -> bool:
+    """Return whether a file begins with the signature of miniSEED 3."""
+    return start.startswith(b"MS\x03")
+
+
+def read_version_3(path: Path) -> list[Recording]:
+    """Read each run of samples without a gap. ObsPy does not know this version."""
+    import pymseed  # It is slow to import.
+
+    recordings: list[Recording] = []
+    for channel in pymseed.MS3TraceList.from_file(path, unpack_data=True):
+        for segment in channel:
+            is_text = segment.sampletype == "t" or segment.samprate <= 0
+            trace = obspy.Trace(np.zeros(0, "S1") if is_text else np.array(segment.np_datasamples))
+            trace.id = ".".join(pymseed.sourceid2nslc(channel.sourceid))
+            trace.stats.sampling_rate = 1.0 if is_text else segment.samprate
+            trace.stats.starttime = obspy.UTCDateTime(ns=segment.starttime)
+            recordings.append(from_trace(path, len(recordings) + 1, trace))
+    return recordings
 
 
 def read(path: Path) -> list[Recording]:
@@ -54,11 +76,35 @@ def from_trace(path: Path, number: int, trace: obspy.Trace) -> Recording:
 
 
 def station_codes(names: Iterable[str]) -> dict[str, str]:
-    """Map each name to itself if it fits in five ASCII characters, or else to an unused code."""
+    """Map each name to itself if it fits in five ASCII characters, or else to an unused code.
+
+    A code comes from a hash of its name, so it does not depend on the order of the stations.
+    """
     every = list(dict.fromkeys(names))
-    codes = {name: name for name in every if re.fullmatch("[!-~]{1,5}", name)}
+    codes = {name: name for name in every if _fits(name)}
     taken = {code.upper() for code in codes}
+    for name in sorted(set(every) - set(codes)):
+        tries = (_hashed(f"{name.casefold()} {attempt}") for attempt in count())
+        codes[name] = next(code for code in tries if code not in taken)
+        taken.add(codes[name])
+    return {name: codes[name] for name in every}
+
+
+def row_codes(names: Iterable[str]) -> dict[str, str]:
+    """Map each long name to the code that older files have for it, which counts the rows."""
+    every = list(dict.fromkeys(names))
+    taken = {name.upper() for name in every if _fits(name)}
     free = (
         code for number in count(1) if (code := f"X{np.base_repr(number, 36):0>4}") not in taken
     )
-    return {name: codes.get(name) or next(free) for name in every}
+    return {name: next(free) for name in every if not _fits(name)}
+
+
+def _fits(name: str) -> bool:
+    return bool(re.fullmatch("[!-~]{1,5}", name))
+
+
+def _hashed(text: str) -> str:
+    """Return five letters and digits, of which the first is a letter before the X of `row_codes`."""
+    number = int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8])
+    return np.base_repr(10 * 36**4 + number % (23 * 36**4), 36)

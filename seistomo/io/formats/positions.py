@@ -1,79 +1,74 @@
-"""From the coordinates in headers and metadata to positions in the model."""
+"""From the coordinates in headers to positions in the model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from seistomo._base.errors import InputError
+from seistomo.io.frame import NO_PROJECTION, Frame
 from seistomo.io.recording import Recording
-from seistomo.model.geography import Projection
-from seistomo.survey.geometry import Line
 from seistomo.survey.source import Position
 
 Point = tuple[float, float, float]
-"""x, y and depth, in metres."""
+"""x, y and depth in metres, or longitude, latitude and depth."""
 
 
-def check_dimensions(dimensions: int) -> None:
-    """Refuse a number of dimensions that no model has."""
-    if dimensions not in (2, 3):
-        raise InputError(f"`dimensions` is {dimensions!r}. Give 2 or 3.")
+def are_filled_in(
+    sources: Sequence[Point | None], stations: Sequence[Point | None], traces: int
+) -> tuple[bool, bool]:
+    """Return whether a file's headers place its sources, and whether they place its stations.
 
-
-def projection_about(centre: tuple[float, float] | Projection) -> Projection:
-    """Return the map projection about a latitude and longitude, or the one that is given."""
-    if isinstance(centre, Projection):
-        return centre
-    if np.shape(centre) != (2,) or not np.isfinite(centre).all() or abs(centre[0]) > 90:
-        raise InputError(f"`centre` is {centre!r}. Give a latitude and a longitude, in degrees.")
-    return Projection((float(centre[0]), float(centre[1])))
-
-
-def runs_along_x(x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarray) -> bool:
-    """Return whether y can be ignored, which then changes distances by about 0.1% at most."""
-    return bool(np.ptp(y) <= 0.05 * np.ptp(x))
-
-
-def with_positions(
-    recordings: Sequence[Recording],
-    sources: Sequence[Point | None],
-    stations: Sequence[Point | None],
-) -> list[Recording]:
-    """Return one file's recordings with their headers' positions, unless none were filled in."""
+    A position that all the traces share is a default that nobody filled in.
+    """
     points = np.array([point for point in (*sources, *stations) if point]).reshape(-1, 3)
     if not np.isfinite(points).all() or len(np.unique(points, axis=0)) < 2:
-        return list(recordings)
-    if len(stations) > 3 and len(set(stations)) == 1 and len(set(sources)) == 1:
-        stations = [None] * len(stations)  # a default that nobody filled in
-    return [
-        replace(each, source_position=source, station_position=station)
-        for each, source, station in zip(recordings, sources, stations, strict=True)
-    ]
+        return False, False
+    return True, traces <= 3 or len(set(stations)) > 1 or len(set(sources)) > 1
 
 
-def project_to_2d(recordings: Sequence[Recording], line: Line | None) -> list[Recording]:
-    """Reduce the positions to (x, depth), for a 2-D model.
+def in_frame(
+    recordings: Sequence[Recording], frame: Frame, outline: Sequence[Recording] = ()
+) -> list[Recording]:
+    """Return one file's recordings with their positions in the model's frame.
 
-    They are projected onto the `line` if there is one. Otherwise y is dropped, or, if y is too
-    large to ignore, the recordings are left without positions.
+    They lose their positions if the frame cannot hold them. Where they are only a part of the
+    file, its `outline` has the traces that lie furthest out.
     """
-    points = [p for each in recordings for p in (each.source_position, each.station_position) if p]
-    if points and not line and not runs_along_x(*np.transpose(points)[:2]):
+    if not (placed := [r for r in (*recordings, *outline) if any(_positions(r))]):
+        return list(recordings)
+    points = list({point for each in placed for point in _positions(each) if point})
+    x, y, depth = np.transpose(points)
+    if is_geographic := placed[0].is_geographic:
+        if abs(y).max() > 90 or abs(x).max() > 360:
+            return _unplaced(recordings, "its headers' longitudes and latitudes are out of range")
+        if frame.projection is None:
+            reason = f"its headers give positions as longitude and latitude, and {NO_PROJECTION}"
+            return _unplaced(recordings, reason)
+        x, y = frame.projection.places(y, x)
+    elif frame.dimensions == 3:
+        return list(recordings)
+    if not (np.isfinite([x, y]).all() and frame.holds(x, y)):
         reason = "its headers' positions do not run along x, and there is no survey.line"
-        return [
-            replace(each, source_position=None, station_position=None, no_position_reason=reason)
-            for each in recordings
-        ]
-
-    def projected(position: Position | None) -> Position | None:
-        return position and (line.along(*position[:2]) if line else position[0], position[2])
-
+        return _unplaced(recordings, reason)
+    converted: dict[Position | None, Position | None] = {None: None}
+    converted |= zip(points, map(frame.position, *np.array([x, y, depth]).tolist()), strict=True)
     return [
         replace(
             each,
-            source_position=projected(each.source_position),
-            station_position=projected(each.station_position),
+            source_position=converted[each.source_position],
+            station_position=converted[point := each.station_position],
+            north=frame.north(point[1], point[0]) if is_geographic and point else 0.0,
         )
+        for each in recordings
+    ]
+
+
+def _positions(recording: Recording) -> tuple[Position | None, Position | None]:
+    return recording.source_position, recording.station_position
+
+
+def _unplaced(recordings: Sequence[Recording], reason: str) -> list[Recording]:
+    return [
+        replace(each, source_position=None, station_position=None, no_position_reason=reason)
         for each in recordings
     ]

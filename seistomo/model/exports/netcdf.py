@@ -99,6 +99,9 @@ def write_emc(path: Path, model: Model, fields: Mapping[str, Field]) -> None:
             for key, value in {"min": values[0], "max": values[-1], "units": unit}.items():
                 setattr(file, f"geospatial_{short}_{key}", value)
         file.variables["depth"].positive = file.geospatial_vertical_positive = "down"
+        file.variables[
+            "depth"
+        ].long_name = f"depth below {'sea level' if topography else 'the surface'}"
         shared = {
             "missing_value": _MISSING,
             "_FillValue": _MISSING,

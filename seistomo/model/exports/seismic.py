@@ -1,5 +1,6 @@
 """Writers of models for seismic and visualisation programs: VTK, SEG-Y and raw binary."""
 
+import struct
 from itertools import product
 from pathlib import Path
 
@@ -49,16 +50,22 @@ def write_one_parameter(path: Path, coordinates: Arrays, values: np.ndarray) -> 
 
 
 def _write_segy(path: Path, grid: Arrays, traces: np.ndarray) -> None:
-    """Write a trace for each column. The depth interval is in mm, or in m if mm overflow."""
+    """Write a trace for each column. The depth interval is in mm, or in m if mm overflow.
+
+    Where that has to be rounded, the exact one follows in the field that revision 2 has for it.
+    """
     spec, step = segyio.spec(), float(np.diff(grid["depth"])[0])
     spec.format, spec.tracecount, spec.samples = 5, len(traces), range(traces.shape[1])
-    interval, field = round(step * (1000 if step < 32.7 else 1)), segyio.TraceField
+    is_in_mm = step < 32.7 or (step < 65.5 and not np.isclose(step, round(step)))
+    exact, field = step * (1000 if is_in_mm else 1), segyio.TraceField
+    interval = round(exact)  # Above 32,767 it is to be read without a sign, as revision 2 says.
     lines = [f"{a}: {len(v)} samples from {v[0]:.10g} to {v[-1]:.10g} m" for a, v in grid.items()]
+    lines.append(f"The sample interval is in {'mm' if is_in_mm else 'm'}: a step of {step:.10g} m")
     with segyio.create(path, spec) as file:
         file.text[0] = segyio.tools.create_text_header(
             dict(enumerate(["seistomo model", *lines], 1))
         )
-        file.bin.update(hdt=interval, mfeet=1)
+        file.bin.update(hdt=interval, dto=interval, mfeet=1, ntrpr=1, nart=0)
         file.trace = traces
         positions = product(enumerate(grid["x"], 1), enumerate(grid.get("y", [0.0]), 1))
         for number, ((inline, x), (crossline, y)) in enumerate(positions):
@@ -71,3 +78,13 @@ def _write_segy(path: Path, grid: Arrays, traces: np.ndarray) -> None:
                 field.TRACE_SAMPLE_COUNT: traces.shape[1],
                 field.TRACE_SAMPLE_INTERVAL: interval,
             }
+    if not np.isclose(exact, interval):
+        write_extended_interval(path, exact)
+
+
+def write_extended_interval(path: Path, interval: float) -> None:
+    """Make a big-endian SEG-Y file one of revision 2, with a sample interval that is not whole."""
+    with path.open("r+b") as file:
+        for byte, kind, value in (3273, "d", interval), (3297, "I", 0x01020304), (3501, "B", 2):
+            file.seek(byte - 1)
+            file.write(struct.pack(f">{kind}", value))

@@ -1,0 +1,129 @@
+"""Shot records as text, with a column for each channel, as MASW programs export them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from seistomo._base.errors import InputError
+from seistomo.io.recording import Recording
+from seistomo.io.table_cells import TIME, decimal_mark, unit_key
+from seistomo.io.text import read_text
+
+_LEAST_ROWS, _MOST_NOTES = 32, 200
+_NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
+_VALUE = re.compile(rf"{_NUMBER}|(?i:nan)")
+_SAMPLING = re.compile(
+    r"(?i)\b(?:(?P<rate>(?:sampl\w*|measuring)[ _](?:rate|freq\w*)|fs)|"
+    r"sampl\w*[ _](?:interval|period|time)|dt)\b[\s:=]*(?:[(\[](?P<before>\w+)[)\]])?[\s:=;,]*"
+    rf"(?P<value>{_NUMBER}) ?(?P<after>[a-z\u00b5\u03bc]*)"
+)
+_RATES = {"hz": 1.0, "sps": 1.0, "khz": 1e3}
+
+
+def recognise(start: bytes, size: int) -> bool:
+    """Return whether a file is text that holds many rows of two or more numbers."""
+    lines = start.replace(b"\0", b"").decode("latin-1").splitlines()
+    rows = (re.fullmatch(r"[-+.,;\s\d]+", re.sub("(?i)nan|[ed]", "", line)) for line in lines)
+    numeric = sum(1 for row in rows if row and re.search(r"\d[,;\s]+\S*\d", row[0]))
+    return numeric >= _LEAST_ROWS
+
+
+def looks_like_a_record(path: Path) -> bool:
+    """Return whether columns oscillate about zero as seismograms do, and as no table's would."""
+    values = _table(path)[1][:, 1:]
+    crossings = (np.diff(np.sign(values), axis=0) < 0).sum(axis=0)
+    return values.shape[1] >= 5 and bool(np.median(crossings) >= 2)
+
+
+def read(path: Path, interval: float | None) -> list[Recording]:
+    """Read a trace from each column.
+
+    The sampling comes from a first column of times, or from the notes above the numbers, or else
+    from `interval`.
+    """
+    notes, values = _table(path)
+    stated, start, steps = _stated_interval(notes), 0.0, np.diff(values[:, 0])
+    if 0 < steps.mean() < np.inf and np.allclose(steps, steps.mean(), rtol=0.4):
+        step = float(f"{steps.mean():.9g}")
+        unit = _time_unit(path, notes, step, stated or interval)
+        stated, start = step * unit, 0.0 if step == values[0, 0] == 1 else values[0, 0] * unit
+        values = values[:, 1:]
+    if not (interval := stated or interval):
+        raise InputError(
+            f"{path} has no column of times, and its notes state no sampling. Give "
+            "`sample_interval`, in seconds."
+        )
+    convention = f"Text: each column is a channel, sampled every {interval:g} s from {start:g} s."
+    return [
+        Recording(
+            path,
+            number,
+            samples.copy(),
+            interval,
+            delay=float(start),
+            channel=number,
+            no_position_reason="a text file holds no positions",
+            from_seismograph=True,
+            convention=convention,
+        )
+        for number, samples in enumerate(values.T, 1)
+    ]
+
+
+def _table(path: Path) -> tuple[list[str], np.ndarray]:
+    """Return the lines above the numbers, and the numbers as [row, column]."""
+    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+    middle = lines[len(lines) // 2][1].strip() if lines else ""
+    has_commas = "," in middle and not re.search(r"[;\t]|[^,\s] +[^,\s]", middle)
+    separator = r"\s*,\s*" if has_commas else r"\s*;\s*|\s+"
+    rows = [re.split(separator, line.strip(" \t;,")) for _, line in lines]
+    width = len(re.split(separator, middle.strip(" \t;,")))
+    is_numeric = (len(row) == width and all(map(_VALUE.fullmatch, row)) for row in rows)
+    first = next((n for n, found in zip(range(_MOST_NOTES), is_numeric, strict=False) if found), 0)
+    if rows and rows[first] == list(map(str, range(1, width + 1))):  # The channels' numbers.
+        first += 1
+    if decimal_mark(cell for row in rows[first : first + 50] for cell in row) != ".":
+        rows = [[cell.replace(",", ".") for cell in row] for row in rows]
+    values = np.empty((len(rows) - first, width))
+    for n, row in enumerate(rows[first:]):
+        try:
+            if len(row) != width:
+                raise ValueError
+            values[n] = [float(cell.lower().replace("d", "e")) for cell in row]
+        except ValueError:
+            raise InputError(
+                f"{path}, row {lines[first + n][0]} does not hold {width} numbers, as the others "
+                "do. Give each row one sample for each channel."
+            ) from None
+    if len(values) < 2:
+        raise InputError(f"{path} holds no rows of samples. Leave it out of data.files.")
+    return [line for _, line in lines[:first]], values
+
+
+def _stated_interval(notes: list[str]) -> float | None:
+    """Return the sample interval that the notes state, as an interval or as a rate."""
+    if not (found := _SAMPLING.search("\n".join(notes))):
+        return None
+    value = float(found["value"].replace(",", ".").lower().replace("d", "e"))
+    unit = unit_key(found["before"] or found["after"])
+    if value > 0 and unit in TIME:
+        return value * TIME[unit]
+    if value > 0 and (unit in _RATES or (found["rate"] and value >= 20 and not unit)):
+        return 1 / (value * _RATES.get(unit, 1.0))
+    return value if 0 < value < 0.01 and not unit else None
+
+
+def _time_unit(path: Path, notes: list[str], step: float, known: float | None) -> float:
+    """Return the seconds per unit of a first column that rises by `step`, or that counts rows."""
+    heading = r"(?i)\W*(?:time|t)[\s_]*[(\[]?(\w+)"
+    if notes and (found := re.match(heading, notes[-1])) and unit_key(found[1]) in TIME:
+        return TIME[unit_key(found[1])]
+    if known and (step == 1 or np.isclose(known / step, [1, 1e-3, 1e-6], 1e-3, 0).any()):
+        return known / step
+    if step < 0.01:  # In milliseconds, that would be a rate above 100 kHz.
+        return 1.0
+    raise InputError(
+        f"{path}: the first column rises by {step:g}, in no stated unit. Head it as in "
+        '"time (ms)", or give `sample_interval` in seconds.'
+    )
