@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from math import ceil, prod
 
 from seistomo._app.build.builder import Builder
+from seistomo._app.build.large_survey import samples_in
 from seistomo._base.machine import machine_cores
 from seistomo._base.signals import Band
 from seistomo.inversion.plan import added_iterations
 from seistomo.model.model import attenuates, lowest_velocity, physics_of
+from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.curvilinear import is_curvilinear
+from seistomo.solver.grid import Grid
+from seistomo.solver.memory_budget import trace_bytes
 from seistomo.solver.numerics import (
     FORWARD_TOLERANCE,
     INVERSION_TOLERANCE,
@@ -17,6 +21,7 @@ from seistomo.solver.numerics import (
     cell_updates,
     highest_spectrum,
 )
+from seistomo.solver.simulation import GradientParameters, plan_gradient
 from seistomo.survey.shot import Shot
 from seistomo.survey.survey import shots_in
 
@@ -37,8 +42,17 @@ _RUNS_PER_ITERATION = {"conjugate-gradient": 6, "gauss-newton": 35, "newton": 45
 _RUNS_PER_GRADIENT_STEP = 3.3
 """The same for the other optimisers, which need little more than one gradient per iteration."""
 
-_INTERPRETER_BYTES = 250e6
-"""The memory that a worker uses before it holds any wavefield."""
+_INTERPRETER_BYTES = 310e6
+"""The memory that a process uses before it holds any wavefield or recording."""
+
+_INDEX_BYTES = {"trace": 250, "station": 700, "shot": 8000}
+"""The memory in which the driver describes each of these in a large survey."""
+
+_BYTES_PER_SAMPLE, _BYTES_PER_RECORDING = 24, 2500
+"""The memory for the copies of a sample that has been read, and for its trace's header."""
+
+_MOST_CELLS_TRIED = 3e7
+"""On a larger grid, setting up the medium takes too long for a check."""
 
 _STATE_SIZE_IN_MODELS = 30
 """The disk space of an inversion's stored states, as a multiple of one model's."""
@@ -54,7 +68,7 @@ class Cost:
     cells: int
     seconds: float
     memory: int
-    """The bytes that a worker needs to keep every snapshot. With less, it recomputes some."""
+    """The peak bytes of a worker that is the driver too. Without a limit, it keeps every snapshot."""
     disk: int
     """The bytes that are written to the output folder."""
 
@@ -99,6 +113,7 @@ def _stage_costs(builder: Builder) -> list[Cost]:
         per_iteration = _RUNS_PER_ITERATION.get(str(stage.optimiser), _RUNS_PER_GRADIENT_STEP)
         runs = 3 + fraction * stage.iterations * per_iteration
         runs += 7 * len(plan.fit_sources) ** 2
+        runs *= _unread_factor(builder)
         # Every iteration's model is kept. The stored states are counted once, in the first stage.
         disk = model_bytes * (stage.iterations + 1 + _STATE_SIZE_IN_MODELS * (number == 1))
         name, band = f"stage {number}, {misfit.settings.band_name}", misfit.settings.band
@@ -106,6 +121,47 @@ def _stage_costs(builder: Builder) -> list[Cost]:
         spacing = misfit.grid.spacing
         costs.append(_cost(name, builder, misfit.numerics, shots, band, spacing, runs, disk))
     return costs
+
+
+def _unread_factor(builder: Builder) -> float:
+    """Return how many times as many shots the survey has as the sample that was read of it."""
+    read, chosen = builder.recordings.parts_in_use if builder.recordings else ((), ())
+    return len(chosen) / len(read) if read else 1.0
+
+
+def _data_bytes(builder: Builder) -> float:
+    """Return the memory that the recordings take: all of them, or their index and one shot."""
+    if not (recordings := builder.recordings):
+        return 0.0
+    if not recordings.index:
+        samples = sum(len(each.recording.samples) for each in recordings.sample)
+        return _BYTES_PER_SAMPLE * samples + _BYTES_PER_RECORDING * len(recordings.sample)
+    parts = recordings.parts_in_use[1]
+    traces = [sum(entry.traces for _, entry in part.shots) for part in parts]
+    counts = {"trace": sum(traces), "station": min(recordings.index.stations, sum(traces))}
+    index = sum(_INDEX_BYTES[name] * n for name, n in (counts | {"shot": len(parts)}).items())
+    shot = _BYTES_PER_SAMPLE * max(map(samples_in, parts)) + _BYTES_PER_RECORDING * max(traces)
+    return index + 2 * shot
+
+
+def _check_resources(
+    builder: Builder,
+    numerics: Numerics,
+    grid: Grid,
+    shots: Sequence[Shot],
+    band: Band | None,
+    is_gradient: bool,
+) -> None:
+    """Refuse a time step or a limit on memory that the run itself would refuse."""
+    resources = builder.simulator.workers.resources
+    limit = resources.memory if is_gradient and resources.backend != "gpu" else None
+    if not (numerics.time_step or limit) or prod(grid.shape) > _MOST_CELLS_TRIED:
+        return
+    medium = numerics.discretise(builder.model(), grid, shots, band).medium
+    if limit:
+        backend = Backend("cpu", 1, Storage(limit, "memory", None, 1, limit))
+        largest = max(shots, key=lambda shot: len(shot.channels) * shot.times.end)
+        plan_gradient(medium, largest, backend, GradientParameters(medium.parameters[:1]))
 
 
 def _cost(
@@ -123,6 +179,7 @@ def _cost(
     resources = builder.simulator.workers.resources
     grid, physics = numerics.grid(model, spacing), physics_of(model)
     numerics.check_steps(model, spacing, shots)
+    _check_resources(builder, numerics, grid, shots, band, is_gradient=runs > 1)
     precision_factor = 2 if numerics.precision == "float64" else 1
     slowdown = (
         precision_factor * (2 if attenuates(model) else 1) * (2 if is_curvilinear(model) else 1)
@@ -137,12 +194,19 @@ def _cost(
     nyquist_samples = 2.2 * longest.highest_frequency * (longest.times.end - longest.times.start)
     snapshots = 0 if runs == 1 else steps if precision_factor == 2 else min(nyquist_samples, steps)
     arrays = fields * (snapshots + (22 if attenuates(model) else 14))
+    widest = max(shots, key=lambda shot: len(shot.channels))
+    traces = trace_bytes(widest, ceil(1.5 * steps), numerics.precision)
+    worker = _INTERPRETER_BYTES + traces + 4 * precision_factor * arrays * prod(grid.shape)
+    least = worker - 4 * precision_factor * fields * snapshots * prod(grid.shape)
+    memory = worker + _data_bytes(builder)
+    if resources.memory:  # It then recomputes snapshots, as far as that helps.
+        memory = min(memory, max(resources.memory, least + _data_bytes(builder)))
     return Cost(
         name,
         spacing,
         lowest_velocity(model) / highest_spectrum(shots, band).upper_frequency / spacing,
         prod(grid.shape),
         runs * cell_updates(model, grid, shots) / rate,
-        ceil(_INTERPRETER_BYTES + 4 * precision_factor * arrays * prod(grid.shape)),
+        ceil(memory),
         disk,
     )

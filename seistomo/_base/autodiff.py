@@ -80,10 +80,14 @@ class Variable:
         return Variable(self.value + _value(other), *links)
 
     def __sub__(self, other: Operand) -> Variable:
-        return self + other * -1.0
+        if isinstance(other, Variable):
+            return self + other * -1.0
+        return Variable(self.value - other, Link(self, _IDENTITY))
 
     def __mul__(self, other: Operand) -> Variable:
         if not isinstance(other, Variable):
+            if _is_one(other, self.value):  # A copy would stay in memory with the whole graph.
+                return self
             return Variable(self.value * other, self._diagonal_link(lambda: np.asarray(other)))
         return Variable(
             self.value * other.value,
@@ -217,6 +221,17 @@ def _backpropagate(
                 ]
                 accumulate(operand, [jacobian.transpose(derivative), *second_order])
     return [adjoints.get(node) or [np.zeros_like(node.value)] for node in inputs]
+
+
+def _is_one(factor: np.ndarray | float, value: np.ndarray) -> bool:
+    """Return whether a factor is real ones that broadcast into a far larger array of floats."""
+    factor = np.asarray(factor)
+    is_small = 8 * factor.size < value.size and factor.dtype.kind in "bf" and value.dtype == float
+    return (
+        is_small
+        and np.broadcast_shapes(factor.shape, value.shape) == value.shape
+        and bool((factor == 1).all())
+    )
 
 
 def _value(operand: Operand) -> np.ndarray:

@@ -48,18 +48,27 @@ def along(axis: int, matrix: sparse.sparray) -> Linear:
     return Linear(lambda x: multiply(matrix, x), lambda y: multiply(transposed, y))
 
 
-def by_rows(parts: Sequence[tuple[Sequence[int], Linear]]) -> Linear:
+def by_rows(
+    parts: Sequence[tuple[Sequence[int], Linear]], transposed_type: str | None = None
+) -> Linear:
     """Return the block-diagonal operator that applies each part's operator to that part's rows.
 
-    Every row must belong to exactly one part.
+    Every row must belong to exactly one part. The transpose's result may have a smaller type.
     """
     if len(parts) == 1:
         return parts[0][1]
-    order = np.argsort(np.concatenate([rows for rows, _ in parts]))
-    return Linear(
-        lambda x: np.concatenate([each.apply(x[rows]) for rows, each in parts])[order],
-        lambda y: np.concatenate([each.transpose(y[rows]) for rows, each in parts])[order],
-    )
+
+    def in_turn(x: np.ndarray, is_transposed: bool) -> np.ndarray:
+        result = np.empty(0)
+        for rows, each in parts:
+            part = each.transpose(x[rows]) if is_transposed else each.apply(x[rows])
+            if not result.size:
+                kind = transposed_type if is_transposed and transposed_type else part.dtype
+                result = np.empty((len(x), *part.shape[1:]), kind)
+            result[rows] = part
+        return result
+
+    return Linear(lambda x: in_turn(x, False), lambda y: in_turn(y, True))
 
 
 def repeating(rows: np.ndarray, count: int) -> Linear:

@@ -8,6 +8,7 @@ import scipy
 from scipy import fft
 
 from seistomo._base.signals import Band
+from seistomo.processing.screening import thinned
 from seistomo.survey.gather import Gather
 
 _CORNER_RATIO = 1.4
@@ -20,7 +21,7 @@ def mean_spectrum(gathers: Sequence[Gather]) -> tuple[np.ndarray, np.ndarray]:
     nyquist = min(0.5 / gather.times.interval for gather in gathers)
     frequencies = np.arange(0, nyquist, 0.25 / longest)
     total = np.zeros_like(frequencies)
-    for gather in gathers:
+    for gather in map(thinned, gathers):
         count = gather.times.count
         taper = np.r_[np.ones(count // 2), scipy.signal.windows.tukey(count, 0.2)[count // 2 :]]
         power = abs(fft.rfft(gather.traces * taper, 4 * count)) ** 2

@@ -159,6 +159,12 @@ def correlations(synthetic: Variable, observed: np.ndarray) -> Variable:
     return (unit_traces(synthetic) * unit_traces(Variable(observed)).value).sum(axis=1)
 
 
+def mean_correlation(synthetic: np.ndarray, observed: np.ndarray) -> float:
+    """Return the mean of `correlations`, with none of the arrays that its derivative would need."""
+    norms = trace_norms(Variable(synthetic)).value * trace_norms(Variable(observed)).value
+    return float(np.mean(np.vecdot(synthetic, observed) / norms.ravel()))
+
+
 def cycle_skipped_fraction(synthetic: np.ndarray, observed: np.ndarray) -> float:
     """Return the fraction of the traces that are cycle-skipped.
 

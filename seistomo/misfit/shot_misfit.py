@@ -21,6 +21,7 @@ from seistomo.misfit.residuals import (
     correlations,
     cycle_skipped_fraction,
     delays,
+    mean_correlation,
     trace_norms,
     unit_traces,
 )
@@ -46,6 +47,9 @@ _SAMPLES_PER_PERIOD = 6
 
 The filter's response at the Nyquist frequency is then below 1e-3.
 """
+
+_MOST_TESTED = 2000
+"""The most traces of a shot that are tested for cycle skipping."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -229,15 +233,17 @@ class ShotMisfit:
 
     @property
     def _mute(self) -> np.ndarray:
-        """The factors [trace, time] of the time window."""
+        """The factors [trace, time] of the time window, or a single 1 if it has no edges."""
         gather = self.observed
+        if np.isinf(self.settings.window.edges(np.zeros(1))).all():
+            return np.ones((1, 1))
         return mute_weights(self.settings.window, gather.times, gather.offsets, self._taper_length)
 
     def _measure(self, synthetic: Variable, wavelet: Wavelet) -> tuple[MisfitTerms, Fit]:
         """Normalise the muted synthetics, cut out any measurement windows, and take the misfit."""
-        gather = replace(self.observed, traces=self.observed.traces * self._mute)
+        gather = replace(self.observed, traces=(Variable(self.observed.traces) * self._mute).value)
         scales, times = self._normalisation(gather.traces), gather.times
-        s, d, weights = synthetic * scales, gather.traces * scales, self.weights
+        s, d, weights = synthetic * scales, (Variable(gather.traces) * scales).value, self.weights
         if self.windows:
             rows = np.array([row for row, _ in self.windows])
             edges = np.array([(window.start, window.end) for _, window in self.windows])
@@ -248,8 +254,8 @@ class ShotMisfit:
         misfit = misfit_of(self.settings.kind or "waveform", s, d, times.interval, weights[:, None])
         value = MisfitValue(
             misfit.total.value.item(),
-            float(correlations(Variable(s.value), d).value.mean()),
-            cycle_skipped_fraction(s.value, d),
+            mean_correlation(s.value, d),
+            cycle_skipped_fraction(*(each[:: len(d) // _MOST_TESTED + 1] for each in (s.value, d))),
             _amplitude_ratio(s.value, d, weights),
         )
         compared, residual = (s.value, d), misfit.residual.value
@@ -258,9 +264,9 @@ class ShotMisfit:
 
     def _normalisation(self, observed: np.ndarray) -> np.ndarray:
         """Return the factors [trace, 1] that give each group of recordings an RMS norm of 1."""
-        norms = trace_norms(Variable(observed)).value * np.sqrt(self.observed.times.interval)
         if self.settings.normalise == "none":
             return np.ones(1)
+        norms = trace_norms(Variable(observed)).value * np.sqrt(self.observed.times.interval)
         names = [channel.station.name for channel in self.observed.channels]
         keys = {
             "trace": np.arange(len(names)),
@@ -288,7 +294,7 @@ class ShotMisfit:
 
 def _amplitude_ratio(synthetic: np.ndarray, observed: np.ndarray, weights: np.ndarray) -> float:
     """Return the weighted RMS of recordings [trace, time] over that of their synthetics."""
-    recorded, simulated = (float(weights @ (each**2).sum(axis=1)) for each in (observed, synthetic))
+    recorded, simulated = (float(weights @ np.vecdot(each, each)) for each in (observed, synthetic))
     return (recorded / simulated) ** 0.5 if recorded and simulated else 1.0
 
 
@@ -297,12 +303,13 @@ def _recorded_mask(gather: Gather, band: Band | None) -> np.ndarray:
 
     With a band-pass the ends are tapered, because a sudden end would make the filter ring.
     """
-    if band is None:
-        return gather.recorded()
     spans, of_channel = np.unique(gather.spans, axis=0, return_inverse=True)
+    rows = of_channel.ravel() if len(spans) > 1 else [0]  # One row is broadcast to them all.
+    if band is None:
+        return gather.recorded()[slice(None) if len(spans) > 1 else rows]
     (first, last), times = spans.T[:, :, None], gather.times.values
     taper = np.minimum(1.5 / band[1], last / 4)
-    return (ramp((times - first) / taper) * ramp((last - times) / taper))[of_channel.ravel()]
+    return (ramp((times - first) / taper) * ramp((last - times) / taper))[rows]
 
 
 def _band_passed(gather: Gather, band: Band, onset: float) -> Gather:

@@ -9,6 +9,7 @@ from scipy.sparse import linalg
 
 from seistomo._base.linear import padded_length
 from seistomo._base.signals import Band, band_pass
+from seistomo.processing.screening import thinned
 from seistomo.survey.gather import Gather
 
 _FREQUENCY_COUNT = 8
@@ -80,7 +81,7 @@ def background_q(gathers: Sequence[Gather], band: Band) -> float:
         traces at four or more distances.
     """
     frequencies = np.geomspace(max(band[0], band[1] / 5), band[1], _FREQUENCY_COUNT)
-    usable = [each for each in gathers if len(set(each.distances)) >= 4]
+    usable = [thinned(each) for each in gathers if len(set(each.distances)) >= 4]
     measured = [(each.distances, *_narrow_bands(each, frequencies)) for each in usable]
     slownesses = [
         [_median_slope(distances, times) for times in arrivals.T]
@@ -156,7 +157,7 @@ def group_velocity(gathers: Sequence[Gather], band: Band) -> float:
         The velocity in m/s, or NaN if the peaks come no later at greater distances.
     """
     slownesses = []
-    for gather in (each for each in gathers if np.ptp(each.distances)):
+    for gather in (thinned(each) for each in gathers if np.ptp(each.distances)):
         traces = band_pass(gather.times, band).apply(gather.traces)
         count = gather.times.count
         envelopes = abs(scipy.signal.hilbert(traces, padded_length(count)))[:, :count]

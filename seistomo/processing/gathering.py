@@ -226,9 +226,10 @@ def _resampled_gather(
         )
     labels = [repeats[0].recording.label for repeats in channels.values()]
     # The mean of n repeats has 1 / n^2 of the sum of their noise powers.
-    noise = np.array(
-        [sum(map(_noise_spectrum, each)) / len(each) ** 2 for each in channels.values()]
-    )
+    noise = np.zeros((len(channels), len(NOISE_BINS) - 1))
+    for row, repeats in zip(noise, channels.values(), strict=True):
+        if any(each.delay < _onset(each.source) for each in repeats):
+            row += sum(map(_noise_spectrum, repeats)) / len(repeats) ** 2
     gather = Gather(source, list(channels), times, traces, np.array(spans), labels, noise)
     traces *= gather.recorded()
     return gather

@@ -109,10 +109,22 @@ def weak_traces(gather: Gather) -> np.ndarray:
         distance = np.log(gather.distances[rows] + near_field)
         if len(np.unique(distance)) >= 6:
             log_rms = np.log(gather.traces[rows].std(axis=1) + np.finfo(float).tiny)
-            some = np.argsort(distance, kind="stable")[:: len(rows) // (_MOST_FITTED + 1) + 1]
+            some = _spread_evenly(distance)
             slope, intercept = scipy.stats.siegelslopes(log_rms[some], distance[some])
             flagged[rows] = log_rms < intercept + slope * distance - np.log(_DEAD_TRACE_RATIO)
     return flagged
+
+
+def thinned(gather: Gather) -> Gather:
+    """Return a gather of few enough traces for a fit through all pairs of them."""
+    if len(gather.channels) <= _MOST_FITTED:
+        return gather
+    return gather.select(np.isin(np.arange(len(gather.channels)), _spread_evenly(gather.distances)))
+
+
+def _spread_evenly(distances: np.ndarray) -> np.ndarray:
+    """Return the rows of up to `_MOST_FITTED` traces, at equal steps in the order of distance."""
+    return np.argsort(distances, kind="stable")[:: -(-len(distances) // _MOST_FITTED)]
 
 
 def _entry_step(steps: np.ndarray, held: np.ndarray) -> float:

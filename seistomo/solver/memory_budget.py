@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from math import ceil, prod
 
+import numpy as np
 import psutil
 
 from _seistomo_kernels.cpu import buffer_pool
@@ -21,6 +22,8 @@ from seistomo._base.errors import InputError
 from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.checkpointing import RevolveSchedule
 from seistomo.solver.medium import Medium
+from seistomo.solver.propagation import CHANNELS_AT_A_TIME, trace_type
+from seistomo.survey.shot import Shot
 
 _INTERPRETER_BYTES = 250_000_000
 """The memory that Python and its libraries take."""
@@ -28,8 +31,10 @@ _INTERPRETER_BYTES = 250_000_000
 _FILLED = 0.99
 """The fraction of a tight limit that is planned for, since a forecast can be a little low."""
 
-_BYTES_PER_SAMPLE = 80
-"""The memory for all the copies of one sample of a trace, on its way to an adjoint source."""
+_BYTES_PER_RESAMPLED_STEP, _BYTES_PER_SAMPLE = 56, 80
+"""The memory for a trace's step while it is resampled, and for all the copies of one of its
+samples on the way to an adjoint source.
+"""
 
 _BYTES_PER_TERM = {2: 4_000, 3: 40_000}
 """The memory for the weights that interpolate one field at one point, in 2-D and in 3-D."""
@@ -50,25 +55,35 @@ def memory_budget(
     medium: Medium,
     images: Collection[Store],
     blocks: int,
-    channels: int,
-    terms: int,
+    shot: Shot,
     steps: int,
     backend: Backend,
 ) -> MemoryBudget:
     """Plan a gradient that fills these images, and refuse one that cannot fit.
 
-    The run has `steps` time steps, and needs a snapshot for each of its `blocks`. Its channels
-    interpolate the wavefield `terms` times in all: once for a geophone, and several for fibre.
+    The run has `steps` time steps, and needs a snapshot for each of its `blocks`.
     """
-    weight_bytes = terms * _BYTES_PER_TERM[len(medium.grid.shape)]
     plan = _gpu_budget if backend.name == "gpu" else _cpu_budget
-    return plan(
-        medium, images, blocks, channels * steps * _BYTES_PER_SAMPLE + weight_bytes, backend
-    )
+    return plan(medium, images, blocks, trace_bytes(shot, steps, medium.scheme.precision), backend)
+
+
+def trace_bytes(shot: Shot, steps: int, precision: str) -> int:
+    """Return the memory of a shot's traces, and of the weights that interpolate its channels.
+
+    A geophone interpolates the wavefield once, and a fibre's gauge several times.
+    """
+    channels = len(shot.channels)
+    terms = sum(np.count_nonzero(c.gauge.weights) if c.gauge else 1 for c in shot.channels)
+    recorded = np.dtype(trace_type(precision, channels)).itemsize * channels * steps
+    resampled = _BYTES_PER_RESAMPLED_STEP * min(channels, CHANNELS_AT_A_TIME) * steps
+    in_misfit = _BYTES_PER_SAMPLE * channels * shot.times.count
+    # The misfit's arrays are gone by the time that the adjoint source and its copy are made.
+    passing = max(in_misfit, 2 * recorded + resampled + in_misfit // 4)
+    return recorded + passing + int(terms) * _BYTES_PER_TERM[len(shot.source.position)]
 
 
 def _gpu_budget(
-    medium: Medium, images: Collection[Store], blocks: int, trace_bytes: int, backend: Backend
+    medium: Medium, images: Collection[Store], blocks: int, traces: int, backend: Backend
 ) -> MemoryBudget:
     """Plan within the GPU's free memory, or within the user's limit if that is lower."""
     layout, storage = CudaLayout(medium.coefficients.domain), backend.storage
@@ -77,7 +92,7 @@ def _gpu_budget(
     fixed = (
         2 * checkpoint_slots * snapshot  # the forward and the adjoint wavefield
         + sum(map(layout.bytes, ["medium", "stress", *images]))
-        + trace_bytes
+        + traces
     )
     memory = min(free, storage.gpu_memory or free)
     if memory < fixed + snapshot:
@@ -94,7 +109,7 @@ def _gpu_budget(
 
 
 def _cpu_budget(
-    medium: Medium, images: Collection[Store], blocks: int, trace_bytes: int, backend: Backend
+    medium: Medium, images: Collection[Store], blocks: int, traces: int, backend: Backend
 ) -> MemoryBudget:
     """Plan within one worker's memory.
 
@@ -106,7 +121,7 @@ def _cpu_budget(
         2 * checkpoint_slots * snapshot  # the forward and the adjoint wavefield
         + sum(map(layout.bytes, ["medium", *images]))
         + stress_bytes(layout, backend.threads)
-        + trace_bytes
+        + traces
     )
     least = fixed + snapshot + min(_INTERPRETER_BYTES, (fixed + snapshot) // 2)
     if storage.memory < least:

@@ -34,6 +34,8 @@ _UPDATES_PER_CALL = 2**31
 CHANNELS_AT_A_TIME = 512
 """The most traces that are resampled together, which takes several times their own memory."""
 
+_MANY_CHANNELS = 2048
+
 _LARGEST_AMPLITUDE = float(np.finfo(np.float32).max)
 
 
@@ -62,7 +64,10 @@ class Propagation:
         """The number that each step has in the forward run, to which the active region refers."""
         self.forcing = np.empty(forcing.shape, medium.scheme.precision)
         np.divide(forcing, strength, out=self.forcing, casting="same_kind")
-        self.traces = np.zeros((len(forcing), receivers.channel.max(initial=-1) + 1))
+        channels = int(receivers.channel.max(initial=-1)) + 1
+        self.traces = np.zeros(
+            (len(forcing), channels), trace_type(medium.scheme.precision, channels)
+        )
         sources = sources._replace(weights=sources.weights / weight)
         self.propagator = _propagator_class(backend, medium)(
             medium.coefficients, sources, receivers, region, backend.threads
@@ -142,12 +147,20 @@ class Forward(Propagation):
 
         It follows the same scheme, and is driven at the stations in reversed time.
         """
-        medium, forcing = self.medium, self.to_output.transpose(derivative).T[::-1]
+        # Dividing by a power of two loses no digit, and keeps float32 in range.
+        size = 2.0 ** np.frexp(max(derivative.max(), -derivative.min()))[1]
+        medium, forcing = self.medium, self.to_output.transpose(derivative / size).T[::-1]
         sources = self.stations.injection(has_perturbed_forcing=True)
         weights = sampling_weights(medium, receivers)
         adjoint = Propagation(medium, self.backend, sources, forcing, weights, self.active_region)
+        adjoint.scale *= size
         adjoint.forward_steps = self.forward_steps[::-1].copy()
         return adjoint
+
+
+def trace_type(precision: str, channels: int) -> str:
+    """Return the type of traces at every step. Thousands of them get the wavefield's precision."""
+    return precision if channels > _MANY_CHANNELS else "float64"
 
 
 def snapshot_stride(medium: Medium, transform: TimeDispersionTransform) -> int:
@@ -166,13 +179,12 @@ def _output_operator(medium: Medium, transform: TimeDispersionTransform, shot: S
         kind: [n for n, each in enumerate(kinds * copies) if each == kind] for kind in set(kinds)
     }
     if medium.uniform_q is None:
-        return by_rows(
-            [
-                (every[first : first + CHANNELS_AT_A_TIME], steps_to_output(transform, *kind))
-                for kind, every in rows.items()
-                for first in range(0, len(every), CHANNELS_AT_A_TIME)
-            ]
-        )
+        parts = [
+            (every[first : first + CHANNELS_AT_A_TIME], steps_to_output(transform, *kind))
+            for kind, every in rows.items()
+            for first in range(0, len(every), CHANNELS_AT_A_TIME)
+        ]
+        return by_rows(parts, trace_type(medium.scheme.precision, len(shot.channels)))
     frequencies = spectrum_frequencies(shot)
     sensors = [(rows[kind], scaling(sensor_response(frequencies, *kind))) for kind in rows]
     attenuated = steps_to_output(transform, 0) >> medium.uniform_q.filter(shot)

@@ -96,8 +96,7 @@ def plan_gradient(
     if wanted.illumination:
         images += ["illumination", "illumination"]  # of the forward and the adjoint wavefield
     blocks = ceil(steps / snapshot_stride(medium, transform))
-    terms = sum(np.count_nonzero(c.gauge.weights) if c.gauge else 1 for c in shot.channels)
-    return memory_budget(medium, images, blocks, len(shot.channels), int(terms), steps, backend)
+    return memory_budget(medium, images, blocks, shot, steps, backend)
 
 
 def _run_schedule(

@@ -22,7 +22,8 @@ def test_forward_writes_what_obspy_and_we_read_back(line, kind, files):
     (line.folder / "stations.csv").write_text(long)
     assert main([*line.observe("model.vs=200").arguments("forward"), "--format", kind]) == 0
     theirs = obspy.read(f"out/waveforms/{files}", kind.upper())
-    assert error(samples(theirs), samples(line.recorded("S2"))) < 1e-7
+    ours = line.recorded("S2")
+    assert error(samples(theirs), samples(ours.sort() if kind == "sac" else ours)) < 1e-7
     assert theirs[0].stats.delta == pytest.approx(0.002)
     problem = line.load({"data.files": "out/waveforms/**/*.*"})
     assert problem.misfit() < 1e-10 * problem.misfit(problem.model.replace(vs=210))
@@ -32,9 +33,9 @@ def test_forward_writes_what_obspy_and_we_read_back(line, kind, files):
         assert (last.source_position, last.station_position) == ((31.4, 1.5), (40.5, 3.125))
 
 
-def test_an_interval_that_segy_cannot_hold_is_refused_at_once(line, capsys):
+def test_an_interval_that_su_cannot_hold_is_refused_at_once(line, capsys):
     arguments = line.arguments("forward", "survey.sample_interval=0.0011115")
-    assert main([*arguments, "--format", "segy"]) == 2
+    assert main([*arguments, "--format", "su"]) == 2
     assert "whole microseconds" in capsys.readouterr().err
 
 

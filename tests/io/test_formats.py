@@ -182,8 +182,8 @@ def test_station_codes_fit_miniseed_and_stay_distinct():
 @pytest.mark.parametrize(
     ("name", "traces", "samples", "interval", "delay"),
     [
-        ("refrapy_line2/1.dat", 24, 4000, 0.00025, 0),
-        ("wghs/6.dat", 24, 1500, 0.001, -0.5),
+        ("refrapy_line2/1.dat", 24, 4000, 0.00025, -0.000125748),
+        ("wghs/6.dat", 24, 1500, 0.001, -0.5 - 0.000624996),
         ("formats/segyio/f3.sgy", 414, 75, 0.004, 0.004),
         ("formats/segyio/Format1lsb.sgy", 414, 75, 0.004, 0.004),
         ("formats/segyio/delay-scalar.sgy", 1, 251, 0.004, 1),

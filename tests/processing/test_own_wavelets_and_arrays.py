@@ -60,6 +60,8 @@ def test_the_cache_returns_arrays_and_notices_a_changed_wavelet(tmp_path):
 
     cache.store(tmp_path / "kept.h5", sort_into_gathers(recorded(1), Selection("Z")))
     same = recorded(1)
-    [gather], _ = cache.fetch(tmp_path / "kept.h5", same)
+    [gather], _ = cache.fetch(tmp_path / "kept.h5", [same[0].source, same[0].channel.station])
     assert gather.source is same[0].source
-    assert cache.fetch(tmp_path / "kept.h5", recorded(2)) is None
+    assert (
+        cache.fetch(tmp_path / "kept.h5", [recorded(2)[0].source, same[0].channel.station]) is None
+    )

@@ -42,15 +42,18 @@ def is_large(paths: Sequence[Path]) -> bool:
     return sum(path.stat().st_size for path in paths) > LARGE_BYTES
 
 
-def index_files(paths: Sequence[Path], options: ReadOptions, tag: str | None) -> list[Entry]:
-    """Return the entries of all the files."""
-    entries = []
+def index_files(
+    paths: Sequence[Path], options: ReadOptions, tag: str | None
+) -> tuple[list[Entry], int]:
+    """Return the entries of all the files, and the number of places that have a station."""
+    entries, places = [], []
     with progress_bar("Indexing", len(paths)) as advance:
         for path in paths:
-            for entry in index_file(path, options):
-                entries.append(replace(entry, headers=asdf.with_one_tag(entry.headers, tag)))
+            found, own = index_file(path, options)
+            entries += [replace(e, headers=asdf.with_one_tag(e.headers, tag)) for e in found]
+            places.append(own)
             advance()
-    return entries
+    return entries, len(np.unique(np.concatenate(places)))
 
 
 def evenly_spread(count: int, most: int) -> list[int]:
@@ -67,15 +70,28 @@ class LargeSurvey:
     options: ReadOptions
     geometry: KnownGeometry
     stack: bool
+    stations: int
+    """The number of stations that the headers or the table give."""
 
     @classmethod
     def of(
-        cls, entries: Sequence[Entry], options: ReadOptions, geometry: KnownGeometry, stack: bool
+        cls,
+        entries: Sequence[Entry],
+        options: ReadOptions,
+        geometry: KnownGeometry,
+        stack: bool,
+        places: int,
     ) -> "LargeSurvey":
         """Assign the entries of an index to sources."""
         by_file = {entry.path: entry for entry in entries}.values()
         geometry = replace(geometry, highest_channel=max(e.highest_channel for e in by_file))
-        return cls(*parts.shots_of(entries, geometry), options, geometry, stack)
+        return cls(
+            *parts.shots_of(entries, geometry),
+            options,
+            geometry,
+            stack,
+            len(geometry.stations or range(places)),
+        )
 
     @cached_property
     def sources(self) -> list[Source]:

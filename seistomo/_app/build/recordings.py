@@ -82,10 +82,10 @@ class Recordings:
         if not large_survey.is_large(self._paths):
             return None
         geometry = steps.known_geometry(self.section, self.survey)
-        entries = large_survey.index_files(self._paths, self._options, self.section.tag)
+        entries, places = large_survey.index_files(self._paths, self._options, self.section.tag)
         headers = [header for entry in entries for header in entry.headers]
         recording_checks.warn_of_assumptions(headers, self.survey)
-        index = LargeSurvey.of(entries, self._options, geometry, self.section.stack)
+        index = LargeSurvey.of(entries, self._options, geometry, self.section.stack, places)
         self._require_recordings(index.shots, index.unassigned)
         check_placement(self.survey.model, index.sources, ())
         return index

@@ -128,7 +128,7 @@ def _read(
     options = read_options(_data_section(files, writer), frame, interval)
     if not is_large(files.recordings):
         return [read_file(path, options) for path in files.recordings], True
-    entries = index_files(files.recordings, options, None)
+    entries, _ = index_files(files.recordings, options, None)
     typical = int(np.median([entry.samples for entry in entries])) + 1
     count = max(_SAMPLES_OF_LARGE_SURVEY // typical, _FEWEST_SHOTS)
     numbers = evenly_spread(len(entries), count)
@@ -157,7 +157,7 @@ def _geographic_headers(files: InputFiles, writer: ConfigWriter) -> list[tuple[f
     origin = Projection((0.0, 0.0))
     interval = writer.given.survey.sample_interval
     options = read_options(_data_section(files, writer), Frame(3, projection=origin), interval)
-    first = index_file(files.recordings[0], options)[0].headers[0]
+    first = index_file(files.recordings[0], options)[0][0].headers[0]
     if not (first.is_geographic and first.station_position):
         return []
     latitude, longitude = origin.geographic(*np.array(first.station_position[:2]))

@@ -14,6 +14,7 @@ from seistomo.inversion.verdict.findings import Finding, correlation_text
 from seistomo.misfit.kinds import BLIND_TO_AMPLITUDE
 from seistomo.misfit.shot_misfit import Fit
 from seistomo.model.model import highest_velocity
+from seistomo.processing.screening import thinned
 from seistomo.survey.gather import Gather
 
 _NOISE_DURATION = 0.3
@@ -271,7 +272,9 @@ def _order(gathers: Sequence[Gather]) -> float:
 
 def _slowness(gathers: Sequence[Gather]) -> float:
     """Return the gathers' median slope of arrival time against distance, in s/m."""
-    lines = (scipy.stats.siegelslopes(_arrivals(each), each.distances) for each in gathers)
+    lines = (
+        scipy.stats.siegelslopes(_arrivals(each), each.distances) for each in map(thinned, gathers)
+    )
     return float(np.median([each.slope for each in lines]))
 
 

@@ -84,12 +84,16 @@ class Entry:
         return completed(recordings, options, shot.outline)
 
 
-def index_file(path: Path, options: ReadOptions) -> list[Entry]:
-    """Return the entries of a file. Of SEG-Y and SU, only the headers are read."""
+def index_file(path: Path, options: ReadOptions) -> tuple[list[Entry], np.ndarray]:
+    """Return the entries of a file, and a number for each place at which its headers have a station.
+
+    Of SEG-Y and SU, only the headers are read.
+    """
     name, stamp = checked_format(path, options), _stamp(path)
     if name not in (SU, SEGY):
         whole = read_file(path, options)
-        return [Entry([replace(r, samples=blank_samples(len(r.samples))) for r in whole], stamp)]
+        headers = [replace(each, samples=blank_samples(len(each.samples))) for each in whole]
+        return [Entry(headers, stamp)], np.unique([hash(r.station_position) for r in whole])
     with parsing(path, name):
         found = segy.scan(path, name == SU, options.segy)
         outline = found.recordings(found.outline, with_samples=False)
@@ -97,7 +101,7 @@ def index_file(path: Path, options: ReadOptions) -> list[Entry]:
         groups = dict(sorted((_first_live(found, rows, options.table), rows) for rows in shots))
         firsts = found.recordings(np.array(list(groups)), with_samples=False)
     is_outermost = np.isin(np.arange(len(found.table)), _outermost(outline, found.outline))
-    return [
+    entries = [
         Entry(
             [header],
             stamp,
@@ -106,6 +110,7 @@ def index_file(path: Path, options: ReadOptions) -> list[Entry]:
         )
         for header, rows in zip(completed(firsts, options, outline), groups.values(), strict=True)
     ]
+    return entries, found.stations
 
 
 def _rows_of_shots(found: segy.Scan, table: TraceTable | None) -> list[np.ndarray]:

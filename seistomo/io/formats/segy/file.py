@@ -41,6 +41,8 @@ class Scan:
     is_live: np.ndarray
     outline: np.ndarray
     """The rows of the traces that have the least or the greatest value of some header field."""
+    stations: np.ndarray
+    """A number for each distinct place of a receiver, by which they can be counted."""
 
     def recordings(self, rows: np.ndarray, with_samples: bool = True) -> list[Recording]:
         """Read the traces of some ascending rows."""
@@ -121,7 +123,7 @@ def scan(path: Path, is_su: bool, given: SegyConventions) -> Scan:
     if not len(table):
         raise InputError(f"{path} holds no traces. Leave it out of data.files.")
     is_live, extremes = np.empty(len(table), bool), []
-    run_starts, run_keys = [], []
+    run_starts, run_keys, places = [], [], []
     for first in range(0, len(table), _TRACES_AT_A_TIME):
         part = slice(first, first + _TRACES_AT_A_TIME)
         values = header_values(path, layout, given, table[part])
@@ -131,6 +133,8 @@ def scan(path: Path, is_su: bool, given: SegyConventions) -> Scan:
         starts = np.flatnonzero(np.r_[True, (keys[1:] != keys[:-1]).any(axis=1)])
         run_starts.append(first + starts)
         run_keys.append(keys[starts])
+        x, y, z = (values[f"station_{axis}"] for axis in ("x", "y", "elevation"))
+        places.append(np.unique(x + np.pi * y + np.e * z + np.sqrt(2) * values["trace_code"]))
     outline = np.concatenate(extremes)
     outline = outline[_extreme_rows(header_values(path, layout, given, table[outline]))]
     values = header_values(path, layout, given, table[outline])
@@ -138,7 +142,7 @@ def scan(path: Path, is_su: bool, given: SegyConventions) -> Scan:
     of_run, names = _shot_names(path, np.concatenate(run_keys))
     shots = np.repeat(of_run, np.diff(np.r_[*run_starts, len(table)]).astype(int))
     file = SegyFile(path, layout, given, geometry, len(names) > 1)
-    return Scan(file, table, shots, names, is_live, outline)
+    return Scan(file, table, shots, names, is_live, outline, np.unique(np.concatenate(places)))
 
 
 def header_values(path: Path, layout: Layout, given: SegyConventions, table: np.ndarray) -> Values:
