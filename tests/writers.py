@@ -8,9 +8,11 @@ SEGY_FIELDS = {
     "record": (9, "i"),
     "channel": (13, "i"),
     "kind": (29, "h"),
+    "offset": (37, "i"),
     "elevation": (41, "i"),
     "surface": (45, "i"),
     "source_depth": (49, "i"),
+    "water_depth": (65, "i"),
     "elevation_scalar": (69, "h"),
     "scalar": (71, "h"),
     "source_x": (73, "i"),
@@ -21,6 +23,12 @@ SEGY_FIELDS = {
     "delay": (109, "h"),
     "samples": (115, "H"),
     "interval": (117, "H"),
+    "weighting": (169, "h"),
+    "cdp_x": (181, "f"),
+    "value_unit": (203, "h"),
+    "mantissa": (205, "i"),
+    "exponent": (209, "h"),
+    "converted_unit": (211, "h"),
     "time_scalar": (215, "h"),
 }
 
@@ -46,6 +54,42 @@ def write_segy(path, traces, interval, order=">", feet=False, su=False, **fields
                 order + kind, header, first_byte - 1, round(np.broadcast_to(values, count)[number])
             )
         content += header + np.asarray(trace, f"{order}f4").tobytes()
+    path.write_bytes(content)
+    return path
+
+
+def encode(values, code, order):
+    """Return whole numbers below 128 in size, as samples of one of SEG-Y's formats."""
+    values = np.asarray(values, int)
+    if code == 1:  # An unnormalised IBM float: a whole number times 16^(70 - 64) / 2^24.
+        return ((values < 0) * 2**31 + 70 * 2**24 + abs(values)).astype(f"{order}u4").tobytes()
+    if code == 7:
+        name = "big" if order == ">" else "little"
+        return b"".join(int(each).to_bytes(3, name, signed=True) for each in values)
+    kinds = {2: "i4", 3: "i2", 5: "f4", 6: "f8", 8: "i1", 9: "i8"}
+    return values.astype(order + kinds[code]).tobytes()
+
+
+def write_any_segy(path, traces, binary, order=">", text=b"", extension=None, **fields):
+    """Write traces of any lengths. `binary` and `extension` map (byte, type) to values."""
+    binary = {(3217, "H"): 1000, (3221, "H"): len(traces[0]), (3225, "h"): 5} | binary
+    content = bytearray(3600)
+    for (byte, kind), value in binary.items():
+        struct.pack_into(order + kind, content, byte - 1, value)
+    content += text
+    fields = {"samples": list(map(len, traces)), "channel": np.arange(len(traces)) + 1} | fields
+    places = {SEGY_FIELDS[name]: values for name, values in fields.items()}
+    places |= {(240 + byte, kind): values for (byte, kind), values in (extension or {}).items()}
+    for number, trace in enumerate(traces):
+        header = bytearray(240 if extension is None else 472) + b"SEG00001" * (
+            extension is not None
+        )
+        for (byte, kind), values in places.items():
+            value = np.broadcast_to(values, len(traces))[number]
+            struct.pack_into(
+                order + kind, header, byte - 1, value if kind in "fd" else round(value)
+            )
+        content += header + encode(trace, binary[3225, "h"], order)
     path.write_bytes(content)
     return path
 

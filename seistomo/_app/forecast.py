@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, prod
+from math import ceil, inf, prod
 
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.large_survey import samples_in
@@ -86,6 +86,8 @@ def _synthetic_costs(builder: Builder) -> list[Cost]:
     spacing = numerics.choose_spacing(model, shots, survey.band, FORWARD_TOLERANCE)
     samples = sum(len(shot.channels) * shot.times.count for shot in shots)
     costs = [_cost("forward", builder, numerics, shots, survey.band, spacing, 1, 4 * samples)]
+    grid, is_inverted = numerics.grid(model, spacing), bool(builder.config.truth)
+    _check_resources(builder, numerics, grid, shots, survey.band, is_inverted)
     stages = inversion.stages if builder.config.truth else []
     bands = [stage.band for stage in stages]
     counts = [inversion.iterations if s.iterations is None else s.iterations for s in stages]
@@ -120,6 +122,11 @@ def _stage_costs(builder: Builder) -> list[Cost]:
         name += ", with the validation sources" * (number > plan.last_listed)
         spacing = misfit.grid.spacing
         costs.append(_cost(name, builder, misfit.numerics, shots, band, spacing, runs, disk))
+        if spacing < min((each.spacing for each in costs[:-1]), default=inf):
+            finest = misfit
+    _check_resources(
+        builder, finest.numerics, finest.grid, finest.shots, finest.settings.band, True
+    )
     return costs
 
 
@@ -179,7 +186,6 @@ def _cost(
     resources = builder.simulator.workers.resources
     grid, physics = numerics.grid(model, spacing), physics_of(model)
     numerics.check_steps(model, spacing, shots)
-    _check_resources(builder, numerics, grid, shots, band, is_gradient=runs > 1)
     precision_factor = 2 if numerics.precision == "float64" else 1
     slowdown = (
         precision_factor * (2 if attenuates(model) else 1) * (2 if is_curvilinear(model) else 1)

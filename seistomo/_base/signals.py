@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, sparse
@@ -132,6 +133,7 @@ def fourier(times: Times, frequencies: np.ndarray) -> Linear:
     )
 
 
+@lru_cache(maxsize=2)  # Shot after shot asks for the same one.
 def resampling(old: Times, new: Times) -> sparse.csr_array:
     """Return the matrix that resamples a trace by Kaiser-windowed sinc interpolation.
 

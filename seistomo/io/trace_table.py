@@ -109,7 +109,7 @@ def _keys(recording: Recording) -> list[_Shot]:
     """
     path = recording.path
     is_numbered = recording.from_seismograph and path.stem.isdecimal()
-    records = [str(int(path.stem))] * is_numbered + [recording.record, ""]
+    records = [path.stem.lstrip("0") or "0"] * is_numbered + [recording.record, ""]
     return [(file, r) for file in (path.name.casefold(), path.stem.casefold(), "") for r in records]
 
 

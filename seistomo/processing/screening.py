@@ -68,13 +68,19 @@ def is_saturated(samples: np.ndarray, gain: float, full_scale: float) -> bool:
     """Return whether a trace's peaks are flattened near `full_scale`, its file's largest count.
 
     A seismograph's filters and stacking round off a clipped peak, so that no two samples are equal
-    and `defect` does not find it.
+    and `defect` does not find it. A ceiling shows only if two or more peaks reach it.
     """
-    amplitude = abs(samples - np.median(samples))
-    if amplitude.max() / abs(gain) < 0.7 * full_scale:
+    centred = samples - np.median(samples)
+    if (peak := abs(centred).max()) / abs(gain) < 0.7 * full_scale:
         return False
-    top, shoulder = ((amplitude > height * amplitude.max()).sum() for height in (0.9, 0.6))
-    return bool(top >= 5 and top > _FLAT_PEAK_RATIO * shoulder)
+    at_top, at_shoulder = (abs(centred) > height * peak for height in (0.9, 0.6))
+    peaks = np.count_nonzero(np.diff(at_top, prepend=False) & at_top)
+    if peaks < 2 or at_top.sum() < 5 or at_top.sum() <= _FLAT_PEAK_RATIO * at_shoulder.sum():
+        return False
+    # Counted in whole samples, the width of a narrow peak can be far off.
+    fine = abs(np.interp(np.arange(0, len(samples), 0.1), np.arange(len(samples)), centred))
+    top, shoulder = (np.count_nonzero(fine > height * peak) for height in (0.9, 0.6))
+    return bool(top > 0.98 * _FLAT_PEAK_RATIO * shoulder)
 
 
 def strong_traces(gather: Gather) -> np.ndarray:

@@ -7,6 +7,7 @@ import xarray
 import seistomo
 from seistomo.model.empirical import fill_missing_parameters
 from seistomo.model.geography import Projection
+from seistomo.model.topography import Topography
 
 BOX = {"physics": "elastic", "x": [-6e4, 6e4], "y": [-4e4, 4e4], "depth": [0, 4e4]}
 
@@ -84,3 +85,47 @@ def test_an_export_to_vtk_runs_along_x_first_and_upward(model, tmp_path):
     vs = np.frombuffer(content.split(b"vs 1 585 float\n")[1], ">f4", 585).reshape(5, 9, 13)
     assert z[0] == -4e4
     np.testing.assert_allclose(vs.T, linear_velocity(x, y, -z), rtol=1e-6)
+
+
+def test_an_export_with_topography_reads_back_at_the_same_depths(model, line):
+    x, y = model.coordinates["x"], model.coordinates["y"]
+    heights = 2000 + 0.02 * x[:, None] + 0 * y
+    depth = np.linspace(0, 4e4, 81)
+    vs = linear_velocity(x, y, depth)
+    arrays, surface = {"vp": 2 * vs, "vs": vs, "rho": 2700}, Topography({"x": x, "y": y}, heights)
+    axes = {"x": x, "y": y, "depth": depth}
+    seistomo.Model("elastic", axes, arrays, centre=(10, 20), topography=surface).export("model.nc")
+    rows = np.c_[np.repeat(x, len(y)), np.tile(y, len(x)), heights.ravel()]
+    np.savetxt("ground.csv", rows, delimiter=",", header="x,y,elevation", comments="")
+    inner = {"x": [-4e4, 4e4], "y": [-2e4, 2e4], "depth": [0, 3e4], "centre": [10, 20]}
+    back = line.load(
+        {"model": BOX | inner | {"file": "model.nc", "topography": "ground.csv"}}
+    ).model
+    error = abs(back["vs"] - linear_velocity(*back.coordinates.values()))
+    assert np.quantile(error, 0.95) < 1  # Unshifted, it would be 40 m/s.
+
+
+@pytest.mark.parametrize(
+    ("unit", "title", "shift"),
+    [
+        ("kilometer", "depth below Earth surface", 0),
+        ("km (bsl)", "depth", 1000),
+        ("km", "depth below sea level", 1000),
+    ],
+)
+def test_emc_s_depths_count_from_the_datum_that_they_name(line, unit, title, shift):
+    depth, degrees = np.linspace(0, 50, 11), np.array([-1.0, 1.0])
+    vs = np.broadcast_to((3 + 0.02 * depth)[:, None, None], (11, 2, 2))
+    xarray.Dataset(
+        {"vs": (("depth", "latitude", "longitude"), vs, {"units": "kilometers per second"})},
+        {
+            "depth": ("depth", depth, {"units": unit, "long_name": title}),
+            "latitude": degrees,
+            "longitude": degrees,
+        },
+    ).to_netcdf("emc.nc", engine="h5netcdf")
+    model = line.load(
+        {"model": BOX | {"file": "emc.nc", "centre": [0, 0], "elevation": 1000}}
+    ).model
+    found = np.interp(11_000, model.coordinates["depth"], model["vs"][0, 0])
+    assert found == pytest.approx(3000 + 0.02 * (11_000 - shift))

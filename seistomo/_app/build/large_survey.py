@@ -30,7 +30,7 @@ _log = logging.getLogger(__name__)
 LARGE_BYTES = 50_000_000
 """Files that hold more than this in all are indexed, and read a shot at a time."""
 
-_SAMPLE_SHOTS, _SAMPLE_SAMPLES = 8, 10_000_000
+_SAMPLE_SHOTS, _SAMPLE_SAMPLES = 8, 4_000_000
 """The most shots in a sample of the survey, and the samples at which it is cut short."""
 
 _WORK_PER_SAMPLE = 10

@@ -7,13 +7,16 @@ import numpy as np
 
 from seistomo._app.build.survey_config import SurveyConfig
 from seistomo._app.config.schema import DataSection
-from seistomo._base.errors import InputError
+from seistomo._base.errors import InputError, listed
 from seistomo.io.formats import asdf
 from seistomo.io.recording import Recording
 from seistomo.model.model import physics_of
 from seistomo.processing.known_geometry import AssignedRecording
 
 _log = logging.getLogger(__name__)
+
+_FEW_WEAK = 0.2
+"""The fraction of the traces that may stay below one count, in a set that does hold counts."""
 
 _LEAST_SENSITIVITY = 1e3
 """With a lower gain in counts per SI unit, amplitudes cannot tell counts from ground motion."""
@@ -95,12 +98,17 @@ def are_counts(
     if all(each.quantity for each in recordings) and not all(map(_is_whole, recordings)):
         _log.info("The headers say that the traces are ground motion, so no response is removed.")
         return False
-    for each in sample:
-        if _is_below_one_count(each, survey):
-            raise InputError(
-                f"{each.recording.origin}: no sample reaches one count, so the response seems to "
-                f"have been removed already. {remedy}"
-            )
+    weak = [each.recording for each in sample if _is_below_one_count(each, survey)]
+    if len(weak) > _FEW_WEAK * len(sample):
+        raise InputError(
+            f"{weak[0].origin}: no sample reaches one count, so the response seems to have been "
+            f"removed already. {remedy}"
+        )
+    if weak:
+        _log.warning(
+            f"No sample of {listed(each.label for each in weak)} reaches one count. If their "
+            "responses have been removed already, leave them out with data.exclude."
+        )
     return True
 
 

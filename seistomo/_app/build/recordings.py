@@ -33,6 +33,7 @@ from seistomo.solver.placement import check_placement
 from seistomo.solver.simulator import Simulator
 from seistomo.survey.gather import Gather, Rejection
 from seistomo.survey.geometry import Gauge, Station
+from seistomo.survey.lazy_gather import LazyGather, describe
 from seistomo.survey.source import Source
 
 _log = logging.getLogger(__name__)
@@ -264,6 +265,8 @@ class Recordings:
         gathers, rejected, named = large_survey.screened_gathers(
             self._parts_read, pipeline, self.simulator, keeps or self.is_sampled
         )
+        if self.is_sampled:  # A forecast needs no band-passed traces, so that work is put off.
+            gathers = [LazyGather.of(describe(each), each.updated, "") for each in gathers]
         unread = {source.name for source in self.sources} - {p.name for p in self._parts_read}
         unread |= {"*"} if self.is_sampled else set()
         named |= {key for key in self.section.exclude if key.partition(":")[0] in unread}

@@ -118,7 +118,7 @@ class ShotFiles:
                 header |= {f"{prefix}la": latitude, f"{prefix}lo": (longitude + 180) % 360 - 180}
             header["az"] = (
                 np.degrees(np.arctan2(x - source_x, y - source_y))
-                - projection.north(latitude, longitude)
+                - projection.north(float(latitude), float(longitude))
             ) % 360
         if not (channel.is_pressure or channel.is_fibre):
             east, north, down = channel.direction(source)
