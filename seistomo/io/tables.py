@@ -74,9 +74,8 @@ class Row:
         """Return a cell's number in SI units. The cell may carry its own unit, as in "12 km"."""
         if default is not None and column not in self:
             return default
-        factor = self.factors[column]
-        units = self.units[column] or {}
         with_unit = re.fullmatch(r"(.*\d) ?([a-zA-Z].*)", self.text(column))
+        factor, units = self.factors[column], self.units[column] or {}
         if not (with_unit and (unit := unit_key(with_unit[2])) in units):
             return self._parsed(column, lambda cell: parse_number(cell, self.mark)) * factor
         if factor not in (1, units[unit]):

@@ -32,6 +32,8 @@ def defect(samples: np.ndarray, gain: float = 1.0) -> str:
 
     `gain` is the factor that has been applied to the stored numbers.
     """
+    if not len(samples):
+        return "it holds no samples"
     lowest, highest = float(samples.min()), float(samples.max())
     if not isfinite(highest - lowest):
         return "it holds values that are not finite"

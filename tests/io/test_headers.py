@@ -257,7 +257,7 @@ def test_an_exported_model_keeps_its_depth_step(tmp_path, step, stated):
 def test_written_sac_has_coordinates_orientation_and_quantity(tmp_path, monkeypatch):
     def simulated(problem):
         channels = next(iter(problem._builder.spreads().values()))
-        headers = ({"station": "AAA", "channel": f"BX{c.component}"} for c in channels)
+        headers = ({"network": "SY", "station": "AAA", "channel": f"BX{c.component}"} for c in channels)
         return {"Q1": obspy.Stream([obspy.Trace(np.ones(9, "f4"), each) for each in headers])}
 
     monkeypatch.setattr(seistomo.Problem, "forward", simulated)
