@@ -44,7 +44,8 @@ def cmtsolution(name="Q1", time="11 59 57.00", shift=0.0, east=0.0, depth=3.0, m
     """Return the text of one event, whose moments are in dyne cm."""
     tensor = {"rr": mrr, "tt": -1e21, "pp": 0, "rt": 0, "rp": 2e21, "tp": 0}
     return (
-        f" PDE 2024 03 01 {time} 0.0 0.0 3.0 3.7 3.7 HERE\nevent name: {name}\ntime shift: {shift}\n"
+        f" PDE 2024 03 01 {time} 0.0 0.0 3.0 3.7 3.7 HERE\n"
+        f"event name: {name}\ntime shift: {shift}\n"
         f"half duration: 0.0\nlatitude: 0.0\nlongitude: {degrees(east, 0)[1]}\ndepth: {depth}\n"
     ) + "".join(f"M{axes}: {value:e}\n" for axes, value in tensor.items())
 

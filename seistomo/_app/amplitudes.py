@@ -42,7 +42,7 @@ def _ratio(model: Model, shot: ShotMisfit) -> float:
     """Return the median of the recorded peaks over the far field in a uniform medium.
 
     That is 1 / (4 pi r) in 3-D and 1 / sqrt(8 pi k r) in 2-D, times the density for pressure, or
-    over the modulus for displacement. Each derivative multiplies by the frequency or the wavenumber.
+    over the modulus for displacement. A derivative multiplies by the frequency or the wavenumber.
     """
     gather, wavelet = shot.observed, shot.wavelet
     frequency = 2 * np.pi * Spectrum.of(wavelet, shot.settings.band).quantile(0.5)

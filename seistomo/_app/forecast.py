@@ -68,7 +68,7 @@ class Cost:
     cells: int
     seconds: float
     memory: int
-    """The peak bytes of a worker that is the driver too. Without a limit, it keeps every snapshot."""
+    """The peak bytes of a worker that is the driver too. With no limit, it keeps all snapshots."""
     disk: int
     """The bytes that are written to the output folder."""
 

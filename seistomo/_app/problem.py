@@ -130,7 +130,8 @@ class Problem:
             The gathers after all that [data] asks for, and before any band-pass.
         """
         with self._working():
-            return self._builder.data()
+            self._rejected = list((data := self._builder.data()).rejected)
+        return data
 
     def objective(self, stage: int | None = None, model: Model | None = None) -> Objective:
         """Return the function that `gradient` evaluates, or that a stage of `invert` minimises.

@@ -326,7 +326,7 @@ def _record(
 
 
 def _is_hopeless(point: Iterate[Evaluation], objective: Objective, state: State) -> bool:
-    """Return whether a stage begins with amplitudes so wrong that no iteration is worth its time."""
+    """Return whether a stage begins with amplitudes so wrong that iterating would be futile."""
     if state.history[-1].iteration or not objective.unknowns.names:
         return False
     if is_absurd := has_absurd_amplitudes(point.detail.fitted, objective.data_misfit):

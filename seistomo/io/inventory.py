@@ -86,9 +86,9 @@ def read_inventory(
     Returns
     -------
     Inventory
-        The stations, their sensors and their elevations. Sensors that share a station code and lie in
-        different places make different stations, such as "XX.AAA" and "YY.AAA", or "AAA" and
-        "AAA.11".
+        The stations, their sensors and their elevations. Sensors that share a station code and
+        lie in different places make different stations, such as "XX.AAA" and "YY.AAA", or "AAA"
+        and "AAA.11".
 
     Raises
     ------

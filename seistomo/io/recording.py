@@ -94,6 +94,8 @@ class Recording:
     """What the headers say that the samples measure, in SI units, such as "velocity"."""
     calibration: float = 1.0
     """The part of `gain` that comes from a count of stacked shots, or from a change of unit."""
+    has_open_unit: bool = False
+    """Whether only its amplitude says if a SAC trace is in metres or in nanometres."""
     skew: float = 0.0
     """The part of `delay` by which this channel is sampled after the start of each scan."""
     convention: str = ""

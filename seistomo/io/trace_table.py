@@ -68,7 +68,7 @@ def read_trace_table(path: Path, frame: Frame) -> TraceTable:
         if (number := _whole(row, column)) in entries:
             raise InputError(
                 f"{row.origin}: {column} {number} is listed twice. Remove one, or tell them apart "
-                "with a column file or record."
+                "by their file or their record."
             )
         entries[number] = _row_values(row, frame)
     return TraceTable(path, dict(shots), column == "channel")

@@ -89,7 +89,7 @@ class MapProjection:
 
 
 def rotate_force(force: tuple[float, ...], north: float) -> tuple[float, ...]:
-    """Rotate a force (east, north, up) about the vertical, from geographic axes into the model's."""
+    """Rotate a force (east, north, up) about the vertical, from geographic to model axes."""
     horizontal = complex(*force[:2]) * np.exp(-1j * np.radians(north))
     return float(horizontal.real), float(horizontal.imag), float(force[2])
 

@@ -210,7 +210,7 @@ class Dispatcher(Pool):
 
 
 def _ranks_on_hosts(addresses: list[str], earlier: dict[str, int]) -> dict[str, int]:
-    """Keep the ranks of the workers that remain, and give each new one its host's lowest free one."""
+    """Keep the remaining workers' ranks, and give each new worker its host's lowest free one."""
     ranks = {address: earlier[address] for address in addresses if address in earlier}
     for address in sorted(set(addresses) - set(ranks)):
         host = address.rpartition(":")[0]

@@ -21,6 +21,7 @@ from seistomo.survey.source import Source, SourcePoint
 
 _log = logging.getLogger(__name__)
 
+SAME_PLACE = "its file has another trace for the same place and component"
 SATURATED = "it is clipped: its peaks are flat"
 
 _MIN_NOISE_SAMPLES = 32
@@ -144,11 +145,7 @@ def _conflict(repeats: Sequence[AssignedRecording], selection: Selection) -> str
         are_segments = (
             len({each.recording.code for each in repeats}) == 1 and repeats[0].recording.code
         )
-        return (
-            "it has a gap or an overlap"
-            if are_segments
-            else "its file has another trace for the same place and component"
-        )
+        return "it has a gap or an overlap" if are_segments else SAME_PLACE
     if len(repeats) > 1 and not selection.stack:
         return "its channel is recorded in several files: keep one, or set data.stack"
     return ""

@@ -1,8 +1,8 @@
 """What is known of a survey apart from the headers, and a recording that has been placed in it."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from math import inf
+from dataclasses import dataclass, field, replace
+from math import dist, inf
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -44,11 +44,24 @@ class KnownGeometry:
     """The station of each channel at each time, if the stations come from an inventory."""
     first_stations: Mapping[str, str] = field(default_factory=dict)
     """The station of each source's first channel, for a spread that rolls along."""
-    highest_channel: int = 0
-    """The highest channel number of any shot, or 0 if it is to be found from the recordings."""
+    highest_channel: int | None = None
+    """The highest channel number of any shot, once `with_channels_of` has found it."""
+    has_peg_numbers: bool = False
+    """Whether the headers' station numbers are more than a copy of the channel numbers."""
     time_in_use: tuple[float, float] = (0.0, inf)
     """The seconds after an origin time between which a continuous recording is needed."""
     dimensions: int = 2
+
+    def with_channels_of(self, headers: Sequence[Recording]) -> "KnownGeometry":
+        """Return a copy that knows how the channels of the whole survey are numbered."""
+        return replace(
+            self,
+            highest_channel=max((each.channel or 0 for each in headers), default=0),
+            has_peg_numbers=any(
+                each.station_number not in ("", str(each.channel or each.number))
+                for each in headers
+            ),
+        )
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -60,6 +73,8 @@ class AssignedRecording:
     recording: Recording
     delay: float
     """The seconds from the source's origin time to the first sample."""
+    rule: str = ""
+    """How it was matched to a row of the station table, if there is one."""
 
     @property
     def times(self) -> Times:
@@ -89,6 +104,11 @@ class Neighbours:
         if position is None:
             return []
         return sorted(self._tree.query_ball_point(position, _SAME_POSITION, np.inf))
+
+    def are_apart(self, first: Position, second: Position) -> bool:
+        """Return whether two positions differ by more than the table's rows typically do."""
+        spacings = self._tree.query(self._points[:100], 2)[0][:, 1]
+        return bool(dist(first[:-1], second[:-1]) > np.median(spacings))
 
     def beside(self, position: Position | None, limit: float = inf) -> int | None:
         """Return the row that a taped or rounded position stands for, or None if that is unclear.

@@ -43,8 +43,10 @@ def match_shots(shots: Sequence[ShotRecordings], geometry: KnownGeometry) -> Mat
     if geometry.stations is None:
         stations = StationsFromHeaders(every, geometry.dimensions)
     else:
-        highest = geometry.highest_channel or max((each.channel or 0 for each in every), default=0)
-        stations = StationTable(geometry.stations, geometry, highest)
+        is_known = geometry.highest_channel is not None
+        stations = StationTable(
+            geometry.stations, geometry if is_known else geometry.with_channels_of(every)
+        )
     matched, rejected = [], []
     for source, recordings in shots:
         if source is None:
@@ -59,7 +61,7 @@ def match_shots(shots: Sequence[ShotRecordings], geometry: KnownGeometry) -> Mat
             else:
                 channel = Channel(station, _component(each, geometry))
                 delay = _delay(each, source, origin_time, geometry)
-                matched.append(AssignedRecording(source, channel, each, delay))
+                matched.append(AssignedRecording(source, channel, each, delay, stations.rule))
     return _joined(matched), rejected
 
 

@@ -12,6 +12,7 @@ from math import inf
 import numpy as np
 
 from seistomo._base.errors import InputError, listed
+from seistomo.io.formats.sac import NANOMETRE
 from seistomo.io.inventory import Inventory
 from seistomo.io.recording import Recording
 from seistomo.processing.ambient_noise import greens_function
@@ -67,10 +68,14 @@ class HeaderCorrections:
         for each in matched:
             shots[each.source.name, each.recording.path].append(each.recording)
         shared = {key: self._left_out(recordings) for key, recordings in shots.items()}
+        is_in_nm = are_in_nanometres(matched) and not self.is_scaled_by_user
         corrected = []
         for each in matched:
             has_no_scale, has_no_skew = shared[each.source.name, each.recording.path]
             own = uncalibrated(each.recording) if has_no_scale else each.recording
+            if is_in_nm and own.has_open_unit and own.calibration == 1:
+                scaled = NANOMETRE * own.samples
+                own = replace(own, samples=scaled, gain=NANOMETRE, calibration=NANOMETRE)
             if own.is_reversed and self.flips_polarity:
                 own = replace(own, samples=-own.samples)
             delay = each.delay - own.skew * has_no_skew - self.statics.get(each.source.name, 0)
@@ -86,6 +91,11 @@ class HeaderCorrections:
             is_replaced or (self.is_relative and is_uniform and not recordings[0].quantity),
             self.is_relative and is_simultaneous and not self.has_own_delay,
         )
+
+
+def are_in_nanometres(matched: Sequence[AssignedRecording]) -> bool:
+    """Return whether any SAC trace is too large for metres, which then settles the unit of all."""
+    return any(each.recording.has_open_unit and each.recording.calibration != 1 for each in matched)
 
 
 def uncalibrated(recording: Recording) -> Recording:

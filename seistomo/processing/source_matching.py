@@ -17,6 +17,9 @@ from seistomo.survey.source import EPOCH, Source
 ROUNDED_DEGREES = 20.0
 """The metres by which a latitude or a longitude in a header may differ from a table's."""
 
+_ROUNDED_METRES = 0.05
+"""The same for a position on the map."""
+
 NO_SOURCE = "its file's name, headers and time name no source in the table"
 
 ShotRecordings = tuple[Source | None, list[Recording]]
@@ -28,6 +31,9 @@ def split_by_source(
 ) -> list[ShotRecordings]:
     """Split each file's recordings by source. Their headers alone decide this."""
     table = None if geometry.sources is None else _SourceTable(geometry, _continued(files))
+    times = defaultdict(set)
+    for each in (each for recordings in files for each in recordings if each.source_time):
+        times[each.source].add(each.source_time)
     shots: list[ShotRecordings] = []
     for recordings in files:
         by_name = defaultdict(list)
@@ -43,7 +49,9 @@ def split_by_source(
                 found[key] = (
                     table.sources_of(each, _first_live(shot), is_alone)
                     if table
-                    else [_source_from_headers(shot, is_alone, geometry)]
+                    else [
+                        _source_from_headers(shot, is_alone, len(times[each.source]) > 1, geometry)
+                    ]
                 )
             for source in found[key] or [None]:
                 groups[source].append(each)
@@ -61,8 +69,9 @@ def check_one_position(recordings: Sequence[Recording]) -> None:
         if other.source_position != first.source_position:
             raise InputError(
                 f"{other.origin}: the source is at {other.source_position}, but at "
-                f"{first.source_position} in trace {first.number} of the same shot. Sort the file "
-                "by shot, or give survey.sources."
+                f"{first.source_position} in trace {first.number} of the same record. If the "
+                "record numbers are not those of shots, as in a receiver gather, set "
+                "`SegyConventions.bytes` to { record = 0 }. Or give survey.sources."
             )
 
 
@@ -75,7 +84,7 @@ def _first_live(recordings: Sequence[Recording]) -> Recording:
 
 
 def _source_from_headers(
-    recordings: Sequence[Recording], is_alone: bool, geometry: KnownGeometry
+    recordings: Sequence[Recording], is_alone: bool, is_name_shared: bool, geometry: KnownGeometry
 ) -> Source | None:
     """Return the source that one shot's headers describe, named after the file if it is alone."""
     first = _first_live(recordings)
@@ -93,7 +102,8 @@ def _source_from_headers(
     time = first.source_time
     if first.lag is not None:  # A SAC file holds one trace, so its name is not its event's.
         place = ",".join(f"{value:.0f}" for value in position)
-        name = first.source or (f"{time:%Y%m%dT%H%M%S}" if time else place)
+        stamp = f"{time:%Y%m%dT%H%M%S}" if time else place
+        name = "-".join(filter(None, [first.source, stamp * (is_name_shared or not first.source)]))
     return Source(name, position, geometry.force, time=time, origin=first.origin)
 
 
@@ -164,13 +174,13 @@ class _SourceTable:
                 return candidates
         if timed := self._by_time(recording):
             return timed
-        limit = ROUNDED_DEGREES if first.is_geographic else 0.0
-        row = self._neighbours.beside(first.source_position, limit) if limit else None
+        limit = ROUNDED_DEGREES if first.is_geographic else _ROUNDED_METRES
+        row = self._neighbours.beside(first.source_position, limit)
         # Sources with an origin time have had their turn, and several may share an epicentre.
         return [] if row is None or self._sources[row].time else [self._sources[row]]
 
     def _by_name_or_position(self, recording: Recording, is_alone: bool) -> Iterator[list[Source]]:
-        """Yield those that the file's name, the header, the folder and the position each suggest."""
+        """Yield those that the file's name, the header, the folder and the position suggest."""
         path, stem = recording.path, unquote(recording.path.stem).casefold()
         if is_alone:
             yield self._called(stem, path.name.casefold())

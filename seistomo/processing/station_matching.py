@@ -4,6 +4,10 @@ import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import takewhile
+from typing import cast
+
+import numpy as np
 
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo.io.formats.mseed import row_codes, station_codes
@@ -11,9 +15,11 @@ from seistomo.io.recording import Recording
 from seistomo.processing.known_geometry import KnownGeometry, Neighbours
 from seistomo.processing.source_matching import ROUNDED_DEGREES
 from seistomo.survey.geometry import Station
-from seistomo.survey.source import Source
+from seistomo.survey.source import Position, Source
 
 _log = logging.getLogger(__name__)
+
+_BY_POSITION = "by their headers' positions"
 
 Found = Station | str
 """A recording's station, or else the reason why it has none."""
@@ -21,6 +27,8 @@ Found = Station | str
 
 class StationsFromHeaders:
     """Makes stations of the positions in headers, and each of them only once."""
+
+    rule = ""
 
     def __init__(self, recordings: Sequence[Recording], dimensions: int):
         self._dimensions = dimensions
@@ -75,8 +83,11 @@ def _check_signed_offsets(live: Sequence[Recording]) -> None:
 class StationTable:
     """A list of stations, in which to look up recordings."""
 
-    def __init__(self, stations: Sequence[Station], geometry: KnownGeometry, highest_channel: int):
-        self._stations, self._geometry, self._highest_channel = stations, geometry, highest_channel
+    def __init__(self, stations: Sequence[Station], geometry: KnownGeometry):
+        self._stations, self._geometry = stations, geometry
+        self.rule = ""
+        """How the latest shot's traces were matched, as a phrase such as "by name"."""
+        self._header_positions: dict[int, Position] = {}
         self._rows = {each.name.casefold(): row for row, each in enumerate(stations)}
         self._networks: dict[tuple[Source, str], str] = {}
 
@@ -85,12 +96,14 @@ class StationTable:
         live = [each for each in recordings if not each.defect]
         found: Sequence[Found]
         if all(each.station for each in live):
+            self.rule = "by name"
             found = [self._by_name(source, each) for each in live]
         elif all(each.is_geographic and each.station_position for each in live) and len(live) == 1:
+            self.rule = _BY_POSITION
             row = self._neighbours.beside(live[0].station_position, ROUNDED_DEGREES)
             found = [self._absent if row is None else self._stations[row]]
         else:
-            rows = self._rows_of_unnamed(source, recordings, live)
+            rows, self.rule = self._rows_of_unnamed(source, recordings, live)
             found = [self._stations[row] for row in rows]
         of_live = dict(zip(live, found, strict=True))
         return [each.defect or of_live[each] for each in recordings]
@@ -142,24 +155,63 @@ class StationTable:
 
     def _rows_of_unnamed(
         self, source: Source, recordings: Sequence[Recording], live: Sequence[Recording]
-    ) -> list[int]:
-        """Return the row of each live trace, for traces that name no station."""
+    ) -> tuple[list[int], str]:
+        """Return the row of each live trace that names no station, and the rule that gave them."""
         if first := self._geometry.first_stations.get(source.name):
-            return self._rolled(source, first, live)
+            return self._rolled(source, first, live), "from each source's first station on"
+        by_headers = self._by_headers(source, live)
         for counted in (recordings, live):
             if set(Counter(each.component for each in counted).values()) == {len(self._stations)}:
                 places = _places_in_channel_order(counted)
-                return [places[each] for each in live]
-        for rows in (
-            (next(iter(self._neighbours.at(each.station_position)), None) for each in live),
-            (self._neighbours.beside(each.station_position) for each in live),
-            (self._rows.get(each.station_number.casefold()) for each in live),
-            (self._by_offset(source, each) for each in live),
+                rows = [places[each] for each in live]
+                if (by_headers and by_headers[0] != rows) or self._has_moved(rows, live):
+                    _log.warning(
+                        "The station table has a row for each channel, and is followed in that "
+                        "order. But the headers give another order, or a spread that moves. If "
+                        "they are right, reorder the table, or list every station in it."
+                    )
+                return rows, "in channel order"
+        if by_headers and by_headers[1] == _BY_POSITION:
+            self._warn_of_stale_headers(source, live[0])
+        return by_headers or (self._by_channel_number(live), "by channel number")
+
+    def _by_headers(
+        self, source: Source, live: Sequence[Recording]
+    ) -> tuple[list[int], str] | None:
+        """Return the rows that the headers single out and the rule that does so, if any does."""
+        pegs = live if self._geometry.has_peg_numbers else ()
+        positions = [each.station_position for each in live]
+        for rule, rows in (
+            ("by station number", (self._rows.get(r.station_number.casefold()) for r in pegs)),
+            (_BY_POSITION, (next(iter(self._neighbours.at(each)), None) for each in positions)),
+            (_BY_POSITION, map(self._neighbours.beside, positions)),
+            ("by offset", (self._by_offset(source, each) for each in live)),
         ):
-            found = [row for row in rows if row is not None]
+            found = cast(list[int], list(takewhile(lambda row: row is not None, rows)))
             if len(found) == len(live) and _are_distinct(found, live):
-                return found
-        return self._by_channel_number(live)
+                return found, rule
+        return None
+
+    def _has_moved(self, rows: Sequence[int], live: Sequence[Recording]) -> bool:
+        """Return whether the headers put a row's channel elsewhere than an earlier shot's did."""
+        if not all(positions := [each.station_position or () for each in live]):
+            return False
+        before = [
+            self._header_positions.setdefault(*pair) for pair in zip(rows, positions, strict=True)
+        ]
+        extent = np.ptp(positions, axis=0).max()
+        return bool(extent and np.abs(np.subtract(positions, before)).max() > extent / len(rows))
+
+    def _warn_of_stale_headers(self, source: Source, first: Recording) -> None:
+        """Warn if stations go by headers that the sources table has had to correct."""
+        if first.source_position and self._neighbours.are_apart(
+            first.source_position, source.position
+        ):
+            _log.warning(
+                "The stations are matched by the positions in the headers, although the sources "
+                "table contradicts those headers. If they were not updated as the spread moved, "
+                "give each source a first_station."
+            )
 
     def _by_offset(self, source: Source, recording: Recording) -> int | None:
         if not recording.offset or len(source.position) == 3:
@@ -191,7 +243,7 @@ class StationTable:
         """Take channel n for row n, but only if the channels leave the spread no room to roll."""
         numbers, count = [each.channel or 0 for each in live], len(self._stations)
         fit = len(set(numbers)) == len(numbers) and 1 <= min(numbers) <= max(numbers) <= count
-        if not fit or self._highest_channel < count - 1:
+        if not fit or (self._geometry.highest_channel or 0) < count - 1:
             raise InputError(
                 f"{live[0].path} has {len(live)} traces to a shot, which name no station, and the "
                 f"station table has {count} rows ({listed(s.name for s in self._stations)}). Give "

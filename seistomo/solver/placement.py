@@ -80,7 +80,7 @@ def _remedy(model: Model, axis: str, value: float, positions: Sequence[Position]
         return "The positions look like km: give them in metres."
     if axis == "depth" and value < first:
         return "Depth counts downward from the surface: check its sign."
-    if abs(value) > max(1e5, 10 * reach):
+    if axis != "depth" and abs(value) > max(1e5, 10 * reach):
         return (
             f"The coordinates look like UTM, or lack a scalar: set the model's `{axis}` to match "
             "them."

@@ -33,6 +33,8 @@ def positions(recordings):
         ({"surface": -6, "elevation": -6}, None, 0, 0),
         ({"surface": -6, "elevation": [-5, -6, -7, -7]}, None, 0, 0),
         ({"kind": 12, "water_depth": 80, "source_depth": 5}, None, 5, 80),
+        ({"kind": 12, "water_depth": -80}, None, 0, 80),
+        ({"surface": -6, "source_depth": 6, "elevation": -10}, None, 6, 10),
         ({"kind": 11, "water_depth": 80, "elevation": -9}, None, 0, 9),
         ({"surface": 20, "elevation": 30}, None, 0, 0),
         ({"surface": 20, "elevation": 30}, "depths", 20, 30),
@@ -63,7 +65,7 @@ def test_a_header_may_be_anywhere_and_of_any_type(tmp_path):
     "place", [{"sx": 1}, {"record": 239}, {"record": "9:int7"}, {"record": -1}]
 )
 def test_an_impossible_place_is_refused(place):
-    with pytest.raises(seistomo.InputError, match="SegyConventions.bytes"):
+    with pytest.raises(seistomo.InputError, match=r"SegyConventions\.bytes"):
         SegyConventions(bytes=place)
 
 
@@ -181,6 +183,7 @@ def test_miniseed_3(tmp_path):
         ("time (ms);a;b;c\n", ";", 2, None),
         ("", ",", 0.002, None),
         ("1 2 3\n", " ", None, 0.002),
+        ("Sampling rate: 1,000 Hz\n", " ", None, 0.002),
         ("Sample rate: 500 Hz\n", "\t", 1, None),
     ],
 )
@@ -257,7 +260,9 @@ def test_an_exported_model_keeps_its_depth_step(tmp_path, step, stated):
 def test_written_sac_has_coordinates_orientation_and_quantity(tmp_path, monkeypatch):
     def simulated(problem):
         channels = next(iter(problem._builder.spreads().values()))
-        headers = ({"network": "SY", "station": "AAA", "channel": f"BX{c.component}"} for c in channels)
+        headers = (
+            {"network": "SY", "station": "AAA", "channel": f"BX{c.component}"} for c in channels
+        )
         return {"Q1": obspy.Stream([obspy.Trace(np.ones(9, "f4"), each) for each in headers])}
 
     monkeypatch.setattr(seistomo.Problem, "forward", simulated)

@@ -215,3 +215,31 @@ def test_check_states_its_convention_and_draws_the_result(line, random, capsys):
     assert 'the elevation fields hold depths ("depths")' in capsys.readouterr().err
     assert '"depths"' in line.summary()["conventions"][0]
     assert (line.folder / "out/geometry.png").stat().st_size > 10_000
+
+
+def test_peg_numbers_outrank_stale_positions_unless_they_only_count_the_channels(rolled, caplog):
+    stale = {"RECEIVER_LOCATION": PEGS[:8].tolist(), "SOURCE_LOCATION": 2}
+    line = rolled(lambda n: stale | {"RECEIVER_STATION_NUMBER": list(range(101 + n, 109 + n))})
+    assert spreads(line) == EXPECTED
+    assert "not updated" not in caplog.text
+    spreads(rolled(lambda _: stale))
+    assert "not updated" in caplog.text
+    rows = "".join(f"{n},{x}\n" for n, x in enumerate(PEGS, 1))
+    (line.folder / "stations.csv").write_text(f"name,x\n{rows}")
+    with pytest.raises(seistomo.InputError, match="first_station"):
+        spreads(rolled(lambda _: {"RECEIVER_STATION_NUMBER": list(range(1, 9))}))
+
+
+def test_channel_order_holds_but_warns_of_headers_that_move(rolled, caplog):
+    line = rolled(lambda first: {"RECEIVER_LOCATION": PEGS[first : first + 8].tolist()})
+    rows = "".join(f"{n},{x}\n" for n, x in enumerate(PEGS[:8]))
+    (line.folder / "stations.csv").write_text(f"name,x\n{rows}")
+    assert spreads(line) == dict.fromkeys(FIRSTS, EXPECTED["S1"])
+    assert "a spread that moves" in caplog.text
+
+
+def test_only_the_rows_in_use_have_to_lie_within_the_model(rolled):
+    line = rolled(lambda first: {"RECEIVER_LOCATION": PEGS[first : first + 8].tolist()})
+    assert spreads(line, {"model.x": [0, 25.5], "data.sources": "S1"}) == {"S1": EXPECTED["S1"]}
+    with pytest.raises(seistomo.InputError, match="outside the model"):
+        spreads(line, {"model.x": [0, 40]})

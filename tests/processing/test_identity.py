@@ -210,7 +210,7 @@ def test_idep_must_agree_with_a_quantity_that_was_left_to_its_default(network):
     write_sac(network.write(XX=[station("AAA", HERE)]), traces("XX.AAA..HH", gain=1), idep=7)
     config = network.folder / "case.toml"
     config.write_text(config.read_text().replace('quantity = "velocity"\n', ""))
-    with pytest.raises(seistomo.InputError, match='Set survey.quantity = "velocity"'):
+    with pytest.raises(seistomo.InputError, match=r'Set survey\.quantity = "velocity"'):
         network.data()
 
 
@@ -315,3 +315,10 @@ def test_ndk_gives_the_centroid_in_si_units(tmp_path):
     assert obspy.UTCDateTime(source.time) == ORIGIN + 1.5
     assert source.moment == pytest.approx(1e14 * np.array([1, -4, 3, 2, -1.5, 2.5]))
     assert source.time_function.half_duration == pytest.approx(0.6)
+
+
+def test_one_large_sac_trace_settles_the_unit_of_the_small_ones(network):
+    stream = traces("XX.AAA..HH", gain=1e9)
+    stream[0].data *= 1e-5
+    write_sac(network.write(XX=[station("AAA", HERE)]), stream, idep=7)
+    assert_is_the_pulse(network.data()[0], 0, size=1e-5)

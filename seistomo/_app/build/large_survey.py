@@ -84,7 +84,7 @@ class LargeSurvey:
     ) -> "LargeSurvey":
         """Assign the entries of an index to sources."""
         by_file = {entry.path: entry for entry in entries}.values()
-        geometry = replace(geometry, highest_channel=max(e.highest_channel for e in by_file))
+        geometry = geometry.with_channels_of([each for entry in by_file for each in entry.outline])
         return cls(
             *parts.shots_of(entries, geometry),
             options,
@@ -115,7 +115,7 @@ class LargeSurvey:
 
 
 def sample_of(every: Sequence[Part]) -> list[Part]:
-    """Return a few evenly spread parts, and those with the outermost stations of the largest file."""
+    """Return a few evenly spread parts, and those with the largest file's outermost stations."""
     typical = max(int(np.median(list(map(samples_in, every)))), 1)
     numbers = evenly_spread(len(every), min(_SAMPLE_SHOTS, _SAMPLE_SAMPLES // typical + 1))
     outermost = [n for n, part in enumerate(every) if any(e.is_outermost for _, e in part.shots)]
@@ -133,7 +133,7 @@ def screened_gathers(
 ) -> tuple[list[Gather], list[Rejection], set[str]]:
     """Return the gathers of some parts, the rejections, and the exclusions that named a trace.
 
-    Unless `keeps_traces`, the gathers hold no samples, and read them again whenever they are needed.
+    Unless `keeps_traces`, the gathers hold no samples, and read them again when they are needed.
     """
     found = _screen(every, steps, simulator, keeps_traces)
     # Whether a peak is saturated depends on the largest count in its whole file.

@@ -235,7 +235,7 @@ def _read_model_file(
 def _from_surface(
     stored: ModelFile, topography: Topography | None, elevation: float | None
 ) -> ModelFile:
-    """Return a file's model with its depths counted from the surface, if they were from sea level."""
+    """Return a file's model with its depths from the surface, if they were from sea level."""
     if not stored.attributes.get(FROM_SEA_LEVEL) or not (topography or elevation):
         return stored
     old, shape = stored.coordinates["depth"], next(iter(stored.parameters.values())).shape

@@ -12,6 +12,7 @@ from seistomo.io.formats import asdf
 from seistomo.io.recording import Recording
 from seistomo.model.model import physics_of
 from seistomo.processing.known_geometry import AssignedRecording
+from seistomo.survey.geometry import QUANTITIES
 
 _log = logging.getLogger(__name__)
 
@@ -25,9 +26,10 @@ _LEAST_SENSITIVITY = 1e3
 def warn_of_assumptions(headers: Sequence[Recording], survey: SurveyConfig) -> None:
     """Say what is assumed where the headers are silent, or can be read in two ways."""
     keys, model = survey.config.survey, survey.model
-    if not survey.stations:
+    if not (survey.stations and survey.sources):
         for each in {each.doubt: each for each in headers if each.doubt}.values():
             _log.warning(f"{each.path}: {each.doubt}")
+    if not survey.stations:
         _warn_of_unused_elevations([each for each in headers if each.elevations], survey)
     if len(survey.components) > 1 and not keys.components and not all(r.component for r in headers):
         _log.info("Traces that name no component are taken as Z. See survey.components.")
@@ -43,7 +45,10 @@ def _warn_of_unused_elevations(headers: Sequence[Recording], survey: SurveyConfi
     if model.topography or not elevations.any():
         return
     is_open = headers[0].convention.startswith(("SEG-Y", "SU")) and data and not data.segy.vertical
-    remedy = 'If they stand for depths, set data.segy.vertical to "sea-level" or "depths".'
+    remedy = (
+        'If they are not the ground\'s, set data.segy.vertical: to "borehole" for receivers down a '
+        'well, to "sea-level" if a negative one is a depth, or to "depths".'
+    )
     if span := np.ptp(elevations):
         _log.warning(
             f"The elevations in the headers span {span:g} m, but the model is flat. Give "
@@ -66,11 +71,12 @@ def check_quantity(sample: Sequence[AssignedRecording], survey: SurveyConfig) ->
             continue
         if each.channel.component not in survey.components or survey.is_ambient:
             continue
+        remedy = f'Set survey.quantity = "{stated}".' if stated in QUANTITIES else "Convert it."
         message = (
             f"{each.recording.origin}: the header says that it holds {stated}, and the survey's "
-            f'quantity is {survey.quantity}. Set survey.quantity = "{stated}".'
+            f"quantity is {survey.quantity}. {remedy}"
         )
-        # An estimated wavelet takes up a time derivative, and the user's own word outranks a header.
+        # An estimated wavelet takes up a time derivative, and the config outranks a header.
         if not (survey.wavelets.are_estimated or survey.config.survey.quantity):
             raise InputError(message)
         _log.warning(message)

@@ -24,11 +24,17 @@ from seistomo.io.formats.reading import ReadOptions, read_file
 from seistomo.io.text import files_in
 from seistomo.processing.cache import Processed
 from seistomo.processing.corrections import Correction
-from seistomo.processing.gathering import exclusion_keys, stack_sources
+from seistomo.processing.gathering import SAME_PLACE, exclusion_keys, stack_sources
 from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.processing.matching import Matched, match, recorded_spreads
 from seistomo.processing.parts import Part, Steps
-from seistomo.processing.pipeline import REVERSED, Gathering, HeaderCorrections, Preparation
+from seistomo.processing.pipeline import (
+    REVERSED,
+    Gathering,
+    HeaderCorrections,
+    Preparation,
+    are_in_nanometres,
+)
 from seistomo.solver.placement import check_placement
 from seistomo.solver.simulator import Simulator
 from seistomo.survey.gather import Gather, Rejection
@@ -88,7 +94,6 @@ class Recordings:
         recording_checks.warn_of_assumptions(headers, self.survey)
         index = LargeSurvey.of(entries, self._options, geometry, self.section.stack, places)
         self._require_recordings(index.shots, index.unassigned)
-        check_placement(self.survey.model, index.sources, ())
         return index
 
     @property
@@ -101,7 +106,17 @@ class Recordings:
         """A sentence on each way in which headers were understood."""
         headers = [entry.headers[0] for _, entry in self.index.shots] if self.index else []
         headers += [each.recording for each in self._assigned[0]]
-        return list(dict.fromkeys(each.convention for each in headers if each.convention))
+        found = [each.convention for each in headers]
+        if any(each.has_open_unit for each in headers) and abs(self.section.scale) == 1:
+            unit = "nanometres" if are_in_nanometres(self._assigned[0]) else "metres"
+            found.append(f"By their size, SAC's samples are in {unit}. data.scale overrides that.")
+        if self.survey.sources and not self.survey.is_ambient:
+            found.append("The positions of survey.sources take the place of any in the headers.")
+        if table := self.section.geometry:
+            found.append(f"{table.name} takes the place of the headers, for what it gives.")
+        rules = dict.fromkeys(each.rule for each in self._assigned[0] if each.rule)
+        found += [f"The traces take the positions of survey.stations, {rule}." for rule in rules]
+        return list(dict.fromkeys(filter(None, found)))
 
     @cached_property
     def gauges(self) -> dict[Station, Gauge]:
@@ -186,7 +201,7 @@ class Recordings:
 
     @cached_property
     def _assigned(self) -> Matched:
-        """The recordings of `sample` before any correction, and the rejections of unmatched ones."""
+        """The recordings of `sample` before any correction, and the rejections of the unmatched."""
         survey = self.survey
         if self.index:
             attempts = (part.matched() for part in self._parts)
@@ -202,7 +217,10 @@ class Recordings:
             matched, rejected = match(files, geometry)
         self._require_recordings(matched, rejected)
         recorded = dict.fromkeys(self.index.sources if self.index else (r.source for r in matched))
-        check_placement(survey.model, recorded, (each.channel.station for each in matched))
+        chosen = {name.casefold() for name in self.section.sources}
+        in_use = {source for source in recorded if not chosen or source.name.casefold() in chosen}
+        stations = (each.channel.station for each in matched if each.source in in_use)
+        check_placement(survey.model, filter(in_use.__contains__, recorded), stations)
         if unrecorded := [source.name for source in survey.sources or () if source not in recorded]:
             _log.warning(f"No recording belongs to source {listed(unrecorded)}.")
         return matched, rejected
@@ -280,7 +298,13 @@ class Recordings:
         if not kept:
             examples = {each.reason: each.trace for each in reversed(rejected)}
             reasons = listed((f"{trace}: {reason}" for reason, trace in examples.items()), most=3)
+            remedy = "Correct that, or name other files."
+            if SAME_PLACE in examples:
+                remedy = (
+                    "The headers do not tell the traces apart. Say where their positions are in "
+                    "data.segy.bytes or data.segy.vertical, or give data.geometry."
+                )
             raise InputError(
                 f"{self.survey.path}: none of the recordings in data.files can be used "
-                f"({reasons}). Correct that, or name other files."
+                f"({reasons}). {remedy}"
             )

@@ -130,7 +130,7 @@ def raw_gathering(
     gauges: Mapping[Station, Gauge],
     are_counts: bool,
 ) -> Gathering:
-    """Return the sorting into gathers, with no correction. Only field data are screened by default."""
+    """Return the sorting into gathers, uncorrected. By default, only field data are screened."""
     is_raw = survey.wavelets.are_estimated and not are_counts
     screen = not are_counts and (is_raw if section.screen is None else section.screen)
     duration = survey.config.survey.duration or inf

@@ -86,7 +86,8 @@ class SurveyConfig:
             sources = virtual_sources(self.stations, force or physics_of(self.model).virtual_force)
         else:
             return None
-        check_placement(self.model, sources, ())
+        if not self._may_be_spare(sources):
+            check_placement(self.model, sources, ())
         return sources
 
     @cached_property
@@ -102,7 +103,8 @@ class SurveyConfig:
         """The stations that the config lists, or None if the data's headers have to give them.
 
         A data centre usually sends more stations than a model holds. Those of an inventory that lie
-        outside the model are therefore dropped with a warning, while those of a table are an error.
+        outside the model are therefore dropped with a warning, while those of a table are an error
+        if they are in use.
         """
         if self.inventory:
             stations = self.inventory.stations
@@ -117,7 +119,8 @@ class SurveyConfig:
                 f"{listed(each.name for each in stations if each not in inside)}."
             )
             stations = inside
-        check_placement(self.model, (), stations)
+        if not self._may_be_spare(stations):
+            check_placement(self.model, (), stations)
         return stations
 
     @cached_property
@@ -203,6 +206,21 @@ class SurveyConfig:
         if (sensor := self.config.survey.geophone) is None or channel.is_pressure:
             return channel
         return replace(channel, geophone=(sensor.frequency, sensor.damping))
+
+    def _may_be_spare(self, points: Sequence[Source | Station]) -> bool:
+        """Return whether a table may list more than the model holds, as data use only a part.
+
+        Those that are in use are then checked once the recordings have been matched.
+        """
+        inside = [is_inside(self.model, each) for each in points] if self.config.data else []
+        return any(inside) and not all(inside) and self._has_data_files
+
+    @property
+    def _has_data_files(self) -> bool:
+        try:
+            return bool(self.config.data and matching_files(self.config.data.files))
+        except InputError:
+            return False
 
     def _with_depth_below_surface(self, source: Source) -> Source:
         """Convert a catalogue's depth, which is below sea level, to a depth below the surface."""

@@ -185,7 +185,8 @@ def _describe_reading(recordings: Recordings) -> dict[str, Any]:
         entries["sampled_sources"] = [part.name for part in read]
         _log.info(
             f"The survey is large. All its headers were scanned, and the amplitudes were tested on "
-            f"a sample of {len(read)} of its {len(chosen)} shots ({listed(entries['sampled_sources'])})."
+            f"a sample of {len(read)} of its {len(chosen)} shots "
+            f"({listed(entries['sampled_sources'])})."
         )
     return entries
 

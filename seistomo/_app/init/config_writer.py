@@ -103,7 +103,7 @@ class ConfigWriter:
         """Write the config and its files.
 
         If that would change any file that is already there, the existing files are first moved to
-        a new folder, which is returned.
+        a new folder, which is returned. The earlier config's picture and tables go with it.
         """
         files = self.files | {CONFIG_FILE: self._document().as_string().encode()}
         existing = [name for name in files if (self.folder / name).exists()]

@@ -1,5 +1,6 @@
 """Shot records as text, with a column for each channel, as MASW programs export them."""
 
+import logging
 import re
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from seistomo.io.recording import Recording
 from seistomo.io.table_cells import TIME, decimal_mark, unit_key
 from seistomo.io.text import read_text
 
+_log = logging.getLogger(__name__)
+
 _LEAST_ROWS, _MOST_NOTES = 32, 200
 _NUMBER = r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?"
 _VALUE = re.compile(rf"{_NUMBER}|(?i:nan)")
@@ -18,6 +21,7 @@ _SAMPLING = re.compile(
     r"sampl\w*[ _](?:interval|period|time)|dt)\b[\s:=]*(?:[(\[](?P<before>\w+)[)\]])?[\s:=;,]*"
     rf"(?P<value>{_NUMBER}) ?(?P<after>[a-z\u00b5\u03bc]*)"
 )
+_DELAY = re.compile(r"(?i)\b(delay|pre-?trigger)\b[^\n\d]*[0.,]*[1-9].*")
 _RATES = {"hz": 1.0, "sps": 1.0, "khz": 1e3}
 
 
@@ -43,12 +47,17 @@ def read(path: Path, interval: float | None) -> list[Recording]:
     from `interval`.
     """
     notes, values = _table(path)
-    stated, start, steps = _stated_interval(notes), 0.0, np.diff(values[:, 0])
-    if 0 < steps.mean() < np.inf and np.allclose(steps, steps.mean(), rtol=0.4):
-        step = float(f"{steps.mean():.9g}")
+    stated, start = _stated_interval(notes), 0.0
+    if _even_step(values[:, 0]) == 1 and _even_step(
+        values[:, 1:2].ravel()
+    ):  # Rows, and then times.
+        values = values[:, 1:]
+    if step := _even_step(values[:, 0]):
         unit = _time_unit(path, notes, step, stated or interval)
         stated, start = step * unit, 0.0 if step == values[0, 0] == 1 else values[0, 0] * unit
         values = values[:, 1:]
+    if not start and (found := _DELAY.search("\n".join(notes))):
+        _log.warning(f"{path}: the note {found[0]!r} is not applied. Give it as data.delay.")
     if not (interval := stated or interval):
         raise InputError(
             f"{path} has no column of times, and its notes state no sampling. Give "
@@ -71,6 +80,14 @@ def read(path: Path, interval: float | None) -> list[Recording]:
     ]
 
 
+def _even_step(values: np.ndarray) -> float:
+    """Return the step by which values rise, though they may have been rounded, or else 0."""
+    with np.errstate(all="ignore"):
+        steps = np.diff(values)
+        step = float(f"{steps.mean():.9g}") if len(steps) else 0.0
+        return step if 0 < step < np.inf and np.allclose(steps, step, rtol=0.4) else 0.0
+
+
 def _table(path: Path) -> tuple[list[str], np.ndarray]:
     """Return the lines above the numbers, and the numbers as [row, column]."""
     lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
@@ -81,8 +98,6 @@ def _table(path: Path) -> tuple[list[str], np.ndarray]:
     width = len(re.split(separator, middle.strip(" \t;,")))
     is_numeric = (len(row) == width and all(map(_VALUE.fullmatch, row)) for row in rows)
     first = next((n for n, found in zip(range(_MOST_NOTES), is_numeric, strict=False) if found), 0)
-    if rows and rows[first] == list(map(str, range(1, width + 1))):  # The channels' numbers.
-        first += 1
     if decimal_mark(cell for row in rows[first : first + 50] for cell in row) != ".":
         rows = [[cell.replace(",", ".") for cell in row] for row in rows]
     values = np.empty((len(rows) - first, width))
@@ -96,14 +111,26 @@ def _table(path: Path) -> tuple[list[str], np.ndarray]:
                 f"{path}, row {lines[first + n][0]} does not hold {width} numbers, as the others "
                 "do. Give each row one sample for each channel."
             ) from None
+    if len(values) > 2 and _is_heading(values):
+        values, first = values[1:], first + 1
     if len(values) < 2:
         raise InputError(f"{path} holds no rows of samples. Leave it out of data.files.")
     return [line for _, line in lines[:first]], values
 
 
+def _is_heading(values: np.ndarray) -> bool:
+    """Return whether the first row counts the channels, or gives their evenly spaced positions."""
+    step = _even_step(values[0]) or _even_step(-values[0])
+    is_exact = step and np.allclose(abs(np.diff(values[0])), step, rtol=1e-3)
+    is_counted = values[0].tolist() == list(range(1, values.shape[1] + 1))
+    return bool(is_counted or (is_exact and values.shape[1] >= 5))
+
+
 def _stated_interval(notes: list[str]) -> float | None:
     """Return the sample interval that the notes state, as an interval or as a rate."""
     if not (found := _SAMPLING.search("\n".join(notes))):
+        return None
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", found["value"]):  # Its comma could mark thousands.
         return None
     value = float(found["value"].replace(",", ".").lower().replace("d", "e"))
     unit = unit_key(found["before"] or found["after"])
@@ -116,8 +143,8 @@ def _stated_interval(notes: list[str]) -> float | None:
 
 def _time_unit(path: Path, notes: list[str], step: float, known: float | None) -> float:
     """Return the seconds per unit of a first column that rises by `step`, or that counts rows."""
-    heading = r"(?i)\W*(?:time|t)[\s_]*[(\[]?(\w+)"
-    if notes and (found := re.match(heading, notes[-1])) and unit_key(found[1]) in TIME:
+    heading = r"(?i)\b(?:time|t)[\s_]*[(\[]?(\w+)"
+    if notes and (found := re.search(heading, notes[-1])) and unit_key(found[1]) in TIME:
         return TIME[unit_key(found[1])]
     if known and (step == 1 or np.isclose(known / step, [1, 1e-3, 1e-6], 1e-3, 0).any()):
         return known / step

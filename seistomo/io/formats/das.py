@@ -81,7 +81,7 @@ def _channels(path: Path, patch: Any, before: int) -> list[Recording]:
             channel=number,
             component="F",
             from_seismograph=True,
-            quantity=quantity,
+            quantity=quantity or patch.attrs.data_type.replace("_", " "),
             convention="Fibre: without a table of stations, x is the distance along the fibre.",
         )
         for number, (distance, samples) in enumerate(

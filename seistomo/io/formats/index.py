@@ -32,7 +32,7 @@ class Entry:
     """Traces of one file that are read together: a shot of SEG-Y or SU, or some of another file."""
 
     headers: Sequence[Recording]
-    """Recordings without samples: one for a whole shot of SEG-Y or SU, or else one for each trace."""
+    """Recordings without samples: one for each shot of SEG-Y or SU, or else for each trace."""
     stamp: tuple[int, int]
     """The file's size and the time of its last change, when it was indexed."""
     ensemble: _Ensemble | None = None
@@ -55,10 +55,9 @@ class Entry:
         return sum(len(each.samples) for each in self.headers)
 
     @property
-    def highest_channel(self) -> int:
-        """The highest channel number in the file."""
-        known = self.ensemble.outline if self.ensemble else self.headers
-        return max(each.channel or 0 for each in known)
+    def outline(self) -> Sequence[Recording]:
+        """Headers among which are the file's most extreme ones."""
+        return self.ensemble.outline if self.ensemble else self.headers
 
     @property
     def labels(self) -> list[str]:
@@ -85,7 +84,7 @@ class Entry:
 
 
 def index_file(path: Path, options: ReadOptions) -> tuple[list[Entry], np.ndarray]:
-    """Return the entries of a file, and a number for each place at which its headers have a station.
+    """Return a file's entries, and a number for each place at which its headers have a station.
 
     Of SEG-Y and SU, only the headers are read.
     """

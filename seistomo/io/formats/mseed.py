@@ -105,6 +105,6 @@ def _fits(name: str) -> bool:
 
 
 def _hashed(text: str) -> str:
-    """Return five letters and digits, of which the first is a letter before the X of `row_codes`."""
+    """Return five letters and digits. The first is a letter before the X of `row_codes`."""
     number = int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8])
     return np.base_repr(10 * 36**4 + number % (23 * 36**4), 36)

@@ -29,6 +29,11 @@ _FINDS_DISTANCE = 432
 _TIME_SERIES = 1
 _HEADER_BYTES = 632
 
+FROM_ORIGIN = 11
+"""The IZTYPE of a file whose reference time is the event's origin time."""
+
+NANOMETRE = 1e-9
+
 QUANTITIES = {6: "displacement", 7: "velocity", 8: "acceleration"}
 """The quantity of each value of IDEP."""
 
@@ -58,20 +63,23 @@ def read(path: Path) -> list[Recording]:
     """Read the file's one trace. Its recording delay is b - o, if the origin marker o is set."""
     trace = _trace(path)
     header, plain = trace.stats.sac, from_trace(path, 1, trace)
+    if header.get("iztype") == FROM_ORIGIN:
+        header.setdefault("o", 0.0)
     delay = float(header.b) - float(header.o) if "o" in header else None
     component, defect = _component(path, header.get("kcmpnm", "").strip().upper())
     quantity = QUANTITIES.get(header.get("idep"), "")
     peak = np.nan_to_num(abs(plain.samples), posinf=0).max(initial=0)
     is_si = header.get("kuser0", "").strip() in SI_UNITS.values()
-    factor = 1e-9 if quantity and not is_si and peak > _LARGEST_SI[quantity] else 1.0
+    factor = NANOMETRE if quantity and not is_si and peak > _LARGEST_SI[quantity] else 1.0
     event_depth = float(str(header.get("evdp", 0)))
     event_depth *= 1000 if abs(event_depth) < _DEEPEST_KM else 1
+    lacks_depth = "evla" in header and "evdp" not in header and delay is not None
     station = _place(header, "st", float(str(header.get("stdp", 0))))
     convention = (
         f"SAC: the headers give {'latitudes and longitudes' if station else 'no positions'}"
     )
     if quantity:
-        convention += f", and the samples are {quantity} in {'metres' if factor == 1 else 'nm'}"
+        convention += f", and the samples are {quantity}"
     is_word = component != plain.component and plain.code
     return [
         replace(
@@ -91,6 +99,8 @@ def read(path: Path) -> list[Recording]:
             quantity=quantity,
             gain=factor,
             calibration=factor,
+            has_open_unit=bool(quantity and not is_si),
+            doubt="The header gives no evdp, so the event is put at depth 0." * lacks_depth,
             defect=defect,
             convention=f"{convention}.",
         )

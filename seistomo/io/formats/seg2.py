@@ -154,6 +154,11 @@ def _needed(where: str, header: Mapping[str, str], key: str) -> float:
     return number if isfinite(number) else 0.0
 
 
+def _numbers(text: str) -> list[float]:
+    """Return the numbers of a location, which may have decimal commas."""
+    return [float(word.strip(",").replace(",", ".")) for word in text.split()]
+
+
 def _metres_per_unit(header: Mapping[str, str]) -> float | None:
     """Return the size of the header's unit of length, or None if it names none that is known."""
     return _LENGTH_UNITS.get(header.get("UNITS", "").strip().upper()[:3])
@@ -162,7 +167,7 @@ def _metres_per_unit(header: Mapping[str, str]) -> float | None:
 def _location(header: Mapping[str, str], key: str) -> tuple[float, float, float] | None:
     """Return x, y and a depth of 0. A third number in the header is the surface's elevation."""
     try:
-        x, y, *_ = [*map(float, header[key].split()), 0.0]
+        x, y, *_ = [*_numbers(header[key]), 0.0]
     except (KeyError, ValueError):
         return None
     unit = _metres_per_unit(header) or 1.0
@@ -172,7 +177,7 @@ def _location(header: Mapping[str, str], key: str) -> tuple[float, float, float]
 def _elevations(header: Mapping[str, str]) -> tuple[float, float] | None:
     """Return the elevations of the source and of the station, if the header gives both."""
     try:
-        source, station = (float(header[key].split()[2]) for key in _LOCATIONS)
+        source, station = (_numbers(header[key])[2] for key in _LOCATIONS)
     except (KeyError, ValueError, IndexError):
         return None
     unit = _metres_per_unit(header) or 1.0

@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 _MAX_INT16 = 2**15 - 1
 _IEEE_FLOAT, _BY_SOURCE, _UTC = 5, 5, 4
-_FROM_ORIGIN, _LONGEST_EVENT_NAME = 11, 16
+_LONGEST_EVENT_NAME = 16
 _SEISMIC_DATA = 1
 """The trace identification code that names no component. SEG-Y has none for fibre."""
 
@@ -35,7 +35,8 @@ def check_fits(kind: str, times: Times) -> None:
     if kind in ("segy", "su") and (times.count > _MAX_INT16 or (kind == "su" and not is_plain)):
         raise InputError(
             f"{times.count} samples of {times.interval:g} s do not fit --format {kind}, which "
-            f"holds up to {_MAX_INT16} of them{' and as many whole microseconds' * (kind == 'su')}. "
+            f"holds up to {_MAX_INT16} of them"
+            f"{' and as many whole microseconds' * (kind == 'su')}. "
             "Change survey.sample_interval, or write miniSEED or SAC."
         )
     if kind == "segy" and not is_plain:
@@ -104,7 +105,7 @@ class ShotFiles:
         (x, y, depth), (source_x, source_y, source_depth) = map(
             _in_3d, (station.position, source.position)
         )
-        header: dict[str, object] = {"b": 0.0, "o": 0.0, "iztype": _FROM_ORIGIN, "lcalda": False}
+        header: dict[str, object] = {"b": 0.0, "o": 0.0, "iztype": sac.FROM_ORIGIN, "lcalda": False}
         header |= {"stdp": depth, "evdp": source_depth / 1e3}
         header |= {"dist": np.hypot(x - source_x, y - source_y) / 1e3}
         header |= {"user1": x, "user2": y, "user3": source_x, "user4": source_y}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,8 @@ from seistomo.io.formats.segy.layout import (
 )
 from seistomo.io.formats.segy.samples import FLOATS, SAMPLE_BYTES, decode
 from seistomo.io.recording import Recording, blank_samples
+
+_log = logging.getLogger(__name__)
 
 _TRACES_AT_A_TIME = 50_000
 _CODES = "trace_code", "coordinate_units", "coordinate_scalar", "elevation_scalar"
@@ -139,6 +142,17 @@ def scan(path: Path, is_su: bool, given: SegyConventions) -> Scan:
     outline = outline[_extreme_rows(header_values(path, layout, given, table[outline]))]
     values = header_values(path, layout, given, table[outline])
     geometry = HeaderGeometry.detect(values, len(table), layout.is_in_feet, given)
+    stated = values["sample_interval"]
+    if (
+        layout.interval
+        and not given.sample_interval
+        and not np.isclose(stated, layout.interval).any()
+    ):
+        _log.warning(
+            f"{path}: the binary header gives {layout.interval:g} microseconds between samples, "
+            f"and the traces give {stated[0]:g}, which is used. See "
+            "`SegyConventions.sample_interval`."
+        )
     of_run, names = _shot_names(path, np.concatenate(run_keys))
     shots = np.repeat(of_run, np.diff(np.r_[*run_starts, len(table)]).astype(int))
     file = SegyFile(path, layout, given, geometry, len(names) > 1)
@@ -193,7 +207,7 @@ def _not_seismic(layout: Layout, given: SegyConventions) -> dict[int, str]:
 
 
 def _transduction(values: Values) -> tuple[np.ndarray, list[int]]:
-    """Return the factor that turns each trace into an SI unit, if it has one, and its unit's code."""
+    """Return the factor that turns each trace into an SI unit, if any, and its unit's code."""
     mantissa, exponent = values["transduction_mantissa"], values["transduction_exponent"]
     converts = np.isin(values["transduction_unit"], list(fields.QUANTITIES)) & (mantissa != 0)
     converts &= abs(exponent) <= 30

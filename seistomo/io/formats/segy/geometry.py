@@ -1,4 +1,4 @@
-"""Which convention a SEG-Y file's coordinates and elevations follow, and the positions they give."""
+"""The convention of a SEG-Y file's coordinates and elevations, and the positions they give."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -98,15 +98,17 @@ class HeaderGeometry:
         names = "source_depth", "source_elevation", "station_depth", "station_elevation"
         depth, surface, burial, elevation = (self.metres * values[name] for name in names)
         ground = [None] * len(depth)
+        # Some files give a source's depth twice, the second time as its elevation.
+        below_sea = np.where(depth == -surface, depth, depth - surface)
         match self.vertical:
             case "ground":
                 ground = _tuples(surface, elevation)
             case "sea-level":
-                depth, burial = depth - surface, burial - elevation
+                depth, burial = below_sea, burial - elevation
             case "depths":
                 depth, burial = np.where(depth, depth, surface), burial + elevation
             case "sea-floor":
-                depth, burial = depth - surface, burial + self.metres * values["water_depth"]
+                depth, burial = below_sea, burial + self.metres * abs(values["water_depth"])
             case "borehole":
                 burial = burial + surface - elevation
         x, y = (self._horizontal(values[f"source_{axis}"]) for axis in "xy")
@@ -145,7 +147,7 @@ def _offsets_place(outline: Values, has_stations: bool) -> bool:
 def _vertical(outline: Values, metres: float) -> Vertical:
     """Return the meaning of the elevation fields that their values allow."""
     surface, elevation = outline["source_elevation"], outline["station_elevation"]
-    codes, has_water = set(outline["trace_code"].tolist()), outline["water_depth"].max() > 0
+    codes, has_water = set(outline["trace_code"].tolist()), outline["water_depth"].any()
     if elevation.max() > 0 or surface.max() > 0:
         return "ground"
     if has_water and not elevation.any() and codes & set(COMPONENTS) - {_HYDROPHONE}:
@@ -162,9 +164,9 @@ def _doubt(outline: Values, vertical: Vertical) -> str:
     """Describe receivers that are put on the sea's surface although the water has a depth."""
     if vertical != "sea-level" or outline["station_elevation"].any():
         return ""
-    if (water := outline["water_depth"].max()) <= 0:
+    if not outline["water_depth"].any():
         return ""
     return (
-        f"The receivers have no elevation, and are put on the surface of water up to {water:g} "
-        'deep. If they lie on its floor, set `SegyConventions.vertical` to "sea-floor".'
+        "The receivers have a water depth and no elevation, and are put on the sea's surface. "
+        'If they lie on its floor, set `SegyConventions.vertical` to "sea-floor".'
     )

@@ -120,7 +120,7 @@ def read_layout(path: Path, is_su: bool, given: SegyConventions) -> tuple[Layout
 
 
 def read_headers(path: Path, layout: Layout, table: np.ndarray) -> np.ndarray:
-    """Return the headers [trace, byte] of some rows of the trace table, with any first extension."""
+    """Return the headers [trace, byte] of rows of the trace table, with any first extension."""
     width, offsets = HEADER_BYTES * (1 + bool(layout.extensions)), table[:, HEADER]
     headers, first = np.empty((len(table), width), np.uint8), 0
     with path.open("rb") as file:
