@@ -1,6 +1,5 @@
 """Sorting recordings into shot gathers, with a reason for each trace that is left out."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -18,8 +17,6 @@ from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.survey.gather import NOISE_BINS, Gather, Rejection
 from seistomo.survey.geometry import Channel
 from seistomo.survey.source import Source, SourcePoint
-
-_log = logging.getLogger(__name__)
 
 SAME_PLACE = "its file has another trace for the same place and component"
 SATURATED = "it is clipped: its peaks are flat"

@@ -275,5 +275,8 @@ def test_the_config_writer_moves_a_different_config_aside(tmp_path):
     writer = ConfigWriter(tmp_path)
     writer.set("data.stack", True)
     (tmp_path / "seistomo.toml").write_text("mine")
-    assert (writer.write() / "seistomo.toml").read_text() == "mine"
+    (tmp_path / "survey.png").write_text("its picture")
+    aside = writer.write()
+    assert (aside / "seistomo.toml").read_text() == "mine"
+    assert (aside / "survey.png").read_text() == "its picture"
     assert writer.write() is None

@@ -197,6 +197,17 @@ def test_text_columns(tmp_path, random, notes, separator, step, given):
     np.testing.assert_array_equal([each.samples for each in found], values.T)
 
 
+@pytest.mark.parametrize("cell", ["n/a", "#DIV/0!", ""])
+def test_a_damaged_first_row_of_text_columns_is_not_taken_for_a_note(tmp_path, random, cell):
+    rows = [[f'"{each:.4f}"' for each in row] for row in random.standard_normal((50, 8))]
+    (tmp_path / "a.csv").write_text("x,0,2,4,7,9,11,13\n" + "\n".join(map(",".join, rows)) + "\n,,")
+    assert len(read_recordings(tmp_path / "a.csv", 2, sample_interval=0.002)[7].samples) == 50
+    rows[0][3] = cell
+    (tmp_path / "a.csv").write_text("\n".join(map(",".join, rows)))
+    with pytest.raises(seistomo.InputError, match="row 1 does not hold 8 numbers"):
+        read_recordings(tmp_path / "a.csv", 2, sample_interval=0.002)
+
+
 def test_text_columns_without_a_sampling_are_refused(tmp_path, random):
     np.savetxt(tmp_path / "a.txt", random.standard_normal((50, 3)))
     with pytest.raises(seistomo.InputError, match="state no sampling"):

@@ -1,6 +1,5 @@
 """The `Data` of a config: its processed recordings, or synthetics from its [truth]."""
 
-import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,8 +24,6 @@ from seistomo.survey.data import Data
 from seistomo.survey.gather import Gather
 from seistomo.survey.geometry import Station
 from seistomo.survey.source import Source
-
-_log = logging.getLogger(__name__)
 
 
 def build_recorded_data(

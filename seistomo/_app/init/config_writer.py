@@ -103,13 +103,14 @@ class ConfigWriter:
         """Write the config and its files.
 
         If that would change any file that is already there, the existing files are first moved to
-        a new folder, which is returned. The earlier config's picture and tables go with it.
+        a new folder, which is returned. The picture of the earlier survey goes with them.
         """
         files = self.files | {CONFIG_FILE: self._document().as_string().encode()}
         existing = [name for name in files if (self.folder / name).exists()]
         backup = None
         if any((self.folder / name).read_bytes() != files[name] for name in existing):
-            backup = move_aside(self.folder, existing)
+            picture = [SURVEY_FIGURE] if (self.folder / SURVEY_FIGURE).exists() else []
+            backup = move_aside(self.folder, existing + picture)
         for name, content in files.items():
             with replacing(self.folder / name) as temporary:
                 temporary.write_bytes(content)

@@ -28,7 +28,7 @@ _RATES = {"hz": 1.0, "sps": 1.0, "khz": 1e3}
 def recognise(start: bytes, size: int) -> bool:
     """Return whether a file is text that holds many rows of two or more numbers."""
     lines = start.replace(b"\0", b"").decode("latin-1").splitlines()
-    rows = (re.fullmatch(r"[-+.,;\s\d]+", re.sub("(?i)nan|[ed]", "", line)) for line in lines)
+    rows = (re.fullmatch(r"[-+.,;\s\d]+", re.sub('(?i)nan|[ed"]', "", line)) for line in lines)
     numeric = sum(1 for row in rows if row and re.search(r"\d[,;\s]+\S*\d", row[0]))
     return numeric >= _LEAST_ROWS
 
@@ -48,9 +48,8 @@ def read(path: Path, interval: float | None) -> list[Recording]:
     """
     notes, values = _table(path)
     stated, start = _stated_interval(notes), 0.0
-    if _even_step(values[:, 0]) == 1 and _even_step(
-        values[:, 1:2].ravel()
-    ):  # Rows, and then times.
+    has_row_numbers = _even_step(values[:, 0]) == 1
+    if has_row_numbers and _even_step(values[:, 1:2].ravel()):  # The times follow them.
         values = values[:, 1:]
     if step := _even_step(values[:, 0]):
         unit = _time_unit(path, notes, step, stated or interval)
@@ -90,7 +89,8 @@ def _even_step(values: np.ndarray) -> float:
 
 def _table(path: Path) -> tuple[list[str], np.ndarray]:
     """Return the lines above the numbers, and the numbers as [row, column]."""
-    lines = [(n, line) for n, line in enumerate(read_text(path).split("\n"), 1) if line.strip()]
+    text = read_text(path).replace('"', "").replace("\N{MINUS SIGN}", "-")
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if re.search(r"[^\s,;]", line)]
     middle = lines[len(lines) // 2][1].strip() if lines else ""
     has_commas = "," in middle and not re.search(r"[;\t]|[^,\s] +[^,\s]", middle)
     separator = r"\s*,\s*" if has_commas else r"\s*;\s*|\s+"
@@ -98,6 +98,8 @@ def _table(path: Path) -> tuple[list[str], np.ndarray]:
     width = len(re.split(separator, middle.strip(" \t;,")))
     is_numeric = (len(row) == width and all(map(_VALUE.fullmatch, row)) for row in rows)
     first = next((n for n, found in zip(range(_MOST_NOTES), is_numeric, strict=False) if found), 0)
+    while first and _is_damaged(rows[first - 1], width):
+        first -= 1
     if decimal_mark(cell for row in rows[first : first + 50] for cell in row) != ".":
         rows = [[cell.replace(",", ".") for cell in row] for row in rows]
     values = np.empty((len(rows) - first, width))
@@ -116,6 +118,14 @@ def _table(path: Path) -> tuple[list[str], np.ndarray]:
     if len(values) < 2:
         raise InputError(f"{path} holds no rows of samples. Leave it out of data.files.")
     return [line for _, line in lines[:first]], values
+
+
+def _is_damaged(row: list[str], width: int) -> bool:
+    """Return whether a row holds samples of which one is unreadable, and so is not a note."""
+    cells = [cell.lower().replace(",", ".") for cell in row if _VALUE.fullmatch(cell)]
+    numbers = np.array([float(cell.replace("d", "e")) for cell in cells])
+    is_sorted = bool((np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all())
+    return len(numbers) == width - 1 >= 3 and len(row) <= width + 1 and not is_sorted
 
 
 def _is_heading(values: np.ndarray) -> bool:
