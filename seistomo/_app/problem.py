@@ -130,7 +130,8 @@ class Problem:
             The gathers after all that [data] asks for, and before any band-pass.
         """
         with self._working():
-            self._rejected = list((data := self._builder.data()).rejected)
+            data = self._builder.data()
+        self._rejected = self._rejected or list(data.rejected)  # A misfit's list holds these too.
         return data
 
     def objective(self, stage: int | None = None, model: Model | None = None) -> Objective:
