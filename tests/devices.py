@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from _seistomo_kernels.cuda import device, propagator, self_test
+from _seistomo_kernels.cuda import device, launcher, propagator, self_test
 from emulator import cupy
 
 EMULATOR = Path(cupy.__file__).parent
@@ -46,7 +46,8 @@ def _fresh_device():
 
     def clear_caches():
         device.device.cache_clear()
-        self_test.check_device.cache_clear()
+        self_test.compare_with_cpu.cache_clear()
+        launcher.launcher.cache_clear()
         propagator._resident.clear()
         gc.collect()
 

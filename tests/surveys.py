@@ -9,12 +9,13 @@ import obspy
 import pytest
 
 import seistomo
+from _seistomo_kernels.levels import Grading
 from seistomo._app.cli.main import main
 from seistomo._base.signals import Times
 from seistomo.model.model import attenuates
 from seistomo.physics import get_physics
 from seistomo.solver.backend import Backend
-from seistomo.solver.grid import Grid
+from seistomo.solver.grid import Grid, Spacing
 from seistomo.solver.medium import Discretisation
 from seistomo.solver.numerics import fit_relaxation
 from seistomo.solver.simulation import simulate
@@ -172,6 +173,19 @@ def discretised(model, spacing, order=8, precision="float32", **options):
             model, Spectrum.of(Wavelet.ricker(model.q_frequency, 0))
         )
     return Discretisation(model, Grid.covering(model, spacing, order), precision, **options)
+
+
+def graded(model, lateral, first, last, *steps):
+    """Return the spacing whose slabs thicken from `first` to `last` metres, 10% at a time or less.
+
+    Each step gives the depth at which a further level begins, and that level's lateral spacing.
+    """
+    depths, height = [0.0], first
+    while depths[-1] < np.ptp(model.coordinates["depth"]):
+        depths.append(depths[-1] + height)
+        height *= 1.1 ** (np.tanh(3 * np.log(last / height)) * min(1, len(depths) / 6))
+    levels = tuple((int(np.searchsorted(depths, at)), width / lateral) for at, width in steps)
+    return Spacing(lateral, Grading(tuple(np.array(depths) / lateral), levels))
 
 
 def seismograms(model, shot, spacing, order=8, precision="float32", **options):

@@ -147,3 +147,49 @@ def sea_floor(t, offsets, source, heights, water, rock, frequency, delay):
         row[in_band] = -(kw[:, 0] ** 2) * (direct + reflected)
     spectrum = np.fft.rfft(ricker(t[0] + dt * np.arange(count), frequency, delay) * decay)
     return (np.fft.irfft(green * spectrum, count) / decay)[:, : len(t)]
+
+
+def layered_lamb(t, offsets, layers, frequency, delay):
+    """Return the downward velocity [offset, time] on layered ground, for a downward line force.
+
+    `layers` has rows of (thickness, vp, vs, rho), of which the last is the half-space. The
+    stiffness matrices of the layers (Kausel and Roesset, 1981) are summed over wavenumbers, at
+    complex frequencies that keep the poles off the path.
+    """
+    count, interval = 2 * len(t), t[1] - t[0]
+    decay = 5 / (count * interval)
+    times, frequencies = interval * np.arange(count), np.fft.rfftfreq(count, interval)
+    spectrum = np.fft.rfft(ricker(times, frequency, delay) * np.exp(-decay * times))
+    _, fastest, _, _ = np.max(layers, axis=0)
+    step = 2 * np.pi / (1.1 * fastest * t[-1] + max(offsets))
+    largest = 2 * np.pi * 8 * frequency / np.min(layers, axis=0)[2] + 30 / min(offsets)
+    k = np.arange(step / 2, largest, step)
+    taper = np.cos(np.pi / 2 * np.clip(2 * k / largest - 1, 0, 1)) ** 2
+    result = np.zeros((len(offsets), len(frequencies)), complex)
+    for n in np.flatnonzero(frequencies < 3.3 * frequency):
+        omega = 2 * np.pi * frequencies[n] - 1j * decay
+        stiffness = _layer_stiffness(k, omega, *layers[-1][1:])
+        for thickness, *material in layers[-2::-1]:
+            own = _layer_stiffness(k, omega, *material, thickness)
+            below = np.linalg.solve(own[:, 2:, 2:] + stiffness, own[:, 2:, :2])
+            stiffness = own[:, :2, :2] - own[:, :2, 2:] @ below
+        compliance = np.linalg.inv(stiffness)[:, 1, 1]
+        summed = np.cos(np.outer(offsets, k)) @ (compliance * taper) * step / np.pi
+        result[:, n] = 1j * omega * spectrum[n] * summed
+    return (np.fft.irfft(result, count) * np.exp(decay * times))[:, : len(t)]
+
+
+def _layer_stiffness(k, omega, vp, vs, rho, thickness=None):
+    """Return the forces on a layer's faces for their displacements, as [k, (x, z) of each face]."""
+    mu, displacements, forces = rho * vs**2, [], []
+    for sign in (1, -1) if thickness else (1,):  # the waves that decay downward, and upward
+        p, s = (np.sqrt(k**2 - (omega / each) ** 2) for each in (vp, vs))
+        for rate, (x, z) in ((p, (1j * k, -sign * p)), (s, (sign * s, 1j * k))):
+            d_dz = -sign * rate
+            normal = (rho * vp**2 - 2 * mu) * (1j * k * x + d_dz * z) + 2 * mu * d_dz * z
+            traction = mu * (d_dz * x + 1j * k * z), normal
+            top, bottom = (1, np.exp(-rate * (thickness or 0)))[::sign]
+            faces = [(top, -1), (bottom, 1)][: 2 if thickness else 1]
+            displacements.append([size * each for size, _ in faces for each in (x, z)])
+            forces.append([out * size * each for size, out in faces for each in traction])
+    return np.transpose(forces) @ np.linalg.inv(np.transpose(displacements))

@@ -1,4 +1,4 @@
-"""The problems on which the solvers are compared: a source in a uniform square or cube."""
+"""The problems on which the solvers are compared: a source in a square or a cube."""
 
 from dataclasses import dataclass
 
@@ -36,6 +36,11 @@ class Case:
     @property
     def order(self) -> int:
         return 8 if self.is_fluid else 4
+
+    @property
+    def vp(self) -> np.ndarray:
+        """The P velocity, at each node or for all of them."""
+        return np.array(VP)
 
     @property
     def frequency(self) -> float:
@@ -101,3 +106,26 @@ class Case:
         (p, p_zz), (s, s_zz) = scalar(omega / VP), scalar(omega / VS)
         motion = (s / VS**2 + (s_zz - p_zz) / omega**2) / RHO
         return p if self.is_fluid else 1j * omega * motion
+
+
+@dataclass(frozen=True)
+class LongCase(Case):
+    """A central source of 10 Hz, whose waves cross a random model several times."""
+
+    seconds: float
+
+    @property
+    def vp(self) -> np.ndarray:
+        return np.random.default_rng(0).uniform(0.9 * VP, VP, self.shape)
+
+    @property
+    def frequency(self) -> float:
+        return 10.0
+
+    @property
+    def duration(self) -> float:
+        return self.seconds
+
+    @property
+    def source(self) -> np.ndarray:
+        return np.full(self.dimensions, self.size // 2)

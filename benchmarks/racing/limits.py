@@ -32,8 +32,9 @@ def per_update(domain: Domain) -> tuple[int, float, float]:
     """
     scheme = domain.scheme
     zones = zone_table(MaterialCoefficients(domain, ()))
-    in_layer = np.repeat([1, 0, 1], np.diff(zones.row_parts))
-    numbers = zones.slab_variants[:, None, None] + zones.row_variants[:, None] + in_layer
+    in_layer = np.repeat([1, 0, 1], np.diff(zones.row_parts[0]))
+    rows = zones.row_variants[0, : zones.slab_rows[0]]
+    numbers = zones.slab_variants[:, None, None] + rows[:, None] + in_layer
     stencils = variants(scheme).stencils
     counts = sum(np.array(list(map(_count, stencils[name]))) for name in ("stress", "update"))
     operations, accesses = counts[numbers.ravel()].mean(axis=0)

@@ -33,6 +33,7 @@ class Devito:
         )
         rate = 6 * VP / (SPONGE * SPACING) * layer_depth**2
         self.damping = self.step * reduce(np.add.outer, [rate] * case.dimensions)
+        self.vp = np.pad(np.broadcast_to(case.vp, case.shape), SPONGE, "edge")
         self.fields, equations = self._fluid() if case.is_fluid else self._solid()
         self.operator = dv.Operator(equations, subs=self.grid.spacing_map)
         self.blocks: dict[str, int] = {}
@@ -63,12 +64,15 @@ class Devito:
     def _fluid(self) -> tuple[list, list]:
         """Return the fields and the equations of the scalar wave equation."""
         u = dv.TimeFunction(name="u", grid=self.grid, time_order=2, space_order=self.case.order)
-        vp_dt_squared = self._array("vp_dt_squared", (VP * self.step) ** 2)
+        vp_dt_squared = self._array("vp_dt_squared", (self.vp * self.step) ** 2)
         damping = self._array("damping", 2 * self.damping / (1 + self.damping))
         new = 2 * u - u.backward + vp_dt_squared * u.laplace
         return [u], [
             dv.Eq(u.forward, new - damping * (new - u.backward) / 2),
-            self.source.inject(u.forward, (VP * self.step) ** 2 * self.source),
+            self.source.inject(
+                u.forward,
+                (self.vp[tuple(self.case.source + SPONGE)] * self.step) ** 2 * self.source,
+            ),
             self.stations.interpolate(u),
         ]
 
@@ -79,10 +83,10 @@ class Devito:
             dv.VectorTimeFunction(name="v", **options),
             dv.TensorTimeFunction(name="t", **options),
         )
-        buoyancy = self._array("buoyancy", self.step / RHO)
+        buoyancy, vs = self.step / RHO, VS / VP * self.vp
         decay = self._array("decay", np.exp(-self.damping))
-        lame = self._array("lame", self.step * RHO * (VP**2 - 2 * VS**2))
-        shear = self._array("shear", self.step * RHO * VS**2)
+        lame = self._array("lame", self.step * RHO * (self.vp**2 - 2 * vs**2))
+        shear = self._array("shear", self.step * RHO * vs**2)
         grad_v = dv.grad(v.forward)
         rate = lame * dv.diag(dv.div(v.forward)) + shear * (grad_v + grad_v.transpose(inner=False))
         return [*v, *stress], [

@@ -24,8 +24,9 @@ class Seistomo:
 
     def __init__(self, case: Case):
         axes = ("x", "y", "depth") if case.dimensions == 3 else ("x", "depth")
-        coordinates = dict.fromkeys(axes, (0, SPACING * (case.size - 1)))
-        rock = {"vp": VP, "vs": VS, "rho": 1 if case.is_fluid else RHO}
+        nodes = case.size if case.vp.ndim else 2
+        coordinates = dict.fromkeys(axes, np.linspace(0, SPACING * (case.size - 1), nodes))
+        rock = {"vp": case.vp, "vs": VS / VP * case.vp, "rho": 1 if case.is_fluid else RHO}
         model = seistomo.Model(case.physics, coordinates, rock, free_surface=False)
         grid = Grid.covering(model, SPACING, case.order)
         self.medium = Discretisation(model, grid, "float32").medium

@@ -25,6 +25,8 @@ The numerical method, in this order:
     stencils.py          one time step; free slip at a fluid-solid interface; the imaging conditions
     memory_variables.py  attenuation
     curvilinear.py       the further operators that topography needs
+    levels.py            a graded grid, whose cells grow with depth
+    ghosts.py            the symmetric coupling of its levels
     tangent.py           the tangent-linear (Born) scheme
 
 What the back ends share:

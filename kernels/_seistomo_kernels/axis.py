@@ -9,7 +9,7 @@ Stencils refer to the operators by name. A name that ends in "_node" or "_half" 
 result lies.
 
     derivative_*               the staggered first derivative, from the other location
-    stretch_*                  the coordinate stretching, which is diagonal
+    stretch_*                  the coordinate stretching, of the layers and of a graded grid
     damping_*                  the damping of the absorbing layers
     second_derivative          two first derivatives in one operator, from nodes to nodes
     narrow_second_derivative   an approximation to it with fewer diagonals
@@ -27,10 +27,11 @@ A curvilinear grid has these too:
 
 from dataclasses import dataclass, replace
 from enum import Flag, auto
-from functools import cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
-from scipy import sparse
+from scipy import integrate, sparse
+from scipy.interpolate import CubicSpline
 
 from _seistomo_kernels.curvilinear import boundary_term, metric_derivative, midpoint_interpolation
 from _seistomo_kernels.differences import (
@@ -50,6 +51,8 @@ DAMPING_REACH = 3
 
 SURFACE_CELLS = CLOSURE_ROWS + CLOSURE_REACH
 """No operator differs from its interior form this far below a free surface."""
+
+_Nodes = tuple[float, ...] | None
 
 
 class Zone(Flag):
@@ -72,7 +75,35 @@ class Axis:
     weights: dict[str, np.ndarray]
     """Quadrature weights in cells, for the locations "node" and "half"."""
     stretch: dict[str, np.ndarray]
-    """Grid distance over physical distance, for the same locations. It is 1 outside the layers."""
+    """Grid distance over physical distance, for the same locations."""
+    nodes: np.ndarray
+    """The nodes' positions before the layers stretch them. A uniform axis has 0, 1, 2, ..."""
+
+    @cached_property
+    def position(self) -> CubicSpline:
+        """That position as a smooth function of a fractional index."""
+        return CubicSpline(np.arange(self.size), self.nodes)
+
+    def index(self, positions: np.ndarray) -> np.ndarray:
+        """Return the fractional index of each position, which is the inverse of `position`."""
+        index = np.interp(positions, self.nodes, np.arange(self.size))
+        for _ in range(3):  # Newton's method
+            index = index - (self.position(index) - positions) / self.position(index, 1)
+        return index
+
+    def stretched_positions(self, indices: np.ndarray) -> np.ndarray:
+        """Return the positions that fractional indices stand for, once the layers stretch them."""
+        samples = np.arange(-1, self.size + 1, 1 / 32)
+        fraction = _fraction_into_layer(samples, self.size, self.layer, self.free_surface)
+        extra = self.position(samples, 1) * (1 / _stretch_profile(fraction, self.layer) - 1)
+        added = integrate.cumulative_trapezoid(extra, samples, initial=0)
+        return self.position(indices) + np.interp(
+            indices, samples, added - added[fraction.argmin()]
+        )
+
+    def lengths(self, location: str) -> np.ndarray:
+        """Return the physical length of each cell, in the units of `nodes`."""
+        return self.weights[location] / self.stretch[location]
 
     def diagonal(self, operator: str, shift: int) -> np.ndarray:
         """Return entry [i, i + shift] of an operator for each row i."""
@@ -98,45 +129,43 @@ def smallest_axis(free_surface: bool, layer: int) -> int:
     return (SURFACE_CELLS if free_surface else layer) + layer + 4 * len(WEIGHTS[8])
 
 
-def grid_axes(
-    order: int, names: str, shape: tuple[int, ...], top: Top, layer: int, curvilinear: bool = False
-) -> dict[str, Axis]:
-    """Return every axis of a grid, by name. Only z can start with a free surface."""
-    build = _curvilinear_axis if curvilinear else _cartesian_axis
-    return {
-        name: build(order, size, top if name == "z" else "absorbing", layer)
-        for name, size in zip(names, shape, strict=True)
-    }
+def build_axis(
+    order: int, size: int, top: Top, layer: int, nodes: _Nodes = None, curvilinear: bool = False
+) -> Axis:
+    """Return an axis with nodes at the given positions, or else with a spacing of 1."""
+    return (_curvilinear_axis if curvilinear else _cartesian_axis)(order, size, top, layer, nodes)
 
 
 @cache
 def interior_weights(order: int, operator: str) -> list[float]:
     """Return the interior weights of a symmetric operator, from its main diagonal outward."""
-    row = _cartesian_axis(order, 64, "absorbing", 2).operators[operator].toarray()[32, 32:]
+    row = build_axis(order, 64, "absorbing", 2).operators[operator].toarray()[32, 32:]
     return row[abs(row) > 1e-14].tolist()
 
 
-@cache
-def _cartesian_axis(order: int, size: int, top: Top, layer: int) -> Axis:
+@lru_cache(maxsize=128)
+def _cartesian_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes) -> Axis:
     """Build an axis that ends in an absorbing layer, and starts with one or with a free surface."""
     q, node_weights, half_weights = differences(order, size, top)
-    free_surface = top != "absorbing"
+    free_surface, indices = top != "absorbing", np.arange(size, dtype=float)
     weights = {"node": node_weights, "half": half_weights}
     third_difference = sparse.diags_array(
         [-1.0, 3.0, -3.0, 1.0], offsets=range(4), shape=(size, size)
     )
 
     def fraction_into_layer(offset: float) -> np.ndarray:
-        position = np.arange(size) + offset
-        into_first = 0 if free_surface else layer - position
-        into_last = position - (size - 1 - layer)
-        return np.clip(np.maximum(into_first, into_last) / layer, 0, 1)
+        return _fraction_into_layer(indices + offset, size, layer, free_surface)
+
+    def spacing(offset: float) -> np.ndarray:
+        return CubicSpline(indices, nodes)(indices + offset, 1) if nodes else np.ones(size)
 
     operators, stretch = {}, {}
     for location, offset, derivative in (("node", 0.0, -q.T), ("half", 0.5, q)):
-        stretch[location] = _stretch_profile(fraction_into_layer(offset))
+        stretch[location] = _stretch_profile(fraction_into_layer(offset), layer) / spacing(offset)
         scale = sparse.diags_array(stretch[location])
-        viscosity = sparse.diags_array(_viscosity_profile(fraction_into_layer(offset + 1.5)))
+        viscosity = sparse.diags_array(
+            _viscosity_profile(fraction_into_layer(offset + 1.5)) * spacing(offset + 1.5)
+        )
         operators[f"stretch_{location}"] = scale
         operators[f"derivative_{location}"] = (
             scale @ sparse.diags_array(1 / weights[location]) @ derivative
@@ -158,18 +187,19 @@ def _cartesian_axis(order: int, size: int, top: Top, layer: int) -> Axis:
     operators["narrow_second_derivative"] = sparse.diags_array(1 / lengths) @ symmetric
 
     compressed = {name: operator.tocsr() for name, operator in operators.items()}
-    return Axis(size, free_surface, layer, compressed, weights, stretch)
+    positions = np.array(nodes) if nodes else indices
+    return Axis(size, free_surface, layer, compressed, weights, stretch, positions)
 
 
-@cache
-def _curvilinear_axis(order: int, size: int, top: Top, layer: int) -> Axis:
+@lru_cache(maxsize=128)
+def _curvilinear_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes) -> Axis:
     """Build an axis with the further operators of a curvilinear grid.
 
     Each comes with its transpose with respect to the cells' lengths, so that K stays symmetric.
     """
-    axis = _cartesian_axis(order, size, top, layer)
+    axis = _cartesian_axis(order, size, top, layer, nodes)
     operators = dict(axis.operators)
-    lengths = {each: axis.weights[each] / axis.stretch[each] for each in ("node", "half")}
+    lengths = {each: axis.lengths(each) for each in ("node", "half")}
 
     def transposed(operator: str, start: str, end: str) -> sparse.csr_array:
         return (operators[operator].T * lengths[end] / lengths[start][:, None]).tocsr()
@@ -209,11 +239,18 @@ def _narrowed(matrix: sparse.sparray, top: Top) -> sparse.sparray:
     return matrix
 
 
+def _fraction_into_layer(index: np.ndarray, size: int, layer: int, surface: bool) -> np.ndarray:
+    """Return how far fractional indices lie within an absorbing layer, from 0 to 1."""
+    into_first, into_last = 0 if surface else layer - index, index - (size - 1 - layer)
+    return np.clip(np.maximum(into_first, into_last) / layer, 0, 1)
+
+
 # The two profiles minimise the reflection of plane waves of 5 to 125 points per wavelength, from
 # normal incidence to 85 degrees, for waves up to nine times slower than the fastest in the model.
-def _stretch_profile(fraction: np.ndarray) -> np.ndarray:
-    return np.exp(-5.8 * fraction**1.83)
+# That is at the default thickness. A thicker layer stretches further, for longer waves.
+def _stretch_profile(fraction: np.ndarray, layer: int) -> np.ndarray:
+    return np.exp(-np.interp(layer, [28, 42], [5.8, 8.7]) * fraction**1.83)
 
 
 def _viscosity_profile(fraction: np.ndarray) -> np.ndarray:
-    return 0.36 * fraction**2.46 * np.sqrt(_stretch_profile(fraction))
+    return 0.36 * fraction**2.46 * np.exp(-2.9 * fraction**1.83)

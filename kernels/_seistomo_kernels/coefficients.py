@@ -26,12 +26,15 @@ class MaterialCoefficients:
         surface_slopes: Iterable[np.ndarray] = (),
         mechanisms: RelaxationMechanisms = (),
     ):
-        """`medium` and `surface_slopes` give an array [z, (y), x] for each slot of their stores."""
+        """`medium` and `surface_slopes` give an array for each slot of their stores.
+
+        Those are [z, (y), x] and [level, (y), x].
+        """
         self.domain = domain
         self.mechanisms = mechanisms
         self.rates = rates(mechanisms)
         self.surface_slopes = [
-            np.array(each[:1], domain.scheme.precision) for each in surface_slopes
+            np.array(each[: len(domain.levels)], domain.scheme.precision) for each in surface_slopes
         ]
         self._layout = CpuLayout(domain)
         self.packed = self._layout.zeros(*self._layout.array_shape("medium"))
@@ -51,7 +54,7 @@ class MaterialCoefficients:
         self.packed[...] = state["packed"]
 
     def diagonal(self, which: Diagonal) -> np.ndarray:
-        """Return the values of an operator's diagonal, or of a relaxation rate, along its axis."""
+        """Return the values of an operator's diagonal, or of a relaxation rate, for each level."""
         return self.domain.diagonal(which) + self.rates.get(which, 0)
 
     def at(self, slot: np.ndarray, *nodes: np.ndarray) -> np.ndarray:

@@ -71,6 +71,13 @@ def _cache_for(function: Callable[..., Any]) -> _Cache:
             config.CACHE_DIR = usual
 
 
+def cache_folder() -> Path:
+    """Return the folder of the compiled kernels, for other things that are worth keeping."""
+    with suppress(RuntimeError):
+        return Path(_cache_for(cache_folder).cache_path)
+    raise PermissionError("No folder for a cache can be written.")
+
+
 def private_folder() -> Path:
     """Return a temporary folder that only this user can write to, since a cache holds code."""
     user = os.getuid() if hasattr(os, "getuid") else 0

@@ -16,7 +16,7 @@ Store = Literal[
     "slowest_memory",  # the memory variable with the longest relaxation time
     # The model.
     "medium",  # the material coefficients
-    "surface_slopes",  # which are the same at every depth, and so have one slab
+    "surface_slopes",  # which are the same at every depth, and so have a slab for each level
     # What a single step needs.
     "stress",  # the stress, and the intermediate values of a curvilinear grid
     "snapshot",  # the forward wavefield, for the imaging condition

@@ -1,12 +1,13 @@
 """The propagator: the one interface between the solver and the back ends."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.expression import Store
+from _seistomo_kernels.scheme import Domain
 
 SEGMENT = 8
 """The cells along x that one segment of interpolation weights covers."""
@@ -30,11 +31,21 @@ class Points(NamedTuple):
     weights: np.ndarray
     """[segment, SEGMENT]."""
 
+    @classmethod
+    def none(cls, dimensions: int) -> "Points":
+        """Return the weights of no point at all."""
+        empty = np.zeros(0, int)
+        return cls(empty, empty, np.zeros((dimensions, 0), int), np.zeros((0, SEGMENT), np.float32))
+
     @property
     def cells(self) -> tuple[np.ndarray, ...]:
         """An index into [field, z, (y), x] that is shaped like the weights."""
         *outer, x = (each[:, None] for each in (self.field, *self.start))
         return (*outer, x + np.arange(SEGMENT))
+
+    def stored_in(self, domain: Domain) -> "Points":
+        """Return the points with each depth index replaced by the slab that stores it."""
+        return self._replace(start=np.array([domain.slabs[self.start[0]], *self.start[1:]]))
 
 
 class ActiveRegion(NamedTuple):
@@ -58,6 +69,12 @@ class Steps(NamedTuple):
     snapshot_indices: np.ndarray
     """The index of the snapshot that each step writes or reads, or -1 for none."""
     snapshots: np.ndarray
+
+    @classmethod
+    def idle(cls, count: int, snapshots: np.ndarray, precision: str) -> "Steps":
+        """Return steps with no source, no receiver and no task."""
+        forcing, traces = np.zeros((count, 0), precision), np.zeros((count, 0))
+        return cls(np.zeros(count, int), forcing, traces, 0, np.full(count, -1), snapshots)
 
 
 class Propagator(Protocol):
@@ -88,10 +105,14 @@ class Propagator(Protocol):
     def image(self, store: Store, slot: int) -> np.ndarray:
         """Return one slot of an image or of the wavefield, as [z, (y), x] on the host."""
 
-    def fetch(self, array: np.ndarray) -> np.ndarray:
-        """Return one array of `state` in the host's memory. It is valid until the next call."""
-        return array
+    def host_state(self) -> Sequence[np.ndarray] | None:
+        """Return arrays on the host through which `state` is copied, or None if it lies there."""
+        return None
 
-    def load(self, array: np.ndarray, fill: Callable[[np.ndarray], None]) -> None:
-        """Set one array of `state` to what `fill` writes into the host's memory."""
-        fill(array)
+    def download(self) -> None:
+        """Copy `state` into `host_state`, if there is one."""
+        return
+
+    def upload(self) -> None:
+        """Copy `host_state` into `state`, if there is one."""
+        return

@@ -1,14 +1,16 @@
 """The options that select a kernel, and the grid that it runs on."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from _seistomo_kernels import equations
-from _seistomo_kernels.axis import LAYER_CELLS, Axis, grid_axes
+from _seistomo_kernels.axis import LAYER_CELLS, Axis
 from _seistomo_kernels.differences import Top
 from _seistomo_kernels.expression import Diagonal, Store
+from _seistomo_kernels.levels import Grading, Level, grid_levels
 
 _MEMORY_STORES: tuple[Store, ...] = ("memory_sum", "old_memory_sum", "slowest_memory")
 
@@ -35,6 +37,8 @@ class Scheme:
     """Whether there is a fluid-solid interface, across which tangential displacement may jump."""
     tangent: bool = False
     """Whether each value comes with its first-order (Born) perturbation. See tangent.py."""
+    graded: bool = False
+    """Whether the cells vary in size, so that every derivative is stretched. See levels.py."""
 
     @property
     def equation(self) -> equations.Equation:
@@ -123,19 +127,59 @@ class Domain:
     top: Top
     layer: int | None = None
     """The thickness of each absorbing layer in cells, if it is not the default."""
+    grading: Grading | None = None
+    """How the cells grow with depth, if the scheme is graded."""
+
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """The grid's levels, from the top down."""
+        scheme, layer = self.scheme, self.layer or LAYER_CELLS[len(self.shape)]
+        return grid_levels(
+            scheme.order, self.shape, self.top, layer, self.grading, scheme.curvilinear
+        )
 
     @property
     def axes(self) -> dict[str, Axis]:
-        """The grid's axes, by name."""
-        scheme, layer = self.scheme, self.layer or LAYER_CELLS[len(self.shape)]
-        return grid_axes(scheme.order, scheme.axes, self.shape, self.top, layer, scheme.curvilinear)
+        """The axes of the top level, by name."""
+        return self.levels[0].axes
+
+    @property
+    def stored_shape(self) -> tuple[int, ...]:
+        """The shape with any ghost slabs."""
+        return self.levels[-1].slabs.stop, *self.shape[1:]
+
+    @property
+    def slabs(self) -> np.ndarray:
+        """The place in a back end's arrays of each depth index."""
+        return np.concatenate([level.slabs for level in self.levels])
+
+    @property
+    def slab_levels(self) -> np.ndarray:
+        """The number of the level to which each stored slab belongs, ghosts included."""
+        borders = [(a.slabs.stop + b.slabs.start) // 2 for a, b in pairwise(self.levels)]
+        return np.searchsorted(borders, np.arange(self.stored_shape[0]), "right")
+
+    def stored(self, values: np.ndarray) -> np.ndarray:
+        """Return values by depth index as they are stored. A ghost repeats the nearest slab."""
+        if len(self.levels) == 1:
+            return values
+        first, last = np.array([(each.slabs[0], each.slabs[-1]) for each in self.levels]).T
+        level = self.slab_levels
+        nearest = np.arange(len(level)).clip(first[level], last[level])
+        return values[np.searchsorted(self.slabs, nearest)]
+
+    def without_ghosts(self, stored: np.ndarray) -> np.ndarray:
+        """Return stored slabs by their depth index."""
+        return stored if len(self.levels) == 1 else stored[self.slabs]
 
     def diagonal(self, which: Diagonal) -> np.ndarray:
-        """Return the values of a diagonal along its axis.
+        """Return the values of a diagonal, as [level, place along its axis as stored].
 
         A relaxation rate is zero here, because it comes with the material coefficients.
         """
-        axis = self.axes[which.axis]
-        if which.operator not in axis.operators:
-            return np.zeros(axis.size)
-        return axis.diagonal(which.operator, which.shift)
+        size = self.shape[self.scheme.axes.index(which.axis)]
+        values = np.zeros((len(self.levels), size))
+        for row, level in zip(values, self.levels, strict=True):
+            if which.operator in (axis := level.axes[which.axis]).operators:
+                row[: axis.size] = axis.diagonal(which.operator, which.shift)
+        return self.stored(values.T).T if which.axis == "z" else values

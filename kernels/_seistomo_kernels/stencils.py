@@ -320,7 +320,8 @@ class Stencils:
         """Return the centred derivative in depth of values that are staggered as `field` is."""
         if not self.zones["z"]:
             weights = enumerate(centred_weights(self.scheme.order), 1)
-            return total(w * (values.at("z", k) - values.at("z", -k)) for k, w in weights)
+            centred = total(w * (values.at("z", k) - values.at("z", -k)) for k, w in weights)
+            return self._stretched(centred, "z", self._location(field, "z"))
         at_surface = Zone.SURFACE in self.zones["z"]
         reach = CLOSURE_REACH if at_surface else len(WEIGHTS[self.scheme.order])
         shifts = [k for k in range(-reach, reach + 1) if k or at_surface]
@@ -370,8 +371,8 @@ class Stencils:
         )
 
     def _stretched(self, derivative: Expression, axis: str, location: str) -> Expression:
-        """Apply the coordinate stretching of an absorbing layer to a derivative."""
-        if not self.zones[axis]:
+        """Apply the coordinate stretching of an absorbing layer or a graded grid."""
+        if not (self.zones[axis] or self.scheme.graded):
             return derivative
         return Diagonal(axis, f"stretch_{location}") * derivative
 

@@ -32,6 +32,14 @@ STENCILS = {
 }
 """The methods of `Stencils` in the order in which they run, each with the task that enables it."""
 
+GHOSTS_BEFORE: dict[str, tuple[Store, ...]] = {
+    "metric_terms": ("now", "memory_sum"),
+    "snapshot_metric_terms": ("snapshot",),
+    "image_masses": ("stress",),
+    "update": ("stress",),
+}
+"""The stores whose ghost slabs a graded grid has to fill before each stencil."""
+
 IMAGES: dict[Task, Store] = {
     Task.IMAGE_MASSES: "mass_image",
     Task.IMAGE_MODULI: "modulus_image",

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
-from _seistomo_kernels.axis import Zone
+from _seistomo_kernels.axis import Zone, build_axis
 from _seistomo_kernels.expression import Diagonal, Expression, Field, Stencil, leaves
+from _seistomo_kernels.levels import Level
 from _seistomo_kernels.memory_variables import RATES
 from _seistomo_kernels.scheme import Domain, Scheme
 from _seistomo_kernels.stencils import Stencils
@@ -65,10 +66,12 @@ def variants(scheme: Scheme) -> Variants:
     )
 
 
-def interior(domain: Domain) -> dict[str, range]:
-    """Return the nodes along each axis at which the interior's variants are valid."""
-    diagonals = set(variants(domain.scheme).diagonals).difference(RATES)
-    return {
-        name: axis.interior(*{each.operator for each in diagonals if each.axis == name})
-        for name, axis in domain.axes.items()
-    }
+def interior(domain: Domain, level: Level) -> dict[str, range]:
+    """Return the nodes of a level, along each axis, at which the interior's variants are valid."""
+    scheme, found = domain.scheme, {}
+    diagonals = set(variants(scheme).diagonals).difference(RATES)
+    for name, axis in level.axes.items():
+        top = domain.top if name == "z" else "absorbing"
+        uniform = build_axis(scheme.order, axis.size, top, axis.layer, None, scheme.curvilinear)
+        found[name] = uniform.interior(*{each.operator for each in diagonals if each.axis == name})
+    return found

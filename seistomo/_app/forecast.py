@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil, inf, prod
+from math import ceil, prod
 
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.large_survey import samples_in
@@ -12,10 +12,9 @@ from seistomo.inversion.plan import added_iterations
 from seistomo.model.model import attenuates, lowest_velocity, physics_of
 from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.curvilinear import is_curvilinear
-from seistomo.solver.grid import Grid
+from seistomo.solver.grid import Grid, Spacing
 from seistomo.solver.memory_budget import trace_bytes
 from seistomo.solver.numerics import (
-    FORWARD_TOLERANCE,
     INVERSION_TOLERANCE,
     Numerics,
     cell_updates,
@@ -83,7 +82,7 @@ def _synthetic_costs(builder: Builder) -> list[Cost]:
     model, numerics, inversion = builder.model(), builder.numerics, builder.config.inversion
     survey = builder.solver().survey
     shots = shots_in(survey, model)
-    spacing = numerics.choose_spacing(model, shots, survey.band, FORWARD_TOLERANCE)
+    spacing = numerics.forward_cells(model, shots, survey.band)
     samples = sum(len(shot.channels) * shot.times.count for shot in shots)
     costs = [_cost("forward", builder, numerics, shots, survey.band, spacing, 1, 4 * samples)]
     grid, is_inverted = numerics.grid(model, spacing), bool(builder.config.truth)
@@ -94,9 +93,9 @@ def _synthetic_costs(builder: Builder) -> list[Cost]:
     added = added_iterations(counts, inversion.validation_iterations)
     if added and builder.validation_gathers():
         bands, counts = [*bands, bands[-1]], [*counts, added]
-    tolerance = inversion.tolerance or INVERSION_TOLERANCE
+    tolerance = inversion.tolerance or numerics.tolerance(INVERSION_TOLERANCE)
     for number, (band, count) in enumerate(zip(bands, counts, strict=True), 1):
-        spacing = numerics.choose_spacing(model, shots, band, tolerance)
+        spacing = numerics.choose_cells(model, shots, band, tolerance, will_change=True)
         runs = _RUNS_PER_GRADIENT_STEP * (1 + count)
         costs.append(_cost(f"stage {number}", builder, numerics, shots, band, spacing, runs, 0))
     return costs
@@ -120,9 +119,9 @@ def _stage_costs(builder: Builder) -> list[Cost]:
         disk = model_bytes * (stage.iterations + 1 + _STATE_SIZE_IN_MODELS * (number == 1))
         name, band = f"stage {number}, {misfit.settings.band_name}", misfit.settings.band
         name += ", with the validation sources" * (number > plan.last_listed)
-        spacing = misfit.grid.spacing
+        spacing = misfit.grid.sizes
         costs.append(_cost(name, builder, misfit.numerics, shots, band, spacing, runs, disk))
-        if spacing < min((each.spacing for each in costs[:-1]), default=inf):
+        if costs[-1].cells > max((each.cells for each in costs[:-1]), default=0):
             finest = misfit
     _check_resources(
         builder, finest.numerics, finest.grid, finest.shots, finest.settings.band, True
@@ -177,7 +176,7 @@ def _cost(
     numerics: Numerics,
     shots: Sequence[Shot],
     band: Band | None,
-    spacing: float,
+    spacing: Spacing,
     runs: float,
     disk: int,
 ) -> Cost:
@@ -185,7 +184,7 @@ def _cost(
     model = numerics.simulated(builder.model())
     resources = builder.simulator.workers.resources
     grid, physics = numerics.grid(model, spacing), physics_of(model)
-    numerics.check_steps(model, spacing, shots)
+    numerics.check_steps(model, grid.spacing, shots)
     precision_factor = 2 if numerics.precision == "float64" else 1
     slowdown = (
         precision_factor * (2 if attenuates(model) else 1) * (2 if is_curvilinear(model) else 1)
@@ -195,7 +194,7 @@ def _cost(
     rate = cores * _CELL_UPDATE_RATES[fields, len(grid.shape)] / slowdown
 
     longest = max(shots, key=lambda shot: shot.times.end)
-    steps = cell_updates(model, grid, [longest]) / prod(grid.shape)
+    steps = cell_updates(model, grid, [longest]) / grid.cells
     # A gradient keeps snapshots at just over the Nyquist rate, or at every step in float64.
     nyquist_samples = 2.2 * longest.highest_frequency * (longest.times.end - longest.times.start)
     snapshots = 0 if runs == 1 else steps if precision_factor == 2 else min(nyquist_samples, steps)
@@ -209,9 +208,9 @@ def _cost(
         memory = min(memory, max(resources.memory, least + _data_bytes(builder)))
     return Cost(
         name,
-        spacing,
-        lowest_velocity(model) / highest_spectrum(shots, band).upper_frequency / spacing,
-        prod(grid.shape),
+        grid.spacing,
+        lowest_velocity(model) / highest_spectrum(shots, band).upper_frequency / grid.spacing,
+        grid.cells,
         runs * cell_updates(model, grid, shots) / rate,
         ceil(memory),
         disk,

@@ -105,6 +105,8 @@ def _inputs(plan: Plan) -> Iterator[str | np.ndarray]:
         yield repr((*economies, objective.attenuation))
     if objective.subset is not None:
         yield repr(sorted(objective.subset))
+    if numerics.accuracy or numerics.coarsening is not None:
+        yield repr(("grid", numerics.accuracy, numerics.coarsening))
 
 
 def _validation(plan: Plan) -> Iterator[str | np.ndarray]:

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import LinearOperator
 from seistomo._base.arguments import check_positive
 from seistomo._base.errors import InputError
 from seistomo._base.linear import scaling
+from seistomo._base.signals import Band
 from seistomo.inversion.change_of_variables import (
     TransformedParameterisation,
     TransformedRegularisation,
@@ -43,7 +44,7 @@ from seistomo.misfit.selection import unused_traces
 from seistomo.misfit.settings import MisfitSettings, WindowCriteria
 from seistomo.model.model import Model, extents, lowest_velocity, physics_of
 from seistomo.optimize.optimiser import FIRST_STEP, Iterate
-from seistomo.solver.grid import Grid
+from seistomo.solver.grid import Grid, Spacing
 from seistomo.solver.numerics import Numerics
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.simulator import Evaluation
@@ -52,6 +53,7 @@ from seistomo.solver.source_gradients import SourceGradient
 from seistomo.solver.uniform_q import check_q_filter
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
+from seistomo.survey.shot import Shot
 from seistomo.traveltime.picks import FirstBreaks
 
 
@@ -109,17 +111,18 @@ class Objective:
         The names of the only sources whose waveforms are fitted. The first breaks of the others
         are still fitted, and the held-out sources are still scored.
     spacing : float, optional
-        The grid spacing in metres. The default is the solver's, or else the coarsest that meets
-        `tolerance` in the starting model.
+        The grid spacing in metres. The default is the solver's, or else the grid is the cheapest
+        that meets `tolerance` in the starting model, and may coarsen with depth.
     tolerance : float, optional
         The relative error that numerical dispersion may cause on the worst path. The default is
         0.1, or 0.2 in 3-D or with estimated wavelets. A typical trace's error is far smaller.
+        It overrides the solver's `accuracy`.
     resolved_velocity : float, optional
         The lowest velocity in m/s that the grid has to resolve. Slower ground is simulated less
         accurately, so that a small slow patch cannot make the whole grid finer.
     absorbing_cells : int, optional
-        The thickness of the absorbing layers. The default is 28, or 14 in 3-D. Thinner layers
-        reflect more, and save much of the time on a small grid.
+        The thickness of the absorbing layers. The default is chosen with the grid, and is about 28,
+        or 14 in 3-D. Thinner layers reflect more, and save much of the time on a small grid.
     attenuation : {"memory-variables", "filter"}
         How Q is simulated. "filter" applies it to the seismograms of a lossless run, which is exact
         and takes half the time. It needs estimated wavelets and a solid with one Q throughout,
@@ -165,6 +168,7 @@ class Objective:
     attenuation: str = "memory-variables"
     exclude_near_field: bool = True
     scale: float | None = None
+    _cells: Spacing | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         kinds = {"solver": Solver, "observed": Data, "parameterisation": Parameterisation}
@@ -301,6 +305,7 @@ class Objective:
             start=unknowns.start,
             misfit=misfit.settings,
             spacing=misfit.grid.spacing,
+            _cells=misfit.grid.sizes,
             parameterisation=TransformedParameterisation(unknowns, factor),
             mask=None,
             regularisation=penalty and TransformedRegularisation(penalty, unknowns.initial, factor),
@@ -394,6 +399,9 @@ class Objective:
         """
         plain = replace(self, misfit=self.data_misfit.settings, attenuation=Numerics.attenuation)
         misfit = (plain if self.numerics.filters_q(self._start) else self).data_misfit
+        if initial and misfit.grid.grading:  # The derivatives by a wavefield lie on a uniform grid.
+            uniform = self.numerics.grid(self._start, self.choose_spacing(self._start))
+            misfit = replace(misfit, grid=uniform)
         discretisation = misfit.discretise(self._checked(model))
         found = self.solver.simulator.source_gradients(discretisation, misfit.fitted, initial)
         return {shot.source.name: each for shot, each in zip(misfit.shots, found, strict=True)}
@@ -429,10 +437,10 @@ class Objective:
         """The data misfit before any windows are picked. Making it takes no simulation."""
         model, settings = self._start, self.settings
         self.solver.simulator.plausibility.run(model, self.observations.acquisition(settings))
-        spacing = self.spacing or self.choose_spacing(model)
+        spacing = self.choose_cells(model)
         if self.exclude_near_field:
             cells = physics_of(model).near_field_cells(model.free_surface)
-            settings = replace(settings, near_field=cells * spacing)
+            settings = replace(settings, near_field=cells * spacing.lateral)
         if self.numerics.filters_q(model):
             check_q_filter(model, self.unknowns.names, self.observations.wavelets.are_estimated)
         return self._misfit_on(self.numerics.grid(model, spacing), settings)
@@ -508,12 +516,42 @@ class Objective:
         float
             The grid spacing in metres.
         """
-        observations, settings = self.observations, self.settings
-        shots = [each.shot for each in observations.shot_misfits(settings)]
-        tolerance = self.tolerance or observations.tolerance
         if (factor := (self.resolved_velocity or 0) / lowest_velocity(model)) > 1:
             model = model.replace(**{n: factor * model[n] for n in physics_of(model).velocities})
-        return self.solver.numerics.choose_spacing(model, shots, settings.band, tolerance)
+        return self.solver.numerics.choose_spacing(model, *self._demands)
+
+    def with_cells(self, cells: Spacing) -> Objective:
+        """Return this objective on another grid.
+
+        Parameters
+        ----------
+        cells : Spacing
+            The grid's cells, as `choose_cells` gives them.
+        """
+        return replace(self, spacing=cells.lateral, _cells=cells)
+
+    def choose_cells(self, model: Model) -> Spacing:
+        """Return the cells of a grid that suits a model, and the models near it.
+
+        Parameters
+        ----------
+        model : Model
+            The model from which the inversion will set out.
+        """
+        if self._cells and self._cells.lateral == self.spacing:
+            return self._cells
+        numerics = replace(self.numerics, spacing=self.spacing or self.numerics.spacing)
+        return numerics.choose_cells(
+            model, *self._demands, self.resolved_velocity, will_change=True
+        )
+
+    @property
+    def _demands(self) -> tuple[list[Shot], Band | None, float]:
+        """The shots, the band and the tolerance for which a grid is chosen."""
+        observations, settings = self.observations, self.settings
+        shots = [each.shot for each in observations.shot_misfits(settings)]
+        tolerance = self.tolerance or self.numerics.tolerance(observations.tolerance)
+        return shots, settings.band, tolerance
 
     def evaluate(
         self,

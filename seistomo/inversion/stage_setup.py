@@ -23,6 +23,7 @@ from seistomo.inversion.state import State
 from seistomo.io.windows import read_windows, write_windows
 from seistomo.misfit.settings import WindowCriteria
 from seistomo.model.model import Model, physics_of
+from seistomo.solver.grid import Spacing
 from seistomo.survey.survey import with_sources
 
 _log = logging.getLogger(__name__)
@@ -40,8 +41,9 @@ def set_up_stage(plan: Plan, number: int, state: State, folder: Folder | None) -
         plan = replace(
             plan, objective=_with_updated_sources(plan.objective, state.sources[str(number)])
         )
-    spacing = next((line.spacing for line in state.history if line.stage == number), None)
-    objective = objective_in(plan, number, model, spacing)
+    objective = objective_in(plan, number, model, _stored_cells(plan, number, state, model))
+    if state.grids is not None:
+        state.grids[str(number)] = objective.choose_cells(model)
     if plan.stages[number - 1].fit_q:
         if str(number) not in state.q_factors:
             logarithms = objective.parameterisation
@@ -70,8 +72,8 @@ def set_up_stage(plan: Plan, number: int, state: State, folder: Folder | None) -
     return replace(objective, misfit=replace(objective.settings, windows=windows))
 
 
-def objective_in(plan: Plan, number: int, model: Model, spacing: float | None = None) -> Objective:
-    """Return a stage's objective, on the grid of that spacing or else on one that suits a model.
+def objective_in(plan: Plan, number: int, model: Model, cells: Spacing | None = None) -> Objective:
+    """Return a stage's objective, on a grid of those cells or else on one that suits a model.
 
     A prior's default lengths follow the last stage's wavelength, so it is the same in all stages.
     """
@@ -80,9 +82,7 @@ def objective_in(plan: Plan, number: int, model: Model, spacing: float | None = 
         regularisation = plan.objective_at_start(plan.last_listed).penalty_term
         weight = plan.stages[number - 1].weight or objective.weight
         objective = replace(objective, regularisation=regularisation, weight=weight)
-    return replace(
-        objective, spacing=spacing or objective.spacing or objective.choose_spacing(model)
-    )
+    return objective.with_cells(cells or objective.choose_cells(model))
 
 
 def final_objective(plan: Plan, folder: Folder | None, state: State | None) -> Objective:
@@ -105,6 +105,15 @@ def final_objective(plan: Plan, folder: Folder | None, state: State | None) -> O
         windows = read_windows(file, objective.observations.gathers)
         objective = replace(objective, misfit=replace(objective.settings, windows=windows))
     return objective
+
+
+def _stored_cells(plan: Plan, number: int, state: State, model: Model) -> Spacing | None:
+    """Return the cells of a stage that has begun. An older run keeps to its uniform grids."""
+    spacing = next((line.spacing for line in state.history if line.stage == number), None)
+    if state.grids is not None:
+        return state.grids.get(str(number)) if spacing else None
+    objective = plan.objective_at_start(number)
+    return Spacing(spacing or objective.spacing or objective.choose_spacing(model))
 
 
 def _fit_sources(plan: Plan, number: int, model: Model) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from seistomo._base.hdf5 import new_hdf5, open_hdf5
 from seistomo.inversion.scores import ValidationScore
 from seistomo.model.files import check_version
 from seistomo.optimize.optimiser import OptimiserState
+from seistomo.solver.grid import Spacing
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +54,7 @@ class Iteration:
         The same two figures for the sources that this stage holds out, if there are any. They
         include the validation sources in every stage but the one that fits them.
     spacing : float
-        The grid spacing of the simulation, in metres.
+        The lateral spacing at the top of the simulation's grid, in metres.
     penalty : float or None
         The regularisation's penalty before it is weighted, if there is one.
     first_break_rms, held_out_first_break_rms : float or None
@@ -106,6 +107,9 @@ class State:
     """The factor that was put on Q, by the number of each stage that fitted one."""
     cycle_skipped: float = 0.0
     """The fraction of the traces that the first stage's misfit was misled by, at its start."""
+    grids: dict[str, Spacing] | None = field(default_factory=dict)
+    """The cells of each stage that has begun, by its number. A release that had only uniform grids
+    stored none."""
 
     def iterations_done(self, stage: int) -> int:
         """Return the number of iterations that a stage has finished."""
@@ -136,6 +140,8 @@ class State:
             "q_factors": self.q_factors,
             "cycle_skipped": self.cycle_skipped,
         }
+        if self.grids is not None:
+            progress["grids"] = {number: asdict(each) for number, each in self.grids.items()}
         arrays = {"x": self.x, "illumination": self.illumination}
         arrays |= {"pairs": np.array(self.optimiser.pairs), _SWEEP_DATASET: np.array(self.sweep)}
         with replacing(path) as temporary:
@@ -155,6 +161,7 @@ class State:
         with open_hdf5(path) as file:
             check_version(path, file.attrs, FORMAT_VERSION)
             progress, part = json.loads(file["progress"][()]), slice(None if arrays else 0)
+            grids = progress.get("grids")
             return cls(
                 file.attrs["fingerprint"],
                 file["x"][part],
@@ -176,6 +183,7 @@ class State:
                 ValidationScore(**score) if (score := progress.get("validation")) else None,
                 progress.get("q_factors", {}),
                 progress.get("cycle_skipped", 0.0),
+                grids and {number: Spacing.from_dict(each) for number, each in grids.items()},
             )
 
 

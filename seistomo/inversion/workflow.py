@@ -251,9 +251,7 @@ def _run_stage(
         return
     _log.info(
         f"Stage {number} of {len(plan.stages)}: {misfit.settings.band_name}, on a grid of "
-        f"{misfit.grid.spacing:.4g} m."
-        + " It fits the validation sources too."
-        * (number > plan.last_listed)
+        f"{misfit.grid}." + " It fits the validation sources too." * (number > plan.last_listed)
     )
     current = None
     if remaining.start == 1:  # After an interruption, the result cache holds this very evaluation.

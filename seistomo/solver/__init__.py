@@ -4,7 +4,10 @@
 
 From a model to the kernels' coefficients::
 
-    numerics, spacing, grid     the choice of the grid and the time step
+    numerics, grid              the grid and the time step
+    spacing, contrasts          the cell sizes that dispersion and sharp contrasts allow
+    cell_sizes, coarsening      those limits at each depth, and the cheapest grid within them
+    absorbing                   the thickness of the absorbing layers
     medium, averaging           the cell averages, and the chain rule back to the model
     attenuation                 constant Q, by relaxation mechanisms and memory variables
     curvilinear, fluid_solid    topography, and fluid-solid interfaces
@@ -28,6 +31,7 @@ Many shots::
 
     simulator, tasks            batches of shots, and what a worker does with each
     resources, workers          the division of the machine, and the workers' lifetime
+    shot_groups, gpu_check      several shots at once on a GPU, and its comparison with the CPU
     summation, result_cache     the reproducible sum, and the results that survive a crash
 
 The interfaces to other code::
@@ -36,8 +40,9 @@ The interfaces to other code::
     operators, differentiable   SciPy's linear operators, and PyTorch and JAX
 """
 
+from seistomo.solver.gpu_check import GpuComparison, check_gpu
 from seistomo.solver.snapshots import Snapshots
 from seistomo.solver.solver import Solver
 from seistomo.solver.source_gradients import InitialGradient, SourceGradient
 
-__all__ = ["InitialGradient", "Snapshots", "Solver", "SourceGradient"]
+__all__ = ["GpuComparison", "InitialGradient", "Snapshots", "Solver", "SourceGradient", "check_gpu"]

@@ -29,8 +29,13 @@ def active_region(
     sources: Points,
     receivers: Points,
     transform: TimeDispersionTransform,
-) -> ActiveRegion:
-    """Return the first and the last time step at which each block has to be updated."""
+) -> ActiveRegion | None:
+    """Return the first and the last time step at which each block has to be updated.
+
+    A grid with several levels has none, because ghost slabs are filled across its whole width.
+    """
+    if len(coefficients.domain.levels) > 1:
+        return None
     if coefficients not in _graphs:
         _graphs[coefficients] = _traveltime_graph(coefficients)
     (graph, shape), steps = _graphs[coefficients], transform.steps.count
@@ -65,6 +70,9 @@ def _traveltime_graph(coefficients: MaterialCoefficients) -> _Graph:
     # A curvilinear grid is sheared, and a shear of 2 s stretches a length by up to s + hypot(1, s).
     half_shear = largest(coefficients.surface_slopes, 0) * np.sqrt(len(scheme.axes) - 1) / 2
     velocity = np.sqrt(squared, dtype=float) * (half_shear + np.hypot(1, half_shear))
+    if scheme.graded:  # A wave crosses thin slabs in fewer steps.
+        stretch = _block_maxima(coefficients.domain.axes["z"].stretch["node"]).clip(1)
+        velocity *= stretch.reshape(-1, *[1] * (velocity.ndim - 1))
     numbers = np.arange(velocity.size).reshape(velocity.shape)
     edges = []
     # The graph is undirected, so it takes one of each pair of opposite neighbours.

@@ -32,6 +32,8 @@ class CellAverager:
     """
 
     grid: Grid
+    level: int
+    """The level of the grid in which the slabs lie."""
     cells: Mapping[str, slice]
     """The cells that it covers along each axis."""
     depths: slice
@@ -61,7 +63,7 @@ class CellAverager:
         """Return the operator that averages from the points to the cells along some axes."""
         steps = []
         for axis in axes:
-            edges = self.grid.edges(axis, staggering)
+            edges = self.grid.edges(axis, staggering, self.level)
             edges = edges[self.cells[axis].start : self.cells[axis].stop + 1]
             steps.append(along(self.grid.axes.index(axis), cell_average(self.points[axis], edges)))
         return reduce(rshift, steps)
@@ -80,18 +82,30 @@ def cell_averagers(model: Model, grid: Grid, constant_axes: str = "") -> Iterato
 
     The model is taken not to vary along `constant_axes`, so only one cell is computed along those.
     """
+    for level, slabs in grid.core_levels():
+        top = grid.core[0].start
+        core = slice(top + slabs.start, top + slabs.stop)
+        yield from _averagers_in_level(model, grid, level, core, constant_axes)
+
+
+def _averagers_in_level(
+    model: Model, grid: Grid, level: int, core: slice, constant_axes: str
+) -> Iterator[CellAverager]:
+    """Yield the averagers of the slabs that one level has in the core."""
     cells = dict(zip(grid.axes, grid.core, strict=True))
     refinements, points, has_water = {}, {}, bool(water(model).any())
     for axis, coordinates in zip(grid.axes, [*model.coordinates.values()][::-1], strict=True):
-        per_cell = 2 if axis == "z" else 1
-        refinements[axis] = _refinement(coordinates, grid.spacing, per_cell, odd=has_water)
+        per_cell, lengths = 2 if axis == "z" else 1, np.diff(grid.index(axis, coordinates, level))
+        # A graded grid's cells are often thicker than the intervals, even at a sharp contrast.
+        longest_whole = 0.2 if grid.grading and axis == "z" else 1.0
+        refinements[axis] = _refinement(lengths, longest_whole, per_cell, odd=has_water)
         if axis in constant_axes:
             refinements[axis], cells[axis] = refinements[axis][:1], slice(0, 1)
         points[axis] = refinements[axis] @ coordinates
 
-    core, margin = cells["z"], INTERFACE_CELLS * has_water
+    margin = INTERFACE_CELLS * has_water
     lateral = [along(number, refinements[axis]) for number, axis in enumerate(grid.axes) if number]
-    slabs = max(4, (core.stop - core.start) * _POINTS_AT_ONCE // prod(map(len, points.values())))
+    slabs = max(4, grid.core_shape[0] * _POINTS_AT_ONCE // prod(map(len, points.values())))
     for first in range(core.start, core.stop, slabs):
         part = slice(first, min(first + slabs, core.stop))
         top, bottom = max(first - margin, 0), part.stop + margin
@@ -102,22 +116,19 @@ def cell_averagers(model: Model, grid: Grid, constant_axes: str = "") -> Iterato
         depths = slice(samples.min(), samples.max() + 1)
         vertical = along(0, refinements["z"][needed, depths])
         to_points = reduce(rshift, [Linear(np.transpose, np.transpose), *lateral, vertical])
-        yield CellAverager(
-            grid, cells | {"z": part}, depths, points | {"z": points["z"][needed]}, to_points
-        )
+        own_points = points | {"z": points["z"][needed]}
+        yield CellAverager(grid, level, cells | {"z": part}, depths, own_points, to_points)
 
 
-def _refinement(
-    coordinates: np.ndarray, spacing: float, per_cell: int, odd: bool
-) -> sparse.csr_array:
+def _refinement(lengths: np.ndarray, whole: float, per_cell: int, odd: bool) -> sparse.csr_array:
     """Return the linear interpolation from a model's samples to quadrature points along one axis.
 
-    Every interval that is longer than the spacing is divided, into at least `per_cell` parts for
-    each cell. With an `odd` number of parts, the middle of an interval, where a sea floor would
-    lie, is the border between two points.
+    `lengths` are the intervals between the samples, in cells. Each that is longer than `whole` is
+    divided, into at least `per_cell` parts for each cell. With an `odd` number of parts, the middle
+    of an interval, where a sea floor would lie, is the border between two points.
     """
-    lengths = np.diff(coordinates) / spacing - 1e-9
-    parts = np.where(lengths > 1, np.ceil(per_cell * lengths), 1).astype(int) | odd
+    lengths = lengths - 1e-9
+    parts = np.where(lengths > whole, np.ceil(per_cell * lengths).clip(2), 1).astype(int) | odd
     left = np.repeat(np.arange(len(parts)), parts)
     fractions = np.concatenate([np.arange(n) / n for n in parts])
-    return blend(np.r_[left, left[-1]], np.r_[fractions, 1], len(coordinates))
+    return blend(np.r_[left, left[-1]], np.r_[fractions, 1], len(lengths) + 1)

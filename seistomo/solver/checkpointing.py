@@ -15,10 +15,11 @@ This gives binomial coefficients, and no other schedule achieves a smaller r.
 
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -104,44 +105,78 @@ class RevolveSchedule:
 
 
 class _CheckpointFile:
-    """Named arrays in an HDF5 file."""
+    """Numbered checkpoints in an HDF5 file."""
 
     def __init__(self, stream: DeferredErrorFile, file: h5py.File):
         self._stream, self._file = stream, file
 
-    def write(self, name: str, array: np.ndarray) -> None:
-        self._file.require_dataset(name, array.shape, array.dtype).write_direct(array)
-        self._file.flush()
-        self._stream.check()
+    def write(self, checkpoint: int, arrays: Sequence[np.ndarray]) -> None:
+        for number, array in enumerate(arrays):
+            dataset = self._file.require_dataset(f"{checkpoint}/{number}", array.shape, array.dtype)
+            dataset.write_direct(array)
+            self._file.flush()
+            self._stream.check()
 
-    def read(self, name: str, into: np.ndarray) -> None:
-        self._file[name].read_direct(into)
+    def read(self, checkpoint: int, into: Sequence[np.ndarray]) -> None:
+        for number, array in enumerate(into):
+            self._file[f"{checkpoint}/{number}"].read_direct(array)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class CheckpointStore:
-    """Keeps a propagator's checkpoints in the last slots of its snapshot array, or in a file."""
+    """Keeps a propagator's checkpoints in the last slots of its snapshot array, or in a file.
+
+    A GPU's state passes to and from the file through a copy on the host. A thread writes and reads
+    that copy while the GPU goes on computing.
+    """
 
     propagator: Propagator
     schedule: RevolveSchedule
     snapshots: np.ndarray
     file: _CheckpointFile | None
+    thread: ThreadPoolExecutor
+    _pending: Future[None] | None = None
+    _on_host: int = 0
+    """The checkpoint that the copy on the host holds, or will once the thread has finished."""
 
     def save(self, checkpoint: int) -> None:
         """Save the propagator's state as this checkpoint."""
-        for number, array in enumerate(self.propagator.state):
-            if self.file and checkpoint <= self.schedule.disk_checkpoints:
-                self.file.write(f"{checkpoint}/{number}", self.propagator.fetch(array))
-            else:
+        if not (self.file and checkpoint <= self.schedule.disk_checkpoints):
+            for number, array in enumerate(self.propagator.state):
                 self._slots_of(checkpoint)[number] = array
+        elif (copy := self.propagator.host_state()) is None:
+            self.file.write(checkpoint, self.propagator.state)
+        else:
+            self.wait()
+            self.propagator.download()
+            self._pending = self.thread.submit(self.file.write, checkpoint, copy)
+            self._on_host = checkpoint
+
+    def prefetch(self, checkpoint: int) -> None:
+        """Start to read a checkpoint that will be restored next, if a GPU has it on disk."""
+        is_on_disk = 0 < checkpoint <= self.schedule.disk_checkpoints
+        is_wanted = is_on_disk and checkpoint != self._on_host
+        if self.file and is_wanted and (copy := self.propagator.host_state()) is not None:
+            self.wait()
+            self._pending = self.thread.submit(self.file.read, checkpoint, copy)
+            self._on_host = checkpoint
 
     def restore(self, checkpoint: int) -> None:
         """Set the propagator's state to this checkpoint. Checkpoint 0 is the state at rest."""
-        for number, array in enumerate(self.propagator.state):
-            if self.file and 0 < checkpoint <= self.schedule.disk_checkpoints:
-                self.propagator.load(array, partial(self.file.read, f"{checkpoint}/{number}"))
-            else:
+        if not (self.file and 0 < checkpoint <= self.schedule.disk_checkpoints):
+            for number, array in enumerate(self.propagator.state):
                 array[...] = self._slots_of(checkpoint)[number] if checkpoint else 0
+        elif self.propagator.host_state() is None:
+            self.file.read(checkpoint, self.propagator.state)
+        else:
+            self.prefetch(checkpoint)
+            self.wait()
+            self.propagator.upload()
+
+    def wait(self) -> None:
+        """Wait for the thread, and raise any error that it has met."""
+        if self._pending:
+            self._pending.result()
 
     def _slots_of(self, checkpoint: int) -> np.ndarray:
         first = self.schedule.free_slots(checkpoint)
@@ -153,8 +188,11 @@ def checkpoint_store(
     propagator: Propagator, schedule: RevolveSchedule, snapshots: np.ndarray, scratch: Path
 ) -> Iterator[CheckpointStore]:
     """Yield the store for a schedule's checkpoints. It leaves no file behind."""
-    with _temporary_file(scratch) if schedule.disk_checkpoints else nullcontext() as file:
-        yield CheckpointStore(propagator, schedule, snapshots, file)
+    with (
+        _temporary_file(scratch) if schedule.disk_checkpoints else nullcontext() as file,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        yield CheckpointStore(propagator, schedule, snapshots, file, thread)
 
 
 @contextmanager

@@ -28,10 +28,14 @@ def steepest_slope(model: Model, spacing: float) -> float:
 
 
 def surface_slopes(model: Model, grid: Grid, scheme: Scheme) -> Iterator[np.ndarray]:
-    """Yield the slopes that a scheme needs, each as [1, (y), x] over the grid's core."""
+    """Yield the slopes that a scheme needs, each as [level, (y), x] over the whole grid."""
     for field, axis in scheme.surface_slopes.values():
-        coordinates = grid.core_coordinates(scheme.equation.fields[field])
-        yield _slopes(model, coordinates, axis, grid.spacing).T[None]
+        by_level = []
+        for level in range(len(grid.levels)):
+            coordinates = grid.core_coordinates(scheme.equation.fields[field], level)
+            spacing = float(grid.cell_size(axis, level=level))
+            by_level.append(_slopes(model, coordinates, axis, spacing).T)
+        yield grid.extended_laterally(np.array(by_level))
 
 
 def _slopes(

@@ -10,8 +10,9 @@ import numpy as np
 
 from seistomo._base.errors import InputError
 from seistomo.model.model import Model, lowest_velocity
+from seistomo.solver.grid import Spacing
 from seistomo.solver.medium import Discretisation
-from seistomo.solver.numerics import FORWARD_TOLERANCE, INVERSION_TOLERANCE
+from seistomo.solver.numerics import INVERSION_TOLERANCE
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.solver import (
     Solver,
@@ -85,13 +86,15 @@ class DifferentiableSimulation:
                 pairs = zip(shots, reference, strict=True)
                 reference = [old if new.frequency_limit else new for new, old in pairs]
                 spacing = self._choose_spacing(reference)
-        self._warn_if_too_slow(model, reference, spacing)
+        self._warn_if_too_slow(model, reference, spacing.lateral)
         numerics, band = self._solver.numerics, self._solver.survey.band
         return numerics.discretise(model, numerics.grid(model, spacing), reference, band), shots
 
-    def _choose_spacing(self, shots: Sequence[Shot]) -> float:
-        band = self._solver.survey.band
-        return self._solver.numerics.choose_spacing(self._model, shots, band, FORWARD_TOLERANCE)
+    def _choose_spacing(self, shots: Sequence[Shot]) -> Spacing:
+        # The inputs may be slow at any depth, so the grid does not coarsen unless it is asked to.
+        numerics = self._solver.numerics
+        numerics = replace(numerics, coarsening=bool(numerics.coarsening))
+        return numerics.forward_cells(self._model, shots, self._solver.survey.band)
 
     def _warn_if_too_slow(self, model: Model, shots: Sequence[Shot], spacing: float) -> None:
         """Warn if the inputs need a much finer grid than the one chosen for the base model."""

@@ -2,31 +2,70 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from math import ceil
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from math import ceil, prod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 
-from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis, grid_axes, smallest_axis
+from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis, smallest_axis
 from _seistomo_kernels.differences import Top
+from _seistomo_kernels.levels import Grading, Level, grid_levels
 from _seistomo_kernels.propagator import ROW_MULTIPLE
+from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.linear import along
 from seistomo.model.model import Model, extents, physics_of
 
-_MARGIN = 3
+MARGIN = 3
 """The cells between the model and an absorbing layer, for the weights of a point on the edge."""
 
 
 @dataclass(frozen=True)
+class Spacing:
+    """The sizes of a grid's cells."""
+
+    lateral: float
+    """The spacing along x and y at the top, in metres. A uniform grid has it everywhere."""
+    grading: Grading | None = None
+    """How the cells grow, from the model's top to its bottom, unless the grid is uniform."""
+    layer: int | None = None
+    """The thickness of the absorbing layers in cells, if it is not the default."""
+
+    def refined(self, factor: float) -> Spacing:
+        """Return the spacing whose cells are all smaller by a factor."""
+        if not self.grading:
+            return replace(self, lateral=self.lateral / factor)
+        depths = self.grading.depths
+        indices = np.arange(ceil((len(depths) - 1) * factor) + 1) / factor
+        finer = factor * CubicSpline(np.arange(len(depths)), depths)(indices)
+        steps = tuple((ceil(index * factor), width) for index, width in self.grading.steps)
+        return Spacing(self.lateral / factor, Grading(tuple(finer.tolist()), steps), self.layer)
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Spacing:
+        """Return the spacing that `dataclasses.asdict` and JSON have made a dictionary of."""
+        grading = stored["grading"]
+        if grading:
+            grading = Grading(tuple(grading["depths"]), tuple(map(tuple, grading["steps"])))
+        return cls(stored["lateral"], grading, stored["layer"])
+
+
+@dataclass(frozen=True)
 class Grid:
-    """A staggered grid with one spacing along all axes.
+    """A staggered grid, which is uniform or else coarsens with depth.
 
     Tuples are in the kernels' order, [z, (y), x], which is the reverse of a model's. A `staggering`
     names the axes along which a quantity lies half a cell from the nodes.
+
+    Arrays have the same shape at all depths. In a coarse level the ground takes only the first
+    cells of each row, and the others repeat the material of its edge.
     """
 
     spacing: float
+    """The lateral spacing of the top level, in metres. It is the kernels' unit of length."""
     order: int
     top: Top
     """The boundary condition at the top."""
@@ -37,55 +76,123 @@ class Grid:
     """The cells that hold the model. Beyond them, the material of the model's edge is repeated."""
     layer: int
     """The thickness of each absorbing layer, in cells."""
+    grading: Grading | None
+    """How the cells grow with depth, through the absorbing layers too."""
+    sizes: Spacing = field(compare=False)
+    """The spacing from which the grid was made."""
 
     @classmethod
-    def covering(cls, model: Model, spacing: float, order: int, layer: int | None = None) -> Grid:
+    def covering(
+        cls, model: Model, spacing: float | Spacing, order: int, layer: int | None = None
+    ) -> Grid:
         """Return the grid that covers a model's extents with this spacing."""
-        layer = layer or LAYER_CELLS[len(model.shape)]
-        origin, shape, core, border = [], [], [], layer + _MARGIN
+        spacing = spacing if isinstance(spacing, Spacing) else Spacing(spacing)
+        layer, grading = layer or spacing.layer or LAYER_CELLS[len(model.shape)], spacing.grading
+        origin, shape, core, border = [], [], [], layer + MARGIN
         for number, (first, last) in enumerate(reversed(extents(model))):
             surface = model.free_surface and number == 0
-            before = 0 if surface else border
-            origin.append(first - before * spacing)
-            nodes = before + ceil((last - first) / spacing - 1e-9) + 1 + border
-            shape.append(max(nodes, smallest_axis(surface, layer)))
-            core.append(slice(max(before - 2, 0), max(nodes - layer, SURFACE_CELLS)))
+            before, start = (0, 0) if surface else (border, border - 2)
+            within, outermost = ceil((last - first) / spacing.lateral - 1e-9) + 1, 1.0
+            if grading and number == 0:
+                within, outermost = len(grading.depths), grading.depths[1]
+            elif grading and grading.steps:  # The margin is under one cell of a coarse level.
+                start = layer - 1
+            origin.append(first - before * outermost * spacing.lateral)
+            shape.append(max(before + within + border, smallest_axis(surface, layer)))
+            core.append(slice(start, max(before + within + MARGIN, SURFACE_CELLS)))
         shape[-1] += -shape[-1] % ROW_MULTIPLE
         top: Top = physics_of(model).free_surface if model.free_surface else "absorbing"
-        return cls(spacing, order, top, tuple(origin), tuple(shape), tuple(core), layer)
+        grading = grading and _with_borders(grading, 0 if model.free_surface else border, shape[0])
+        layout = tuple(origin), tuple(shape), tuple(core)
+        return cls(spacing.lateral, order, top, *layout, layer, grading, spacing)
+
+    def __str__(self) -> str:
+        if not self.grading:
+            return f"{self.spacing:.4g} m"
+        heights = self.spacing * np.diff(self.grading.depths)
+        widest = self.cell_size("x", level=len(self.levels) - 1)
+        widths = f"{self.spacing:.3g}" + f" to {widest:.3g}" * (len(self.levels) > 1)
+        return f"{widths} m across and {heights.min():.3g} to {heights.max():.3g} m in depth"
 
     @property
     def axes(self) -> str:
         """The names of the axes, in the order of an array's."""
         return "zx" if len(self.shape) == 2 else "zyx"
 
-    def axis(self, name: str) -> Axis:
-        """Return the difference operators and the quadrature weights along an axis."""
-        return grid_axes(self.order, self.axes, self.shape, self.top, self.layer)[name]
+    @property
+    def levels(self) -> tuple[Level, ...]:
+        """The parts of the grid that each have one lateral spacing, from the top down."""
+        return grid_levels(self.order, self.shape, self.top, self.layer, self.grading)
 
-    def edges(self, name: str, staggering: str) -> np.ndarray:
+    @property
+    def cells(self) -> int:
+        """The number of cells that a time step updates."""
+        return sum(prod(level.shape) for level in self.levels)
+
+    def domain(self, scheme: Scheme) -> Domain:
+        """Return this grid as the kernels take it."""
+        return Domain(scheme, self.shape, self.top, self.layer, self.grading)
+
+    def axis(self, name: str, level: int = 0) -> Axis:
+        """Return the difference operators and the quadrature weights along an axis."""
+        return self.levels[level].axes[name]
+
+    def position(self, name: str, index: np.ndarray, level: int = 0) -> np.ndarray:
+        """Return the coordinate in metres of each fractional index along an axis."""
+        nodes = self.axis(name, level).nodes
+        if name == "z" and self.grading:
+            index = self.axis(name).position(index)
+        elif level:
+            index = nodes[0] + (nodes[1] - nodes[0]) * index
+        return self.origin[self.axes.index(name)] + self.spacing * index
+
+    def index(self, name: str, position: np.ndarray, level: int = 0) -> np.ndarray:
+        """Return the fractional index of each coordinate, which is the inverse of `position`."""
+        nodes = self.axis(name, level).nodes
+        cells = (position - self.origin[self.axes.index(name)]) / self.spacing
+        if name == "z" and self.grading:
+            return self.axis(name).index(cells)
+        return (cells - nodes[0]) / (nodes[1] - nodes[0])
+
+    def cell_size(self, name: str, index: np.ndarray | float = 0.0, level: int = 0) -> np.ndarray:
+        """Return the spacing in metres along an axis, at each fractional index."""
+        axis = self.axis(name, level)
+        return self.spacing * axis.position(index if name == "z" else 0 * index, 1)
+
+    def edges(self, name: str, staggering: str, level: int = 0) -> np.ndarray:
         """Return the borders, in metres along an axis, of the cells of a staggered quantity."""
         axis, location = self.axis(name), _location(name, staggering)
         first = -0.5 if location == "node" and not axis.free_surface else 0.0
-        cells = first + np.r_[0, np.cumsum(axis.weights[location])]
-        return self.origin[self.axes.index(name)] + self.spacing * cells
+        return self.position(name, first + np.r_[0, np.cumsum(axis.weights[location])], level)
 
-    def lengths(self, name: str, staggering: str) -> np.ndarray:
-        """Return the lengths of those cells in spacings, as the absorbing layers stretch them."""
-        axis, location = self.axis(name), _location(name, staggering)
-        return axis.weights[location] / axis.stretch[location]
+    def lengths(self, name: str, staggering: str, level: int = 0) -> np.ndarray:
+        """Return the lengths of those cells over `spacing`, as the layers stretch them."""
+        lengths = self.axis(name, level).lengths(_location(name, staggering))
+        return np.pad(lengths, (0, self.axis(name).size - len(lengths)), "edge")
+
+    def level_at(self, index: np.ndarray) -> np.ndarray:
+        """Return the number of the level that holds each depth index."""
+        return np.searchsorted([level.indices.stop for level in self.levels[:-1]], index, "right")
 
     @property
     def core_shape(self) -> tuple[int, ...]:
         """The number of cells of the core along each axis."""
         return tuple(part.stop - part.start for part in self.core)
 
-    def core_coordinates(self, staggering: str) -> dict[str, np.ndarray]:
+    def core_levels(self) -> Iterator[tuple[int, slice]]:
+        """Yield the number of each level, with the slabs of the core that it holds."""
+        top, bottom = self.core[0].start, self.core[0].stop
+        for number, level in enumerate(self.levels):
+            first, end = np.clip([level.indices.start, level.indices.stop], top, bottom) - top
+            yield number, slice(first, end)
+
+    def core_coordinates(self, staggering: str, level: int = 0) -> dict[str, np.ndarray]:
         """Return a staggered quantity's coordinates on the core, named and ordered as a model's."""
         coordinates = {
-            axis.replace("z", "depth"): first
-            + self.spacing * (np.arange(core.start, core.stop) + (axis in staggering) / 2)
-            for axis, first, core in zip(self.axes, self.origin, self.core, strict=True)
+            axis.replace("z", "depth"): self.position(
+                axis, np.arange(core.start, core.stop) + (axis in staggering) / 2, level
+            )
+            for axis, core in zip(self.axes, self.core, strict=True)
         }
         return dict(reversed(coordinates.items()))
 
@@ -94,23 +201,44 @@ class Grid:
         padding = [(p.start, n - p.stop) for p, n in zip(self.core, self.shape, strict=True)]
         return np.pad(np.broadcast_to(values, self.core_shape), padding, "edge")
 
+    def extended_laterally(self, values: np.ndarray) -> np.ndarray:
+        """Extend some slabs of the core over the whole width of the grid."""
+        padding = [(p.start, n - p.stop) for p, n in zip(self.core, self.shape, strict=True)]
+        return np.pad(values, [(0, 0), *padding[1:]], "edge")
+
     def integrated(self, values: np.ndarray, staggering: str) -> np.ndarray:
         """Multiply by each cell's volume, and then apply the transpose of `extended`.
 
         Each cell beyond the core is added to the cell of the core whose material it repeats.
         """
-        for number, (name, part) in enumerate(zip(self.axes, self.core, strict=True)):
-            lengths = self.lengths(name, staggering).astype(values.dtype)
+
+        def fold(values: np.ndarray, number: int, level: int = 0) -> np.ndarray:
+            part, lengths = self.core[number], self.lengths(self.axes[number], staggering, level)
             cells = np.arange(len(lengths))
             repeated = cells.clip(part.start, part.stop - 1) - part.start
-            values = along(number, sparse.csr_array((lengths, (repeated, cells)))).apply(values)
-        return values
+            matrix = sparse.csr_array((lengths.astype(values.dtype), (repeated, cells)))
+            return along(number, matrix).apply(values)
+
+        values, parts = fold(values, 0), []
+        for level, slabs in self.core_levels():
+            parts.append(values[slabs])
+            for number in range(1, values.ndim):
+                parts[-1] = fold(parts[-1], number, level)
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def below_surface(self) -> np.ndarray:
         """Return a mask along z that is 0 on the nodes of a free surface and 1 elsewhere."""
         mask = np.ones((self.shape[0],) + (1,) * (len(self.shape) - 1))
         mask[0] = self.top == "absorbing"
         return mask
+
+
+def _with_borders(grading: Grading, above: int, slabs: int) -> Grading:
+    """Add slabs as thick as the outermost: some above the model, and the rest below it."""
+    heights = np.diff(grading.depths)
+    heights = np.pad(heights, (above, slabs - 1 - above - len(heights)), "edge")
+    steps = tuple((index + above, spacing) for index, spacing in grading.steps)
+    return Grading((0.0, *np.cumsum(heights).tolist()), steps)
 
 
 def _location(name: str, staggering: str) -> str:

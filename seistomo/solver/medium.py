@@ -17,7 +17,7 @@ from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.cpu.stability import stability_factor
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.memory_variables import RelaxationMechanisms
-from _seistomo_kernels.scheme import Domain, Scheme, perturbation_slot
+from _seistomo_kernels.scheme import Scheme, perturbation_slot
 from seistomo._base.autodiff import Operand, Variable, second_order_product, vector_jacobian_product
 from seistomo._base.errors import InvalidModelError
 from seistomo.model.files import Arrays
@@ -140,13 +140,16 @@ class Discretisation:
         self._stiffening, self._water = relaxation.unrelaxed if relaxation else 0.0, water(model)
         physics = physics_of(model)
         family = physics.kernel_family
-        scheme = Scheme(family, grid.axes, grid.order, precision, curvilinear=is_curvilinear(model))
+        scheme = Scheme(family, grid.axes, grid.order, precision)
+        scheme = replace(scheme, curvilinear=is_curvilinear(model), graded=bool(grid.grading))
         cells = self._core_values(scheme)
         moduli = [cells[name] for name in scheme.equation.moduli]
         self._modulus_scale = largest = float(max(map(np.max, moduli)))
         round_off = max(1e-13, float(np.finfo(precision).eps))
         allows_laplacian = family == "scalar" and not (
-            scheme.curvilinear or (relaxation and physics.velocity_coefficients == "moduli")
+            scheme.curvilinear
+            or scheme.graded
+            or (relaxation and physics.velocity_coefficients == "moduli")
         )
         if allows_laplacian and min(map(np.min, moduli)) >= (1 - round_off) * largest:
             scheme = replace(scheme, unit_moduli=True)
@@ -240,7 +243,12 @@ class Discretisation:
         """Return the energy density at the model's samples, from a squared field on the core."""
         grid, coordinates = self._grid, self._model.coordinates
         mass = _mass(Variable(self.medium.coefficients[0][grid.core])).value
-        return interpolating(grid.core_coordinates(""), coordinates).apply((mass * squares).T)
+        energy, finest = (mass * squares).T, grid.core_coordinates("")
+        for level, slabs in list(grid.core_levels())[1:]:
+            depths = {"depth": finest["depth"][slabs]}
+            to_finest = interpolating(grid.core_coordinates("", level) | depths, finest | depths)
+            energy[..., slabs] = to_finest.apply(energy[..., slabs])
+        return interpolating(finest, coordinates).apply(energy)
 
     def _coefficient_derivatives(
         self, cells: Mapping[str, Variable], parameters: Collection[str], images: Iterable[Operand]
@@ -285,10 +293,8 @@ class Discretisation:
         grid = self._grid
         cells = self._in_kernel_units(scheme, cells, time_step)
         extended = (grid.extended(cells[name]) for name in scheme.slots("medium"))
-        slopes = map(grid.extended, surface_slopes(self._model, grid, scheme))
-        return MaterialCoefficients(
-            Domain(scheme, grid.shape, grid.top, grid.layer), extended, slopes, mechanisms
-        )
+        slopes = surface_slopes(self._model, grid, scheme)
+        return MaterialCoefficients(grid.domain(scheme), extended, slopes, mechanisms)
 
     def _core_values(
         self, scheme: Scheme, direction: Arrays | None = None
@@ -335,9 +341,9 @@ class Discretisation:
         return inputs, real_coefficients(cells, self._stiffening)
 
 
-def round_down(value: float) -> float:
-    """Round down to a power of 2^(1/32), so that similar models get the same spacing and step."""
-    return 2 ** (floor(32 * log2(value)) / 32)
+def round_down(value: float, per_octave: int = 32) -> float:
+    """Round down to a few values, so that similar models get the same spacing and step."""
+    return 2 ** (floor(per_octave * log2(value)) / per_octave)
 
 
 def _mass(inverse_mass: Variable) -> Variable:

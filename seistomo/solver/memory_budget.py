@@ -87,13 +87,13 @@ def _gpu_budget(
 ) -> MemoryBudget:
     """Plan within the GPU's free memory, or within the user's limit if that is lower."""
     layout, storage = CudaLayout(medium.coefficients.domain), backend.storage
-    snapshot, free = layout.bytes("snapshot"), available_bytes()
-    checkpoint_slots = len(medium.scheme.state)
+    snapshot, checkpoint_slots = layout.bytes("snapshot"), len(medium.scheme.state)
     fixed = (
         2 * checkpoint_slots * snapshot  # the forward and the adjoint wavefield
         + sum(map(layout.bytes, ["medium", "stress", *images]))
         + traces
     )
+    free = available_bytes(fixed + blocks * snapshot)
     memory = min(free, storage.gpu_memory or free)
     if memory < fixed + snapshot:
         limit, remedy = (

@@ -2,18 +2,24 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import atan, degrees, prod
 
+import numpy as np
+
+from _seistomo_kernels.axis import LAYER_CELLS
 from seistomo._base.arguments import check_choice, check_count, check_positive
 from seistomo._base.errors import InputError
 from seistomo._base.formatting import length_text
 from seistomo._base.machine import machine_memory
 from seistomo._base.signals import Band
 from seistomo.model.model import Model, attenuates, highest_velocity, lowest_velocity, physics_of
+from seistomo.solver.absorbing import layer_cells
 from seistomo.solver.attenuation import Relaxation
+from seistomo.solver.cell_sizes import CellSizes, error_budget, tolerance_for
+from seistomo.solver.coarsening import cheapest_spacing
 from seistomo.solver.curvilinear import steepest_slope
-from seistomo.solver.grid import Grid
+from seistomo.solver.grid import Grid, Spacing
 from seistomo.solver.medium import Discretisation
 from seistomo.solver.spacing import Spectrum, coarsest_spacing, dispersion_error
 from seistomo.solver.uniform_q import UniformQ, without_q
@@ -30,6 +36,8 @@ INVERSION_TOLERANCE = 0.1
 
 FEWEST_ABSORBING_CELLS = 8
 
+_BEST_ACCURACY, _WORST_ACCURACY = 0.002, 0.3
+_MOST_COARSENING = 2.0
 _MOST_STEPS = 5_000_000
 _STEEPEST_SLOPE = 2.0
 
@@ -44,6 +52,8 @@ class Numerics:
     time_step: float | None = None
     absorbing_cells: int | None = None
     attenuation: str = "memory-variables"
+    accuracy: float | None = None
+    coarsening: bool | None = None
 
     def __post_init__(self) -> None:
         check_choice("precision", self.precision, ("float32", "float64"))
@@ -53,6 +63,17 @@ class Numerics:
         check_positive("time_step", self.time_step, "seconds")
         check_count("absorbing_cells", self.absorbing_cells, least=FEWEST_ABSORBING_CELLS)
         check_choice("attenuation", self.attenuation, ("memory-variables", "filter"))
+        if self.accuracy is not None and not _BEST_ACCURACY <= self.accuracy <= _WORST_ACCURACY:
+            raise InputError(
+                f"`accuracy` is {self.accuracy:g}. Give the relative error that the seismograms "
+                f"may have, from {_BEST_ACCURACY:g} to {_WORST_ACCURACY:g}: 0.03 is 3%."
+            )
+        if self.coarsening is not None:
+            check_choice("coarsening", self.coarsening, (True, False))
+
+    def tolerance(self, default: float) -> float:
+        """Return the numerical dispersion that the user's accuracy allows, or else a default."""
+        return tolerance_for(self.accuracy) if self.accuracy else default
 
     def filters_q(self, model: Model) -> bool:
         """Return whether a model's attenuation is applied to the seismograms of a lossless run."""
@@ -69,7 +90,7 @@ class Numerics:
     def choose_spacing(
         self, model: Model, shots: Sequence[Shot], band: Band | None, tolerance: float
     ) -> float:
-        """Return the user's spacing, or else the coarsest that is within the tolerance."""
+        """Return the user's spacing, or else the coarsest for a uniform grid's dispersion."""
         duration = max(shot.times.end for shot in shots)
         spectrum = highest_spectrum(shots, band)
         if self.spacing is None:
@@ -83,11 +104,54 @@ class Numerics:
             )
         return self.spacing
 
-    def grid(self, model: Model, spacing: float) -> Grid:
+    def forward_cells(self, model: Model, shots: Sequence[Shot], band: Band | None) -> Spacing:
+        """Return the cells for forward modelling, at the user's accuracy or else the default."""
+        return self.choose_cells(model, shots, band, self.tolerance(FORWARD_TOLERANCE))
+
+    def choose_cells(
+        self,
+        model: Model,
+        shots: Sequence[Shot],
+        band: Band | None,
+        tolerance: float,
+        resolved_velocity: float | None = None,
+        will_change: bool = False,
+    ) -> Spacing:
+        """Return the user's uniform spacing, or else the cheapest that is within the tolerance.
+
+        Ground that is slower than `resolved_velocity` does not refine the grid. If the model
+        `will_change`, the grid coarsens more cautiously.
+        """
+        given = self.spacing and self.choose_spacing(model, shots, band, tolerance)
+        spectrum, order = highest_spectrum(shots, band), self.order_for(model)
+        sizes = CellSizes(
+            model, shots, spectrum, order, tolerance, given, resolved_velocity or 0.0, will_change
+        )
+
+        def layer_for(spacing: Spacing) -> int:
+            points = highest_velocity(model) / sizes.typical_frequency / spacing.lateral
+            # Waves graze the layers most where there is no free surface.
+            may_be_thin = spacing.grading and model.free_surface and not given
+            allowed = max(tolerance, error_budget(tolerance) / 3) / 2 if may_be_thin else None
+            return layer_cells(len(model.shape), points, allowed)
+
+        if self.coarsening or (self.coarsening is None and not given):
+            # This refuses an absurd size before any time is spent on it.
+            self.grid(model, _MOST_COARSENING * sizes.uniform)
+            default = self.absorbing_cells or LAYER_CELLS[len(model.shape)]
+            spacing = cheapest_spacing(sizes, default)
+        elif given:
+            spacing = Spacing(given)
+        else:
+            finest = min(sizes.vertical[1:].min(), sizes.lateral.min())
+            spacing = Spacing(sizes.uniform if finest >= 0.85 * sizes.uniform else float(finest))
+        return replace(spacing, layer=layer_for(spacing))
+
+    def grid(self, model: Model, spacing: float | Spacing) -> Grid:
         """Return the grid for a model, and refuse one that is too large or too steep."""
         grid = Grid.covering(model, spacing, self.order_for(model), self.absorbing_cells)
         _check_size(grid, machine_memory())
-        if (slope := steepest_slope(model, spacing)) > _STEEPEST_SLOPE:
+        if (slope := steepest_slope(model, grid.spacing)) > _STEEPEST_SLOPE:
             raise InputError(
                 f"The `topography` slopes at {degrees(atan(slope)):.0f} degrees, and the limit is "
                 f"{degrees(atan(_STEEPEST_SLOPE)):.0f}. Check that x and the elevations are both "
@@ -174,4 +238,19 @@ def highest_spectrum(shots: Sequence[Shot], band: Band | None) -> Spectrum:
 def cell_updates(model: Model, grid: Grid, shots: Sequence[Shot]) -> float:
     """Estimate the number of cell updates that one simulation of all the shots takes."""
     seconds = sum(shot.times.end - shot.times.start for shot in shots)
-    return prod(grid.shape) * seconds / _typical_step(model, grid.spacing)
+    return grid.cells * seconds / _typical_step(model, _cell_at_fastest(model, grid))
+
+
+def _cell_at_fastest(model: Model, grid: Grid) -> float:
+    """Return the uniform spacing that has about the same stable time step as a grid."""
+    if not grid.grading:
+        return grid.spacing
+    levels = model.coordinates["depth"]
+    by_depth = model[physics_of(model).velocities[0]].reshape(-1, len(levels)).max(axis=0)
+    indices = np.arange(grid.shape[0])
+    widths = np.array([grid.cell_size("x", level=n) for n in range(len(grid.levels))])
+    lateral = (len(grid.shape) - 1) / widths[grid.level_at(indices)] ** 2
+    sizes = np.sqrt(len(grid.shape) / (lateral + 1 / grid.cell_size("z", indices) ** 2))
+    return float(
+        by_depth.max() * min(sizes / np.interp(grid.position("z", indices), levels, by_depth))
+    )

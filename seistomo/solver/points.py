@@ -6,6 +6,7 @@ and the transpose of its derivative injects a moment, so reciprocity holds to ro
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from math import prod
 
 import numpy as np
@@ -20,21 +21,39 @@ from seistomo.solver.sea_floor import keep_to_one_side
 from seistomo.solver.terms import Term
 from seistomo.survey.source import Position
 
+_SEGMENT_AXES = 0, 0, 1, 0
+"""The axis along which each array of `Points` lists the segments."""
+
 
 def sampling_weights(medium: Medium, terms: Sequence[Term]) -> Points:
     """Return the weights that evaluate the terms from the wavefield at the nodes."""
+    terms, levels = [*terms, *_metric_terms(medium, terms)], medium.grid.levels
+    if len(levels) == 1:
+        return _weights_in_level(medium, terms, 0)
+    depths, parts = grid_coordinates(medium.grid, [term.position for term in terms])[0], []
+    for number, level in enumerate(levels):
+        is_near = (level.indices.start - SEGMENT < depths) & (depths < level.indices.stop + SEGMENT)
+        parts.append(_weights_in_level(medium, list(compress(terms, is_near)), number))
+    points = concatenated(parts)
+    kept = points.weights.any(axis=1)
+    return Points(*map(np.compress, [kept] * len(points), points, _SEGMENT_AXES))
+
+
+def _weights_in_level(medium: Medium, terms: Sequence[Term], level: int) -> Points:
+    """Return the part of the terms' weights that lies in one level of the grid."""
     grid, fields = medium.grid, medium.scheme.equation.fields
-    terms = [*terms, *_metric_terms(medium, terms)]
     slots = np.array([list(fields).index(term.field) for term in terms], np.intp)
-    coordinates, factors = grid_coordinates(grid, [term.position for term in terms]), []
-    for axis, coordinate in zip(grid.axes, coordinates, strict=True):
+    positions, factors = [term.position for term in terms], []
+    for axis, coordinate in zip(grid.axes, grid_coordinates(grid, positions, level), strict=True):
         index = coordinate - 0.5 * np.array([axis in each for each in fields.values()])[slots]
         nodes, value, derivative = segment_weights(index, mirrored=grid.top == "pressure-free")
         if axis == "z" and medium.scheme.free_slip:
-            is_horizontal = [term.field != "z" and not term.derivative for term in terms]
-            keep_to_one_side(medium, coordinates, np.array(is_horizontal, bool), nodes, value)
+            is_horizontal = np.array([t.field != "z" and not t.derivative for t in terms], bool)
+            keep_to_one_side(medium, grid_coordinates(grid, positions), is_horizontal, nodes, value)
         is_derivative = np.array([term.derivative == axis for term in terms], bool)[:, None]
-        factors.append((nodes, np.where(is_derivative, derivative / grid.spacing, value)))
+        derivative /= grid.cell_size(axis, coordinate[:, None], level)
+        factor = np.where(is_derivative, derivative, value)
+        factors.append((nodes, factor * (grid.level_at(nodes) == level) if axis == "z" else factor))
     channels = np.array([term.channel for term in terms], np.intp)
     weights = np.array([term.weight for term in terms])
     return tensor_product(medium, channels, slots, weights, factors)
@@ -48,8 +67,10 @@ def injection_weights(medium: Medium, points: Points, perturbation: bool = False
     grid, (slots, *nodes), fields = medium.grid, points.cells, medium.scheme.equation.fields
     inverse_masses = medium.slots(*(map(perturbation_slot, fields) if perturbation else fields))
     weights = points.weights * medium.coefficients.at(inverse_masses[slots], *nodes)
+    levels, level = range(len(grid.levels)), grid.level_at(nodes[0])
     for axis, node in zip(grid.axes, nodes, strict=True):
-        weights /= np.array([grid.lengths(axis, each) for each in fields.values()])[slots, node]
+        lengths = [[grid.lengths(axis, each, n) for each in fields.values()] for n in levels]
+        weights /= np.array(lengths)[level, slots, node]
     return points._replace(weights=weights)
 
 
@@ -101,10 +122,10 @@ class ChannelWeights:
         )
 
 
-def grid_coordinates(grid: Grid, positions: Sequence[Position]) -> np.ndarray:
-    """Return the positions in cells from the grid's first node, as [axis, point]."""
-    depth_first = np.reshape([each[::-1] for each in positions], (-1, len(grid.axes)))
-    return ((depth_first - grid.origin) / grid.spacing).T
+def grid_coordinates(grid: Grid, positions: Sequence[Position], level: int = 0) -> np.ndarray:
+    """Return the positions as fractional indices of a level's nodes, as [axis, point]."""
+    depth_first = np.reshape([each[::-1] for each in positions], (-1, len(grid.axes))).T
+    return np.array([grid.index(*each, level) for each in zip(grid.axes, depth_first, strict=True)])
 
 
 def tensor_product(
@@ -131,8 +152,7 @@ def tensor_product(
 
 def concatenated(parts: Sequence[Points]) -> Points:
     """Return the segments of several sets of weights as one set."""
-    segment_axes = 0, 0, 1, 0
-    return Points(*map(np.concatenate, zip(*parts, strict=True), segment_axes))
+    return Points(*map(np.concatenate, zip(*parts, strict=True), _SEGMENT_AXES))
 
 
 def surface_slope_at(medium: Medium, field: str, axis: str, coordinates: np.ndarray) -> np.ndarray:
@@ -140,7 +160,7 @@ def surface_slope_at(medium: Medium, field: str, axis: str, coordinates: np.ndar
     staggering = medium.scheme.equation.fields[field]
     offsets = [[(name in staggering) / 2] for name in medium.grid.axes[1:]]
     slot = medium.scheme.slots("surface_slopes").index(f"slope_{field}{axis}")
-    [slope] = medium.coefficients.surface_slopes[slot]
+    slope = medium.coefficients.surface_slopes[slot][0]
     return ndimage.map_coordinates(slope, coordinates[1:] - offsets, float, order=1, mode="nearest")
 
 

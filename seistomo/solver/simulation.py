@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import zip_longest
 from math import ceil
 from typing import TypeVar
 
@@ -111,7 +112,8 @@ def _run_schedule(
     snapshots, adjoint = forward.propagator.snapshots(schedule.memory_slots), None
     scratch = forward.backend.storage.folder
     with checkpoint_store(forward.propagator, schedule, snapshots, scratch) as checkpoints:
-        for action, blocks, checkpoint in schedule.actions():
+        actions = list(schedule.actions())
+        for (action, blocks, checkpoint), following in zip_longest(actions, actions[1:]):
             steps = range(blocks.start * stride, min(blocks.stop * stride, count))
             block, step_in_block = np.divmod(np.arange(len(steps)), stride)
             # Illumination is summed on the first forward pass only, so checkpointing cannot
@@ -126,6 +128,8 @@ def _run_schedule(
                 case "restore":
                     checkpoints.restore(checkpoint)
                 case "reverse":
+                    if following and following.kind == "restore":
+                        checkpoints.prefetch(following.checkpoint)
                     indices = np.where(step_in_block == 0, block, -1)
                     forward.advance(steps, Task.SNAPSHOT | tasks, indices, snapshots)
                     if adjoint is None:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import partial, reduce
 from threading import RLock
 from typing import Any, TypeVar
 
@@ -21,6 +21,7 @@ from seistomo.solver.medium import Discretisation, Medium, Sensitivity
 from seistomo.solver.plausibility import PlausibilityChecks
 from seistomo.solver.resources import Resources
 from seistomo.solver.result_cache import CacheEntry, ResultCache
+from seistomo.solver.shot_groups import GroupingPool, group_size
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.source_gradients import SourceGradient
 from seistomo.solver.summation import subranges, sum_on_workers
@@ -212,14 +213,14 @@ class Simulator:
     def _batch(self, medium: Medium, items: Sequence[_Item], runs: int) -> Iterator[Workers]:
         """Yield workers that suit that many runs of each item, and show the batch's progress."""
         seconds = sum(_shot(item).times.end - _shot(item).times.start for item in items)
-        work = runs * float(np.prod(medium.grid.shape)) * seconds / medium.time_step
+        work = runs * medium.grid.cells * seconds / medium.time_step
         with self._lock:
             if self._is_in_long_job:
-                yield self.workers.ready_for(1, 0)
+                yield _in_groups(self.workers.ready_for(1, 0), medium, items)
                 return
             workers = self.workers.ready_for(len(items), work)
             with progress_bar("Simulating", len(items)) as self._count_source:
-                yield workers
+                yield _in_groups(workers, medium, items)
             self._count_source = lambda: None
 
     def _map(
@@ -266,15 +267,21 @@ class Simulator:
         sources: range,
     ) -> PartialGradient:
         """Sum in this process, in the workers' order, so that the result has the same bits."""
-        if len(sources) == 1:
-            is_fitted = solves[sources.start] > 1
-            call = _call(partial(tasks.partial_gradient, is_fitted), job, ordered[sources.start])
-            [total] = workers.pool.results([call])
-            self._finished(call, solves[sources.start])
+        total, parts = PartialGradient([], None), subranges(sources)
+        if any(len(part) > 1 for part in parts):
+            for part in parts:
+                total = total.plus(self._sum_in_memory(workers, job, ordered, solves, part))
             return total
-        total = PartialGradient([], None)
-        for part in subranges(sources):
-            total = total.plus(self._sum_in_memory(workers, job, ordered, solves, part))
+        at_once = workers.pool.size if isinstance(workers.pool, GroupingPool) else 1
+        for first in range(0, len(sources), at_once):
+            numbers = sources[first : first + at_once]
+            calls = [
+                _call(partial(tasks.partial_gradient, solves[n] > 1), job, ordered[n])
+                for n in numbers
+            ]
+            total = reduce(PartialGradient.plus, workers.pool.results(calls), total)
+            for number, call in zip(numbers, calls, strict=True):
+                self._finished(call, solves[number])
         return total
 
     def _sum_through_files(
@@ -335,6 +342,12 @@ class Simulator:
         self.solves += solves
         self._count_source()
         _log.debug(f"Finished {call.name}.")
+
+
+def _in_groups(workers: Workers, medium: Medium, items: Sequence[_Item]) -> Workers:
+    """Return the workers, with a pool that groups the shots if their GPUs gain from that."""
+    size = group_size(medium, list(map(_shot, items)), workers.backend)
+    return replace(workers, pool=GroupingPool(workers.pool, size)) if size > 1 else workers
 
 
 def _tangent_job(

@@ -14,6 +14,7 @@ from seistomo._base.errors import InputError
 from seistomo._base.optional import import_extra
 from seistomo.model.model import Model, extents
 from seistomo.solver.backend import Backend
+from seistomo.solver.grid import Spacing
 from seistomo.solver.interpolation import segment_weights
 from seistomo.solver.medium import Medium
 from seistomo.solver.numerics import Numerics, highest_spectrum
@@ -73,9 +74,9 @@ class Snapshots:
 
 
 def take_snapshots(
-    numerics: Numerics, model: Model, spacing: float, shot: Shot, times: ArrayLike
+    numerics: Numerics, model: Model, spacing: Spacing, shot: Shot, times: ArrayLike
 ) -> Snapshots:
-    """Simulate a shot on a grid of that spacing, and keep its field at those times."""
+    """Simulate a shot on a uniform grid of that spacing, and keep its field at those times."""
     when = np.array(times, float, ndmin=1)
     if (
         when.ndim != 1
@@ -91,7 +92,7 @@ def take_snapshots(
     ascending, order = np.unique(when, return_inverse=True)
     frames = list(wavefields(medium, model, shot, ascending.tolist()))
     fields = {name: np.array([frames[n][name] for n in order]) for name in frames[0]}
-    return Snapshots(when, node_coordinates(model, spacing), fields)
+    return Snapshots(when, node_coordinates(model, grid.spacing), fields)
 
 
 def wavefields(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal, Self
 
@@ -18,7 +19,7 @@ from seistomo.model.validation import check_physical, check_units
 from seistomo.parallel.slurm_settings import Slurm
 from seistomo.solver.adjoint_sources import FixedAdjointSource
 from seistomo.solver.medium import Discretisation
-from seistomo.solver.numerics import FORWARD_TOLERANCE, Numerics
+from seistomo.solver.numerics import Numerics
 from seistomo.solver.operators import Linearisation
 from seistomo.solver.placement import check_survey
 from seistomo.solver.plausibility import Acquisition
@@ -46,8 +47,15 @@ class Solver:
     survey : Survey
         The sources and stations to simulate.
     spacing : float, optional
-        The simulation's grid spacing in metres. The model keeps its own grid. By default the
-        spacing is the coarsest that is accurate for the model and the wavelet.
+        The spacing of a uniform simulation grid, in metres. The model keeps its own grid. By
+        default the grid is the cheapest that is accurate for the model and the wavelet, and it
+        may coarsen with depth.
+    accuracy : float, optional
+        The relative error that the seismograms may have on that grid, from 0.002 to 0.3. The
+        default is 0.03 for a forward run. An inversion's default is looser.
+    coarsening : bool, optional
+        Whether the grid may coarsen with depth. By default it may unless `spacing` is given. With
+        both, `spacing` is that of the slowest ground.
     precision : {"float32", "float64"}
         In float64 the gradient is exact to round-off, and takes more time and memory.
     order : {4, 8}, optional
@@ -95,6 +103,8 @@ class Solver:
         survey: Survey,
         spacing: float | None = None,
         *,
+        accuracy: float | None = None,
+        coarsening: bool | None = None,
         precision: Literal["float32", "float64"] = "float32",
         order: Literal[4, 8] | None = None,
         time_step: float | None = None,
@@ -110,7 +120,9 @@ class Solver:
         if not isinstance(survey, Survey):
             raise InputError(f"`survey` is a {type(survey).__name__}. Give a seistomo.Survey.")
         self.survey = survey
-        self.numerics = Numerics(precision, order, spacing, time_step)
+        self.numerics = Numerics(
+            precision, order, spacing, time_step, accuracy=accuracy, coarsening=coarsening
+        )
         resources = Resources.from_arguments(
             workers, threads, memory, checkpoints, scratch, scheduler, backend, slurm
         )
@@ -228,11 +240,12 @@ class Solver:
         Returns
         -------
         Snapshots
-            The pressure in a fluid and the displacement in a solid, on the simulation's grid.
+            The pressure in a fluid and the displacement in a solid, on a uniform grid.
         """
         [shot] = checked_shots(self.with_survey(self.survey.select([source])), model)
-        spacing = self.numerics.choose_spacing(model, [shot], self.survey.band, FORWARD_TOLERANCE)
-        found = take_snapshots(self.numerics, model, spacing, shot, times)
+        numerics = replace(self.numerics, coarsening=False)
+        spacing = numerics.forward_cells(model, [shot], self.survey.band)
+        found = take_snapshots(numerics, model, spacing, shot, times)
         self.simulator.solves += 1
         return found
 
@@ -251,10 +264,9 @@ def discretise_accurately(
     numerics: Numerics, model: Model, shots: Sequence[Shot], band: Band | None
 ) -> Discretisation:
     """Discretise a model on the user's grid, or else on one that suits forward modelling."""
-    spacing = numerics.choose_spacing(model, shots, band, FORWARD_TOLERANCE)
-    discretisation = numerics.discretise(model, numerics.grid(model, spacing), shots, band)
-    step = discretisation.medium.time_step
-    _log.info(f"Simulating on a grid of {spacing:.4g} m, every {step:.3g} s.")
+    grid = numerics.grid(model, numerics.forward_cells(model, shots, band))
+    discretisation = numerics.discretise(model, grid, shots, band)
+    _log.info(f"Simulating on a grid of {grid}, every {discretisation.medium.time_step:.3g} s.")
     return discretisation
 
 

@@ -1,9 +1,10 @@
 """Starting the workers that the resources call for, keeping them, and stopping them again."""
 
+import logging
 import os
 import weakref
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +14,10 @@ from _seistomo_kernels.cuda.device import use_gpu
 from seistomo._base.machine import machine_cores
 from seistomo.parallel.pool import Call, InProcess, Pool
 from seistomo.solver.backend import Backend
+from seistomo.solver.gpu_check import gpu_fault
 from seistomo.solver.resources import WORTH_PROCESSES, WORTH_THREADS, Machine, Resources
+
+_log = logging.getLogger(__name__)
 
 WORK_FOLDERS = ".seistomo-work-*"
 """The pattern of the folders through which workers exchange arrays."""
@@ -68,9 +72,23 @@ class WorkerManager:
     def _start(self) -> None:
         try:
             self._running = self._remote() if self.resources.is_remote else self._local()
+            if self._gpu_fails():
+                self.resources, self._running = replace(self.resources, backend="cpu"), None
+                self._stack.close()
+                self._start()
         except BaseException:
             self.stop()
             raise
+
+    def _gpu_fails(self) -> bool:
+        """Return whether a GPU that was found, and not asked for, disagrees with the CPU."""
+        assert self._running
+        if self.resources.backend != "auto" or self._running.backend.name != "gpu":
+            return False
+        [fault] = self._running.pool.results([Call("the check of a GPU", gpu_fault)])
+        if fault:
+            _log.warning(f"The GPU is not used, because it failed a check: {fault}.")
+        return bool(fault)
 
     def _local(self) -> Workers:
         """Keep the processes that are running, if their number is still the right one."""

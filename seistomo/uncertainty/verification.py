@@ -109,8 +109,7 @@ def _with_few_sources(objective: Objective, count: int) -> Objective:
         first_breaks=term.picks if (term := objective.first_break_term) else None,
         holdout=(),
         subset=None,
-        spacing=misfit.grid.spacing,
-    )
+    ).with_cells(misfit.grid.sizes)
     return replace(few, misfit=few.data_misfit.settings)
 
 
@@ -129,11 +128,10 @@ def _in_float64(objective: Objective) -> Objective:
 def _check_grid(objective: Objective) -> Check:
     """Compare the processed synthetics with those of the same traces on a finer grid."""
     misfit, model = objective.data_misfit, objective.unknowns.start
-    finer = replace(
-        _with_numerics(objective, objective.solver.numerics.precision, None),
-        spacing=misfit.grid.spacing / _REFINEMENT,
-        exclude_near_field=False,  # The settings already leave out the coarser grid's near field.
-    ).data_misfit
+    # The settings already leave out the coarser grid's near field.
+    with_any_step = _with_numerics(objective, objective.solver.numerics.precision, None)
+    refined = with_any_step.with_cells(misfit.grid.sizes.refined(_REFINEMENT))
+    finer = replace(refined, exclude_near_field=False).data_misfit
     coarse, fine = (
         np.concatenate([fit.compared[0] for fit in each.fits(model)], axis=None)
         for each in (misfit, finer)

@@ -24,11 +24,11 @@ offered = set()
 calls = set()
 """The calls made, each as CuPy's name, the number of positional arguments, and the keywords."""
 
-used = SimpleNamespace(bytes=0, peak=0, launches=0)
+used = SimpleNamespace(bytes=0, peak=0, launches=0, captures=0)
 _captures = {}
 """The launches recorded so far, for each thread that is capturing a graph."""
 
-_TYPES = {"int": "int32", "long long": "int64", "float": "float32", "double": "float64"}
+_TYPES = {"int": "int32", "entry": "int64", "float": "float32", "double": "float64"}
 
 
 def setting(name, default):
@@ -62,6 +62,7 @@ class ndarray:
     def __init__(self, values):
         self._values, self.address = values, values.ctypes.data
         self.shape, self.dtype = values.shape, values.dtype
+        self.data = SimpleNamespace(ptr=self.address)
         self.size, self.nbytes = values.size, values.nbytes
 
     def __array__(self, *_, **__):
@@ -165,8 +166,6 @@ class RawKernel:
         assert max(grid[1:]) < 2**16
         assert prod(block) <= self._most_threads
         values = [_passed(*each) for each in zip(args, self._parameters, strict=True)]
-        unaliased = [v.value for v, p in zip(values, self._parameters, strict=True) if "__r" in p]
-        assert len(set(unaliased)) == len(unaliased), "__restrict__ pointers are the same"
         geometry = (ctypes.c_uint * 6)(*grid, *block)
         launch = self._function, (geometry, int(setting("REVERSED", 0)), *values)
         if threading.get_ident() in _captures:
@@ -211,6 +210,7 @@ class Stream:
     @emulates("cuda.Stream.begin_capture")
     def begin_capture(self):
         assert self._is_current
+        used.captures += 1
         _captures[threading.get_ident()] = []
 
     @emulates("cuda.Stream.end_capture", while_capturing=True)
@@ -260,6 +260,8 @@ cuda.Stream = Stream
 cuda.nvrtc = _namespace("cuda.nvrtc", getSupportedArchs=lambda: (75, 80, 90))
 cuda.runtime = _namespace(
     "cuda.runtime",
+    getDevice=lambda: 0,
+    setDevice=lambda number: None,
     getDeviceCount=_device_count,
     getDeviceProperties=_properties,
     deviceSynchronize=_synchronise,

@@ -8,6 +8,7 @@ from itertools import product
 import pytest
 
 import devices
+from _seistomo_kernels.cuda.device import device
 from _seistomo_kernels.cuda.source import source
 from _seistomo_kernels.scheme import Scheme
 
@@ -30,6 +31,7 @@ SCHEMES += [
     )
 ]
 SCHEMES += [Scheme("elastic", axes, 4, "float32", tangent=True) for axes in ("zx", "zyx")]
+SCHEMES += [Scheme("elastic", a, 4, "float32", loss="moduli", graded=True) for a in ("zx", "zyx")]
 
 
 def compiled(code, architecture):
@@ -75,6 +77,8 @@ def test_every_cupy_call_of_the_gpu_back_end_fits_its_documented_signature(line,
     """The emulator offers nothing else, and checks each argument's type against the kernel's."""
     with devices.emulated(libraries) as emulator:
         line.observe().load({"run.backend": "gpu", "run.checkpoints": "hdf5"}).gradient()
+        line.load({"run.backend": "gpu"}).gradient()
+        device().release()
     assert {name for name, *_ in emulator.calls} == emulator.offered
     for name, count, keywords in emulator.calls:
         documented_signature(name).bind(*range(count), **dict.fromkeys(keywords))

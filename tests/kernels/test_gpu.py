@@ -1,10 +1,10 @@
 """The CUDA source and its propagator, against the CPU's: emulated, and on any real GPU."""
 
-import copy
 import logging
 import os
 import subprocess
 import sys
+import time
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cache
@@ -15,15 +15,17 @@ import pytest
 
 import seistomo
 from _seistomo_kernels import equations
-from _seistomo_kernels.cuda import propagator, self_test
-from _seistomo_kernels.cuda.device import Kernel
+from _seistomo_kernels.cuda import launcher, propagator, self_test
 from _seistomo_kernels.cuda.layout import CudaLayout
+from _seistomo_kernels.cuda.passes import passes
 from _seistomo_kernels.reference import NumpyPropagator
 from _seistomo_kernels.scheme import Domain, Scheme
+from seistomo._app.cli.main import main
 from seistomo._base.signals import Times
+from seistomo.solver import check_gpu, checkpointing, shot_groups
 from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.resources import Machine, Resources
-from seistomo.solver.simulation import GradientParameters, differentiate, plan_gradient, simulate
+from seistomo.solver.simulation import GradientParameters, differentiate, plan_gradient
 from seistomo.solver.simulator import Simulator
 from seistomo.survey.wavelet import Wavelet
 from surveys import discretised, error, real_ground, rough, rough_shot, samples, shot, uniform
@@ -173,34 +175,81 @@ def test_a_gradient_fits_the_free_memory_of_the_gpu(emulator, random, monkeypatc
         forward_and_adjoint(medium, one, GPU)
 
 
-def test_gpu_graphs_take_the_place_of_most_launches(emulator, random):
-    medium = discretised(rough("sh", random), 5.0).medium
+def test_one_graph_serves_every_shot_and_model_of_a_grid(emulator, random):
+    media = [discretised(rough("sh", random), 5.0).medium for _ in range(2)]
+    forward_and_adjoint(media[0], rough_shot("sh", 0.1), GPU)  # with the device's self-test
+    emulator.used.launches = emulator.used.captures = 0
+    forward_and_adjoint(media[1], rough_shot("sh", 3.0), GPU)
+    assert emulator.used.captures == 0
+    assert emulator.used.launches < 2 * 3.0 / media[1].time_step / 25
 
-    def launches(duration):
+
+def test_a_time_step_takes_two_passes_with_all_its_tasks():
+    assert len(passes(Scheme("elastic", "zyx", 4, "float32", loss="moduli"))) == 2
+
+
+def test_shots_in_a_group_share_launches_and_keep_their_results(emulator, line, monkeypatch):
+    line.observe()
+
+    def gradient():
         emulator.used.launches = 0
-        simulate(medium, rough_shot("sh", duration), GPU)
-        return emulator.used.launches
+        found = line.load({"model.vs": 190, "run.workers": 1}).gradient()
+        return found, emulator.used.launches
 
-    launches(0.1)  # with the device's self-test
-    assert launches(3.0) < 3.0 / medium.time_step / 5  # it would be five to a step
+    gradient()  # with the device's self-test
+    together, few = gradient()
+    monkeypatch.setattr(shot_groups, "MOST_SHOTS", 1)
+    in_turn, many = gradient()
+    np.testing.assert_equal(together, in_turn)
+    assert many == pytest.approx(3 * few, rel=0.1)
+
+
+def test_a_group_that_does_not_fit_is_simulated_in_turn(emulator, line, monkeypatch):
+    expected = line.observe().load({"model.vs": 190, "run.backend": "cpu"}).gradient()[1]["vs"]
+    monkeypatch.setenv("EMULATOR_BYTES", "9000000")
+    found = line.load({"model.vs": 190, "run.workers": 1}).gradient()[1]["vs"]
+    assert error(found, expected) < 1e-4
+
+
+def test_a_gpu_goes_on_computing_while_a_checkpoint_is_written(
+    emulator, random, tmp_path, monkeypatch
+):
+    medium, one = discretised(rough("elastic", random), 5.0).medium, rough_shot("elastic")
+    write, launched_meanwhile = checkpointing._CheckpointFile.write, []
+
+    def write_after_a_launch(*arguments):
+        before, deadline = emulator.used.launches, time.monotonic() + 10
+        while not launched_meanwhile and time.monotonic() < deadline:
+            if emulator.used.launches > before:
+                launched_meanwhile.append(True)
+        launched_meanwhile.append(False)
+        write(*arguments)
+
+    monkeypatch.setattr(checkpointing._CheckpointFile, "write", write_after_a_launch)
+    forward_and_adjoint(medium, one, Backend("gpu", storage=Storage(0, "hdf5", tmp_path)))
+    assert launched_meanwhile[0]
 
 
 def test_gpu_offsets_go_beyond_32_bits(emulator, monkeypatch):
     """The kernels are told that 2^26 more slabs lie above the grid, and pointed at their start."""
-    scheme, launch, slabs = Scheme("elastic", "zx", 4, "float32"), Kernel.launch, 2**26
-
-    def launch_with_offset(self, blocks, threads, arguments):
-        arguments = dict(arguments)
-        if "halo" in self.parameters:
-            arguments["halo"] += slabs
-            for name in self.parameters[: self.parameters.index("diagonals")]:
-                arguments[name] = copy.copy(arguments[name])
-                arguments[name].address -= slabs * 4 * int(np.prod(arguments[name].shape[-3:]))
-        launch(self, blocks, threads, arguments)
-
+    scheme, slabs = Scheme("elastic", "zx", 4, "float32", graded=True), 2**26
     expected = self_test._run(propagator.CudaPropagator, scheme)
-    monkeypatch.setattr(Kernel, "launch", launch_with_offset)
-    np.testing.assert_equal(self_test._run(propagator.CudaPropagator, scheme), expected)
+    sizes, address, entry = CudaLayout.sizes.fget, CudaLayout.address, launcher.entry
+
+    def moved(value):
+        is_store = len(getattr(value, "shape", ())) >= 4 and value.dtype == "float32"
+        return entry(value) - (slabs * 4 * int(np.prod(value.shape[-3:])) if is_store else 0)
+
+    def deeper(layout, *cells):
+        return address(layout, *cells) + slabs * int(np.prod(layout.array_shape("now")[1:]))
+
+    with monkeypatch.context() as patch:
+        halo = property(lambda each: sizes(each) | {"halo": sizes(each)["halo"] + slabs})
+        patch.setattr(CudaLayout, "sizes", halo)
+        patch.setattr(CudaLayout, "address", deeper)
+        patch.setattr(launcher, "entry", moved)
+        launcher.launcher.cache_clear()
+        np.testing.assert_equal(self_test._run(propagator.CudaPropagator, scheme), expected)
     vast = CudaLayout(Domain(replace(scheme, axes="zyx"), (1200,) * 3, "traction-free"))
     assert vast.address(*np.array([[2], [1199], [1199], [1199]], np.int32)) > 3 * 1200**3
 
@@ -215,7 +264,8 @@ if {overrun}:
     from _seistomo_kernels.cuda.layout import CudaLayout
     CudaLayout._halo = 1
 for axes, order in ("zx", 8), ("zyx", 4):
-    self_test._run(propagator.CudaPropagator, Scheme("elastic", axes, order, "float32"))
+    solid = Scheme("elastic", axes, order, "float32", graded=True)
+    self_test._run(propagator.CudaPropagator, solid)
     laplacian = Scheme("scalar", axes, 8, "float32", unit_moduli=True)
     self_test._run(propagator.CudaPropagator, laplacian)
 medium = t.discretised(t.rough("elastic", numpy.random.default_rng(0)), 6.0).medium
@@ -250,11 +300,29 @@ def test_cuda_is_clean_under_address_sanitizer(overrun, emulator):
     ("right", "wrong"),
     [("old[at] += sum", "old[at] -= sum"), ("modulus_image[", "modulus_image[1 + ")],
 )
-def test_a_gpu_that_differs_from_the_cpu_is_refused(right, wrong, emulator, line, monkeypatch):
-    source = propagator.source
-    monkeypatch.setattr(propagator, "source", lambda scheme: source(scheme).replace(right, wrong))
+def test_a_gpu_that_differs_from_the_cpu_is_refused(
+    right, wrong, emulator, line, monkeypatch, caplog
+):
+    source = launcher.source
+    monkeypatch.setattr(launcher, "source", lambda scheme: source(scheme).replace(right, wrong))
     with pytest.raises(seistomo.RunError, match=r"failed its self-test.*differ from the CPU's"):
-        line.load().forward()
+        line.load({"run.backend": "gpu"}).forward()
+    with pytest.raises(seistomo.RunError, match=r"acoustic 2-D case.*differ from the CPU's"):
+        check_gpu()
+    found, expected = (line.load({"run.backend": each}).forward()["S1"] for each in ("auto", "cpu"))
+    assert "The GPU is not used, because it failed a check" in caplog.text
+    np.testing.assert_array_equal(samples(found), samples(expected))
+
+
+@pytest.mark.slow
+def test_check_gpu_prints_the_difference_and_both_rates(emulator, capsys, monkeypatch):
+    assert main(["check-gpu"]) == 0
+    first, _, *rows = capsys.readouterr().out.splitlines()
+    assert first.startswith("Emulated GPU 0 agrees with the CPU.")
+    assert len(rows) == 4
+    assert all(float(row.split()[2]) < 1e-4 and int(row.split()[-1]) > 0 for row in rows)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    assert main(["check-gpu"]) == 2
 
 
 def test_auto_takes_the_gpu_and_logs_it(emulator, line, caplog):

@@ -45,9 +45,9 @@ def test_time_tiling_and_threads_change_nothing(
     physics, constant_density, threads, random, monkeypatch
 ):
     medium = discretised(rough(physics, random, True, constant_density), 2.0).medium
-    monkeypatch.setattr(propagator, "tiling", lambda layout, threads: Tiling(1, 999, 999, 999))
+    monkeypatch.setattr(propagator, "tiling", lambda *_: Tiling(1, 999, 999, 999))
     step_by_step = forward_and_adjoint(medium, physics, Backend())
-    monkeypatch.setattr(propagator, "tiling", lambda layout, threads: Tiling(3, 4, 7, 2))
+    monkeypatch.setattr(propagator, "tiling", lambda *_: Tiling(3, 4, 7, 2))
     traces, *images = forward_and_adjoint(medium, physics, Backend(threads=threads))
     assert error(traces, step_by_step[0]) < 1e-14  # sums in float64, in another order
     for found, expected in zip(images, step_by_step[1:], strict=True):

@@ -101,7 +101,7 @@ def test_tiles_threads_and_checkpoints_equal_numpy(
 ):
     model, one = case(physics, features, random, 0.06)
     medium = discretised(model, 5.0, 4, "float64").medium
-    monkeypatch.setattr(propagator, "tiling", lambda layout, threads: Tiling(3, 4, 7, 2))
+    monkeypatch.setattr(propagator, "tiling", lambda *_: Tiling(3, 4, 7, 2))
     found = forward_and_adjoint(
         medium, one, Backend(threads=2, storage=Storage(10**9, "hdf5", tmp_path))
     )

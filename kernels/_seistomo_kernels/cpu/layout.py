@@ -36,7 +36,7 @@ class CpuLayout:
     @cached_property
     def shape(self) -> tuple[int, int, int]:
         """The slabs, the rows in a slab and the vectors in a row, without the halo."""
-        slabs, *rows, nodes = self.domain.shape
+        slabs, *rows, nodes = self.domain.stored_shape
         return slabs, prod(rows), nodes // self.lanes
 
     @cached_property
@@ -67,6 +67,11 @@ class CpuLayout:
         """The vector that holds the first node."""
         return int(np.dot(self.halo, self.strides))
 
+    @cached_property
+    def slab_starts(self) -> np.ndarray:
+        """The vector that holds the first node of each slab."""
+        return self.origin + self.strides[0] * np.arange(self.shape[0])
+
     def array_shape(self, store: Store, slabs: int | None = None) -> tuple[int, int, int]:
         """Return the shape of a store's array, for the whole grid or for a number of slabs."""
         vectors = (slabs or self.padded[0]) * self.strides[0] + self.origin % self.strides[0]
@@ -86,24 +91,29 @@ class CpuLayout:
     def locate(self, *nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the vector and the lane of the nodes with indices z, (y), x."""
         vector, lane = np.divmod(nodes[-1], self.lanes)
-        above = sum(n * stride for n, stride in zip(nodes[:-1], self.strides, strict=False))
+        outer = self.domain.slabs[nodes[0]], *nodes[1:-1]
+        above = sum(n * stride for n, stride in zip(outer, self.strides, strict=False))
         return self.origin + above + vector, lane
 
     def pack(self, values: np.ndarray, into: np.ndarray) -> None:
         """Copy an array [z, (y), x] into one slot of a store, [vector, lane]."""
-        self._nodes(into)[...] = values.reshape(*self.shape, self.lanes)
+        self._nodes(into)[...] = self.domain.stored(values).reshape(*self.shape, self.lanes)
 
-    def packed_slab(self, store: Store, slots: Sequence[np.ndarray]) -> np.ndarray:
-        """Return a store of one slab, with no halo above it, from an array [1, (y), x] per slot."""
-        slab = self.zeros(*self.array_shape(store, 1))
-        rows = slab[-self.strides[0] :].reshape(*self.padded[1:], len(slots), self.lanes)
+    def packed_slopes(self, slots: Sequence[np.ndarray]) -> np.ndarray:
+        """Return the store of surface slopes, with a slab for each level and no halo above."""
+        levels = len(self.domain.levels)
+        store = self.zeros(*self.array_shape("surface_slopes", levels))
+        slabs = store[-levels * self.strides[0] :]
+        rows = slabs.reshape(levels, *self.padded[1:], len(slots), self.lanes)
         for slot, values in enumerate(slots):
-            rows[: self.shape[1], : self.shape[2], slot] = values.reshape(*self.shape[1:], -1)
-        return slab
+            vectors = values.reshape(levels, *self.shape[1:], -1)
+            rows[:, : self.shape[1], : self.shape[2], slot] = vectors
+        return store
 
     def unpacked(self, slot: np.ndarray) -> np.ndarray:
         """Return a copy of one slot of a store, as [z, (y), x]."""
-        return np.array(self._nodes(slot), order="C").reshape(self.domain.shape)
+        nodes = self.domain.without_ghosts(self._nodes(slot))
+        return np.array(nodes, order="C").reshape(self.domain.shape)
 
     def _nodes(self, slot: np.ndarray) -> np.ndarray:
         """Return a view [z, y, vector, lane] of one slot of a store, without the halo."""

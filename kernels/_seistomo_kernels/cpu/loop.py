@@ -1,7 +1,4 @@
-"""The whole time loop, in one compiled call.
-
-Threads take the time tiles in turn, as a pipeline: each trails the thread ahead through the grid.
-"""
+"""The whole time loop, in one compiled call for each thread."""
 
 import hashlib
 from collections.abc import Callable
@@ -14,6 +11,7 @@ import numpy as np
 
 from _seistomo_kernels.active_rows import ActiveSpans
 from _seistomo_kernels.compiling import compiled
+from _seistomo_kernels.cpu.ghost_exchange import EXCHANGED, GhostTable, fill_ghosts
 from _seistomo_kernels.cpu.point_weights import InterpolationWeights
 from _seistomo_kernels.cpu.primitives import (
     FLUSH_DENORMALS,
@@ -25,6 +23,7 @@ from _seistomo_kernels.cpu.primitives import (
     vector_dot,
     yield_thread,
 )
+from _seistomo_kernels.cpu.row_code import CodeOptions
 from _seistomo_kernels.cpu.time_tiling import Schedule
 from _seistomo_kernels.cpu.vectorise import stencil_intrinsic
 from _seistomo_kernels.cpu.zone_table import ZoneTable
@@ -35,8 +34,10 @@ from _seistomo_kernels.tasks import STENCILS, Task
 from _seistomo_kernels.variants import variants
 
 _SNAPSHOT, _IMAGE_MASSES, _IMAGE_MODULI, _ILLUMINATE = map(int, Task)
+_NOW, _MEMORY, _FORWARD, _STRESS = range(len(EXCHANGED))
 
-# The stencils, which `compiled_time_loop` binds anew for each scheme.
+# What `compiled_time_loop` binds anew for each scheme.
+IS_GRADED = False
 metric_terms: Any = None
 snapshot_metric_terms: Any = None
 image_moduli: Any = None
@@ -50,6 +51,7 @@ update: Any = None
 
 def _time_loop(
     zones: ZoneTable,
+    ghosts: GhostTable,
     schedule: Schedule,
     spans: ActiveSpans,
     steps: Steps,
@@ -60,11 +62,13 @@ def _time_loop(
     surface_slopes: np.ndarray,
     images: tuple[np.ndarray, ...],
     stress_rings: np.ndarray,
+    slab_starts: np.ndarray,
+    rows: np.ndarray,
     progress: np.ndarray,
     thread: int,
     threads: int,
 ) -> None:
-    """Run one thread's time tiles. `progress` counts the work items done in each time tile."""
+    """Run one thread's tiles. `progress` counts the chunks done, as [time tile, tile]."""
     mode = float_mode()
     set_float_mode(mode | FLUSH_DENORMALS)
     even, odd, damping, even_memory, odd_memory, slowest_memory = state
@@ -72,16 +76,28 @@ def _time_loop(
     count, height = len(steps.times), schedule.height
     ring = schedule.ring[CLOSURE_REACH:]
 
-    for time_tile in range(thread, (count + height - 1) // height, threads):
-        for item in range(len(schedule.time_levels)):
+    tiles, chunks = schedule.item_starts.shape[0], schedule.item_starts.shape[1] - 1
+    for number in range((count + height - 1) // height * tiles * chunks):
+        time_tile, tile, chunk = (
+            number // (tiles * chunks),
+            number // chunks % tiles,
+            number % chunks,
+        )
+        if (time_tile * schedule.team + tile % schedule.team) % threads != thread:
+            continue
+        if threads > 1 and time_tile > 0:
+            ahead = progress[time_tile - 1, schedule.awaited_tiles[tile]]
+            while load_acquire(ahead) <= schedule.awaited_chunks[chunk]:
+                yield_thread()
+        if threads > 1 and tile > 0:  # Two tiles must not add to one trace at the same time.
+            while load_acquire(progress[time_tile, tile - 1]) < max(chunk + 1, receivers.chunks):
+                yield_thread()
+
+        for item in range(schedule.item_starts[tile, chunk], schedule.item_starts[tile, chunk + 1]):
             time_level = schedule.time_levels[item]
             step = time_tile * height + time_level
             if step >= count:
                 continue
-            if threads > 1 and time_tile > 0:
-                while load_acquire(progress[time_tile - 1]) < schedule.prerequisites[item]:
-                    yield_thread()
-
             index = steps.snapshot_indices[step]
             tasks = steps.tasks if index >= 0 else 0
             now, old = (odd, even) if step & 1 else (even, odd)
@@ -98,12 +114,20 @@ def _time_loop(
             box = schedule.update_boxes[item]
             updated, with_halo = spans.updated[epoch], spans.with_halo[epoch]
 
+            interface = schedule.interfaces[item]
+            if IS_GRADED and interface >= 0:
+                fill_ghosts(ghosts, interface, _NOW, now, slab_starts, rows)
+                fill_ghosts(ghosts, interface, _MEMORY, memory, slab_starts, rows)
+                if tasks & _IMAGE_MODULI:
+                    fill_ghosts(ghosts, interface, _FORWARD, snapshot, slab_starts, rows)
             metric_terms(zones, stores, ring, schedule.metric_boxes[item], with_halo)
             if tasks & _IMAGE_MODULI:
                 snapshot_metric_terms(zones, stores, ring, schedule.metric_boxes[item], with_halo)
                 image_moduli(zones, stores, ring, schedule.strain_boxes[item], updated)
             stress(zones, stores, ring, schedule.stress_boxes[item], with_halo)
             metric_flux(zones, stores, ring, schedule.strain_boxes[item], with_halo)
+            if IS_GRADED and interface >= 0:
+                fill_ghosts(ghosts, interface, _STRESS, stress_rings[time_level], ring, rows)
             if tasks & _SNAPSHOT:
                 save_snapshot(zones, stores, ring, box, with_halo)
             if tasks & _IMAGE_MASSES:
@@ -125,22 +149,22 @@ def _time_loop(
                 n = receivers.order[k]
                 recorded = vector_dot(now, receivers.address[n], receivers.weights, n)
                 steps.traces[step, receivers.channel[n]] += recorded
-            store_release(progress[time_tile], item + 1)
+        store_release(progress[time_tile, tile], chunk + 1)
     set_float_mode(mode)
 
 
 @cache
-def compiled_time_loop(scheme: Scheme) -> Callable[..., None]:
+def compiled_time_loop(scheme: Scheme, options: CodeOptions) -> Callable[..., None]:
     """Return the time loop with one scheme's stencils, compiled on first use and cached on disk.
 
     numba names a cache file after the function and notices edits to this file only, so the name
     carries a hash of the scheme and of the whole package. Each file then holds one kernel, which
     also lets several processes fill an empty cache at once.
     """
-    stencils = {name: stencil_intrinsic(variants(scheme), name) for name in STENCILS}
-    digest = hashlib.sha256(repr(scheme).encode())
+    stencils = {name: stencil_intrinsic(variants(scheme), name, options) for name in STENCILS}
+    digest = hashlib.sha256(repr((scheme, options)).encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
-    loop = FunctionType(_time_loop.__code__, globals() | stencils)
+    loop = FunctionType(_time_loop.__code__, globals() | stencils | {"IS_GRADED": scheme.graded})
     loop.__qualname__ = f"{scheme.family}_{digest.hexdigest()[:16]}"
     return compiled(nogil=True, _nrt=False)(loop)

@@ -22,6 +22,8 @@ class InterpolationWeights(NamedTuple):
     order: np.ndarray
     item_starts: np.ndarray
     """The entries of work item i are order[item_starts[i] : item_starts[i + 1]]."""
+    chunks: int
+    """The number of chunks, from the top, that hold all the entries."""
 
 
 def interpolation_weights(
@@ -30,7 +32,7 @@ def interpolation_weights(
     """Spread the segments of some points over aligned vectors, and sort those by work item."""
     lanes = layout.lanes
     fields = len(layout.domain.scheme.slots("now"))
-    z, x = points.start[0], points.start[-1]
+    z, x = layout.domain.slabs[points.start[0]], points.start[-1]
     y = points.start[1] if len(points.start) == 3 else 0 * z
 
     # A segment may straddle two vectors.
@@ -53,7 +55,14 @@ def interpolation_weights(
         weights=weights,
         order=order % max(len(segment), 1),
         item_starts=np.searchsorted(items[order], np.arange(len(schedule.time_levels) + 1)),
+        chunks=int(_chunk_numbers(schedule)[items].max(initial=-1)) + 1,
     )
+
+
+def _chunk_numbers(schedule: Schedule) -> np.ndarray:
+    """Return the chunk to which each work item belongs."""
+    counts = np.diff(schedule.item_starts)
+    return np.repeat(np.indices(counts.shape)[1].ravel(), counts.ravel())
 
 
 def _updating_items(

@@ -33,6 +33,12 @@ def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
     )
 
 
+def multiply_add(builder: ir.IRBuilder, x: ir.Value, y: ir.Value, term: ir.Value) -> ir.Value:
+    """Emit x y + term for vectors, as one instruction on a processor that has it."""
+    bits = 8 * VECTOR_BYTES // x.type.count
+    return _call(builder, f"llvm.fmuladd.v{x.type.count}f{bits}", x.type, x, y, term)
+
+
 def prefetch(builder: ir.IRBuilder, pointer: ir.Value) -> None:
     """Emit a hint that data will be read soon. It is harmless beyond the end of an array."""
     reading, first_level, data = map(cgutils.int32_t, (0, 3, 1))

@@ -1,13 +1,19 @@
 """The stability limit: the largest time step at which no mode of a given medium can grow."""
 
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from _seistomo_kernels.coefficients import MaterialCoefficients
+from _seistomo_kernels.cpu.ghost_exchange import ghost_table
+from _seistomo_kernels.cpu.layout import CpuLayout
 from _seistomo_kernels.cpu.propagator import CpuPropagator
+from _seistomo_kernels.cpu.tuning import estimated_tiling
 from _seistomo_kernels.cpu.zone_table import without_interior
-from _seistomo_kernels.propagator import SEGMENT, Points, Steps
+from _seistomo_kernels.ghosts import transfers
+from _seistomo_kernels.propagator import Points, Steps
+from _seistomo_kernels.scheme import Domain
 from _seistomo_kernels.variants import variants
 
 _POWER_ITERATIONS = 8
@@ -30,16 +36,16 @@ def stability_factor(coefficients: MaterialCoefficients) -> float:
     from x times a checkerboard gives |G| x as the damping, and (2 - |A| - |G|) x as the wavefield.
     """
     propagator, one_step = _alternating_propagator(coefficients)
-    checkerboard = reduce(
-        np.multiply.outer,
-        [np.resize(np.array([1, -1], np.int8), n) for n in coefficients.domain.shape],
-    )
+    layout, checkerboard = propagator.layout, _checkerboard(coefficients.domain)
     for field in propagator.state[0].swapaxes(0, 1):
-        propagator.layout.pack(checkerboard, field)
+        layout.pack(checkerboard, field)
 
     factor = 0.0
     for _ in range(_POWER_ITERATIONS):
         propagator.advance(one_step)
+        for ghosts in (each.target for each in transfers(layout.domain)):  # These are no unknowns.
+            first, end = layout.slab_starts[[ghosts.start, ghosts.stop]]
+            propagator.state[1][first:end] = 0
         pieces = [np.array_split(each, each.size // _PIECE + 1) for each in propagator.state]
         ratio = 0.0
         for wavefield, x, damping in zip(*pieces, strict=True):
@@ -57,14 +63,27 @@ def stability_factor(coefficients: MaterialCoefficients) -> float:
     return factor
 
 
+def _checkerboard(domain: Domain) -> np.ndarray:
+    """Return 1 and -1 on alternate nodes, and 0 beyond the end of a coarse level."""
+    signs = reduce(
+        np.multiply.outer, [np.resize(np.array([1, -1], np.int8), n) for n in domain.shape]
+    )
+    values = np.zeros_like(signs)
+    for level in domain.levels:
+        nodes = slice(level.indices.start, level.indices.stop), *map(slice, level.shape[1:])
+        values[nodes] = signs[nodes]
+    return values
+
+
 def _alternating_propagator(coefficients: MaterialCoefficients) -> tuple[CpuPropagator, Steps]:
     """Return a propagator whose weights all alternate in sign, and one step without sources."""
     scheme = coefficients.domain.scheme
     if any(each.min() < 0 for each in (coefficients.packed, *coefficients.surface_slopes)):
         coefficients = _magnitudes(coefficients)
-    empty = np.zeros(0, int)
-    no_points = Points(empty, empty, np.zeros((len(scheme.axes), 0), int), np.zeros((0, SEGMENT)))
-    propagator = CpuPropagator(coefficients, no_points, no_points, None, 1)
+    no_points, layout = Points.none(len(scheme.axes)), CpuLayout(coefficients.domain)
+    one_step = replace(estimated_tiling(layout, 1), height=1)
+    propagator = CpuPropagator(coefficients, no_points, no_points, None, 1, one_step)
+    propagator.ghost_table = ghost_table(layout, alternating=True)
     if scheme.curvilinear:  # its interior's weights do not alternate, and are compiled in
         propagator.zone_table = without_interior(propagator.zone_table, len(scheme.axes))
 
@@ -82,14 +101,7 @@ def _alternating_propagator(coefficients: MaterialCoefficients) -> tuple[CpuProp
     ]
     diagonals = propagator.zone_table.diagonals
     diagonals[...] = abs(diagonals) * np.array(signs)[:, None]
-    return propagator, Steps(
-        times=np.zeros(1, int),
-        forcing=np.zeros((1, 0), scheme.precision),
-        traces=np.zeros((1, 0)),
-        tasks=0,
-        snapshot_indices=np.full(1, -1),
-        snapshots=propagator.snapshots(0),
-    )
+    return propagator, Steps.idle(1, propagator.snapshots(0), scheme.precision)
 
 
 def _magnitudes(coefficients: MaterialCoefficients) -> MaterialCoefficients:

@@ -1,10 +1,10 @@
-"""Stencils as numba intrinsics on explicit SIMD vectors, so nothing rests on the auto-vectoriser.
+"""Stencils as numba intrinsics, so that nothing rests on the auto-vectoriser.
 
-Vectors are 64 bytes wide. LLVM splits them for AVX2 and NEON. Every load is aligned: a neighbour
-along x is cut out of two vectors.
+This file writes the loops over a box's slabs and rows, and the choice of each row's variant.
+row_code.py writes the loop along a row.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, get_args
 
@@ -14,33 +14,18 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from _seistomo_kernels.cpu.layout import VECTOR_BYTES
-from _seistomo_kernels.cpu.primitives import broadcast, opaque, prefetch, vector_at
+from _seistomo_kernels.cpu.primitives import opaque
+from _seistomo_kernels.cpu.row_code import CodeOptions, RowWriter, element, index
 from _seistomo_kernels.cpu.zone_table import ZoneTable
-from _seistomo_kernels.expression import (
-    Constant,
-    Diagonal,
-    Expression,
-    Field,
-    Operation,
-    Stencil,
-    Store,
-    leaves,
-)
+from _seistomo_kernels.expression import Stencil, Store
 from _seistomo_kernels.propagator import BLOCK
-from _seistomo_kernels.variants import Variants
+from _seistomo_kernels.tasks import STENCILS
+from _seistomo_kernels.variants import ZONES, Variants
 
-_INSTRUCTIONS = {"+": "fadd", "-": "fsub", "*": "fmul"}
-_IN_CACHE = "surface_slopes", "stress"
-"""The stores that hold only a few slabs, and so need no prefetch."""
-_PREFETCH_DISTANCE = 10
-"""How many vectors ahead data are prefetched."""
 _ARGUMENTS = (*ZoneTable._fields, *get_args(Store), "ring", "box", "spans", "span_rows")
 
-_Row = tuple[Store, int, int]
-"""A row of a store, as the slabs and the rows between it and the current one."""
 
-
-def stencil_intrinsic(variants: Variants, name: str) -> Any:
+def stencil_intrinsic(variants: Variants, name: str, options: CodeOptions) -> Any:
     """Return an intrinsic `(zones, stores, ring, box, spans)` that applies the named stencil.
 
     `stores` holds an array for each kind of Store, in order. `ring[z]` is the vector at which
@@ -48,6 +33,8 @@ def stencil_intrinsic(variants: Variants, name: str) -> Any:
     in `box`, which is [axis, (first, end)], and in the active `spans`, which are
     [block along z, block along y, (first, end)].
     """
+    if STENCILS[name]:  # An optional task runs too seldom to repay a longer compilation.
+        options = options._replace(slabs_at_once=1)
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
         if any(variants.stencils[name]):
@@ -59,7 +46,7 @@ def stencil_intrinsic(variants: Variants, name: str) -> Any:
             function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
             function.linkage = "internal"
             function.attributes.add("noinline")
-            _StencilWriter(function, variants).write(variants.stencils[name])
+            _BoxWriter(function, variants, options).write(variants.stencils[name])
             builder.call(function, values)
         return context.get_dummy_value()
 
@@ -80,189 +67,95 @@ def _flattened(context: Any, builder: ir.IRBuilder, kinds: Any, values: Any) -> 
             yield value
 
 
-class _StencilWriter:
-    """A writer of LLVM code for the loops over a box, and for the arithmetic inside them."""
+class _BoxWriter:
+    """A writer of LLVM code for the loops over a box."""
 
-    def __init__(self, function: ir.Function, variants: Variants):
+    def __init__(self, function: ir.Function, variants: Variants, options: CodeOptions):
         self.builder = ir.IRBuilder(function.append_basic_block())
-        self.variants = variants
+        self.variants, self.options = variants, options
         self.arguments = dict(zip(_ARGUMENTS, function.args, strict=True))
-        single = variants.scheme.precision == "float32"
-        self.lanes = VECTOR_BYTES // (4 if single else 8)
-        self.vector = ir.VectorType(ir.FloatType() if single else ir.DoubleType(), self.lanes)
-        self.position: dict[str, ir.Value] = {}
-        """The index of the enclosing loop along each axis."""
-        self.starts: dict[_Row, ir.Value] = {}
-        """A pointer to the start of each row that the stencil touches."""
-        self.offsets: dict[int, ir.Value] = {}
-        """The distance from the start of a row to the current vector, by the width of a store."""
 
     def write(self, stencils: list[Stencil]) -> None:
         """Emit the body of the function, given each variant of a stencil."""
-        b = self.builder
-        z0, z1, y0, y1, x0, x1 = (self._load("box", _index(i)) for i in range(6))
-        with self._loop("z", z0, z1) as z, self._loop("y", y0, y1) as y:
-            slab, row = (b.udiv(each, _index(BLOCK)) for each in (z, y))
-            block = b.mul(b.add(b.mul(slab, self.arguments["span_rows"]), row), _index(2))
-            first = self._extreme(">", x0, self._load("spans", block))
-            end = self._extreme("<", x1, self._load("spans", b.add(block, _index(1))))
-            interior = b.add(self._load("slab_variants", z), self._load("row_variants", y))
-            # A row has three parts: an absorbing layer, the interior, and another layer.
-            with b.if_then(b.icmp_signed("<", first, end)), cgutils.for_range(b, _index(3)) as part:
-                start, stop = (
-                    self._load("row_parts", b.add(part.index, _index(i))) for i in (0, 1)
-                )
-                start, stop = self._extreme(">", first, start), self._extreme("<", end, stop)
-                in_layer = b.zext(b.icmp_signed("!=", part.index, _index(1)), z.type)
-                with b.if_then(b.icmp_signed("<", start, stop)):
-                    self._switch(stencils, b.add(interior, in_layer), start, stop)
+        b, scheme = self.builder, self.variants.scheme
+        z0, z1, y0, y1, x0, x1 = (self._load("box", index(i)) for i in range(6))
+        with self._slabs(z0, z1) as (z, is_several):
+            level = self._load("slab_levels", z) if scheme.graded else index(0)
+            end_row = self._extreme("<", y1, self._load("slab_rows", z)) if scheme.graded else y1
+            cases = b.select(is_several, index(len(stencils)), index(0))
+            cases = b.add(cases, self._load("slab_variants", z))
+            with cgutils.for_range(b, end_row, y0) as loop:
+                position = {"z": z, "y": opaque(b, loop.index)}
+                row = RowWriter(b, self.variants, self.options, self.arguments, position, level)
+                self._row(row, stencils, cases, x0, x1)
         b.ret_void()
 
-    def _switch(
-        self, stencils: list[Stencil], number: ir.Value, x0: ir.Value, x1: ir.Value
-    ) -> None:
-        """Emit a branch to the variant with a given number. Equal variants share their code."""
-        b, done = self.builder, self.builder.append_basic_block("done")
-        switch = b.switch(number, done)
-        written: dict[Any, ir.Block] = {}
-        for case, stencil in enumerate(stencils):
-            if (key := tuple(stencil.items())) not in written:
-                written[key] = b.append_basic_block("variant")
-                b.position_at_end(written[key])
-                self._row_loop(stencil, x0, x1)
-                b.branch(done)
-            switch.add_case(_index(case), written[key])
+    @contextmanager
+    def _slabs(self, first: ir.Value, end: ir.Value) -> Iterator[tuple[ir.Value, ir.Value]]:
+        """Emit the loop over slabs. Yield the slab, and whether the next ones are taken with it."""
+        b, several = self.builder, index(self.options.slabs_at_once)
+        counter = cgutils.alloca_once_value(b, first)
+        test, body, done = (b.append_basic_block(name) for name in ("test", "slab", "done"))
+        b.branch(test)
+        b.position_at_end(test)
+        z = opaque(b, b.load(counter))
+        b.cbranch(b.icmp_signed("<", z, end), body, done)
+        b.position_at_end(body)
+        is_several = cgutils.false_bit
+        if self.options.slabs_at_once > 1:
+            alike = self._extreme("<", self._load("slabs_alike", z), b.sub(end, z))
+            is_several = b.icmp_signed(">=", alike, several)
+        yield z, is_several
+        b.store(b.add(z, b.select(is_several, several, index(1))), counter)
+        b.branch(test)
         b.position_at_end(done)
 
-    def _row_loop(self, stencil: Stencil, x0: ir.Value, x1: ir.Value) -> None:
-        """Emit the loop that applies one variant to the vectors from x0 to x1 of a row."""
-        b = self.builder
-        touched = [*stencil, *(leaf for value in stencil.values() for leaf in leaves(value))]
-        fields = [each for each in touched if isinstance(each, Field)]
-        self.starts = {row: self._row_start(*row) for row in dict.fromkeys(map(_row_of, fields))}
-        with self._loop("x", x0, x1) as x:
-            widths = sorted({self._width(store) for store, _, _ in self.starts})
-            self.offsets = {width: opaque(b, b.mul(x, _index(width))) for width in widths}
-            for field in _leading_accesses(fields):
-                is_streamed_out = field.store == "snapshot" and field in stencil
-                if field.store not in _IN_CACHE and not is_streamed_out:
-                    ahead = _index(_PREFETCH_DISTANCE * self._slots(field.store))
-                    prefetch(b, b.gep(self._address(field), [ahead]))
-            self._assign(stencil)
+    def _row(
+        self, row: RowWriter, stencils: list[Stencil], case: ir.Value, x0: ir.Value, x1: ir.Value
+    ) -> None:
+        """Emit the work on a row's three parts: an absorbing layer, the interior, and a layer."""
+        b, z, y = self.builder, row.position["z"], row.position["y"]
+        slab, across = (b.udiv(each, index(BLOCK)) for each in (z, y))
+        block = b.mul(b.add(b.mul(slab, self.arguments["span_rows"]), across), index(2))
+        first = self._extreme(">", x0, self._load("spans", block))
+        end = self._extreme("<", x1, self._load("spans", b.add(block, index(1))))
+        lanes = VECTOR_BYTES // (4 if self.variants.scheme.precision == "float32" else 8)
+        rows_before = b.mul(b.mul(row.level, self.arguments["level_stride"]), index(lanes))
+        case = b.add(case, self._load("row_variants", b.add(rows_before, y)))
+        with b.if_then(b.icmp_signed("<", first, end)), cgutils.for_range(b, index(3)) as part:
+            number = b.add(b.mul(row.level, index(4)), part.index)
+            start, stop = (self._load("row_parts", b.add(number, index(i))) for i in (0, 1))
+            start, stop = self._extreme(">", first, start), self._extreme("<", end, stop)
+            in_layer = b.zext(b.icmp_signed("!=", part.index, index(1)), z.type)
+            with b.if_then(b.icmp_signed("<", start, stop)):
+                self._switch(row, stencils, b.add(case, in_layer), start, stop)
 
-    def _assign(self, stencil: Stencil) -> None:
-        """Emit a stencil's assignments for one vector.
+    def _switch(
+        self, row: RowWriter, stencils: list[Stencil], case: ir.Value, x0: ir.Value, x1: ir.Value
+    ) -> None:
+        """Emit a branch to the code of a case. Equal cases share their code.
 
-        Each value is stored once no other needs what it replaces, which frees its registers.
+        The cases are the variants for one slab, and then those of the interior for several slabs.
         """
-        b, pending = self.builder, dict(stencil)
-        emitted: dict[Expression, ir.Value] = {}
-        unstored: dict[Field, ir.Value] = {}
-        for field in stencil:
-            unstored[field] = self._value(pending.pop(field), emitted)
-            needed = {leaf for value in pending.values() for leaf in leaves(value)}
-            for target in [each for each in unstored if each not in needed]:
-                store = b.store(unstored.pop(target), self._address(target), VECTOR_BYTES)
-                if target.store == "snapshot":  # not needed again soon: keep it out of the caches
-                    store.set_metadata("nontemporal", b.module.add_metadata([cgutils.int32_t(1)]))
+        cases = [(each, 1) for each in stencils]
+        if (several := self.options.slabs_at_once) > 1:
+            cases += [(each, several) for each in stencils[: len(stencils) // len(ZONES)]]
+        b, done = self.builder, self.builder.append_basic_block("done")
+        switch = b.switch(case, done)
+        written: dict[Any, ir.Block] = {}
+        for number, (stencil, slabs) in enumerate(cases):
+            if (key := (*stencil.items(), slabs)) not in written:
+                written[key] = b.append_basic_block("variant")
+                b.position_at_end(written[key])
+                row.write(stencil, slabs, x0, x1)
+                b.branch(done)
+            switch.add_case(index(number), written[key])
+        b.position_at_end(done)
 
-    def _value(self, expression: Expression, emitted: dict[Expression, Any]) -> ir.Value:
-        """Emit an expression, reusing the subexpressions that have been emitted already."""
-        if expression in emitted:
-            return emitted[expression]
-        b = self.builder
-        match expression:
-            case Constant(number):
-                value = ir.Constant(self.vector, [number] * self.lanes)
-            case Field(store, slot, "x", shift) if shift % self.lanes:  # straddles two vectors
-                before, lane = divmod(shift, self.lanes)
-                pair = (Field(store, slot).at("x", (before + i) * self.lanes) for i in (0, 1))
-                mask = list(range(lane, lane + self.lanes))
-                bits = b.shuffle_vector(
-                    *(self._load_bits(each) for each in pair),
-                    ir.Constant(ir.VectorType(cgutils.int32_t, self.lanes), mask),
-                )
-                value = b.bitcast(bits, self.vector)
-            case Field():
-                value = b.bitcast(self._load_bits(expression), self.vector)
-            case Diagonal():
-                value = self._diagonal(expression)
-            case Operation(symbol, left, right):
-                operands = (self._value(side, emitted) for side in (left, right))
-                value = getattr(b, _INSTRUCTIONS[symbol])(*operands, flags=("contract",))
-        emitted[expression] = value
-        return value
-
-    def _load_bits(self, field: Field) -> ir.Value:
-        """Emit the load of a vector as integers, which AVX-512 can shift in one instruction."""
-        integers = ir.VectorType(ir.IntType(8 * VECTOR_BYTES // self.lanes), self.lanes)
-        pointer = self.builder.bitcast(self._address(field), integers.as_pointer())
-        return self.builder.load(pointer, align=VECTOR_BYTES)
-
-    def _diagonal(self, diagonal: Diagonal) -> ir.Value:
-        """Emit the load of a diagonal: a vector if it is along x, and else a broadcast scalar."""
-        b, lanes = self.builder, _index(self.lanes)
-        diagonals = self.variants.diagonals
-        position = self.position[diagonal.axis]
-        vector = position if diagonal.axis == "x" else b.udiv(position, lanes)
-        stride = _index(len(diagonals) * self.lanes)
-        data = b.gep(self.arguments["diagonals"], [b.mul(vector, stride)])
-        offset = _index(diagonals.index(diagonal) * self.lanes)
-        if diagonal.axis == "x":
-            return b.load(vector_at(b, data, offset, self.lanes), align=VECTOR_BYTES)
-        lane = b.gep(data, [b.urem(position, lanes)])
-        return broadcast(b, b.load(b.gep(lane, [offset])), self.lanes)
-
-    def _row_start(self, store: Store, slabs: int, rows: int) -> ir.Value:
-        """Emit a pointer to the first vector of a row."""
-        b, arguments = self.builder, self.arguments
-        z, y = b.add(self.position["z"], _index(slabs)), b.add(self.position["y"], _index(rows))
-        if store in _IN_CACHE:  # the slab above the grid is the first of the ring
-            slab = self._load("ring", z if store == "stress" else _index(-1))
-        else:
-            slab = b.add(arguments["origin"], b.mul(z, arguments["slab_stride"]))
-        vector = b.add(slab, b.mul(y, arguments["row_stride"]))
-        return b.gep(arguments[store], [b.mul(vector, _index(self._width(store)))])
-
-    def _address(self, field: Field) -> ir.Value:
-        """Emit a pointer to a field's vector. Its shift along x must be whole vectors."""
-        b, store = self.builder, field.store
-        here = b.gep(self.starts[_row_of(field)], [self.offsets[self._width(store)]])
-        along_x = field.shift * self._slots(store) if field.axis == "x" else 0
-        return vector_at(b, here, _index(along_x + field.slot * self.lanes), self.lanes)
-
-    @contextmanager
-    def _loop(self, axis: str, first: ir.Value, end: ir.Value) -> Iterator[ir.Value]:
-        """Emit a loop along an axis, around the code that is emitted in the context."""
-        with cgutils.for_range(self.builder, end, first) as loop:
-            self.position[axis] = opaque(self.builder, loop.index)
-            yield self.position[axis]
-
-    def _load(self, array: str, index: ir.Value) -> ir.Value:
+    def _load(self, array: str, at: ir.Value) -> ir.Value:
         """Emit the load of one element of the named argument."""
-        return self.builder.load(self.builder.gep(self.arguments[array], [index]))
+        return element(self.builder, self.arguments[array], at)
 
     def _extreme(self, comparison: str, a: ir.Value, b: ir.Value) -> ir.Value:
         """Emit the larger (">") or the smaller ("<") of two integers."""
         return self.builder.select(self.builder.icmp_signed(comparison, a, b), a, b)
-
-    def _slots(self, store: Store) -> int:
-        return len(self.variants.scheme.slots(store))
-
-    def _width(self, store: Store) -> int:
-        """Return the distance between a store's consecutive vectors of one slot, in values."""
-        return self._slots(store) * self.lanes
-
-
-def _leading_accesses(fields: Sequence[Field]) -> list[Field]:
-    """Return, for each slot, the access that meets new memory first as a sweep moves down."""
-    unshifted = (Field(f.store, f.slot) if f.axis == "x" else f for f in fields)
-    return list({(f.store, f.slot): f for f in sorted(unshifted, key=_row_of)}.values())
-
-
-def _row_of(field: Field) -> _Row:
-    return field.store, field.shift * (field.axis == "z"), field.shift * (field.axis == "y")
-
-
-def _index(value: int) -> ir.Constant:
-    return cgutils.intp_t(value)

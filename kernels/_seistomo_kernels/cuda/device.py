@@ -5,7 +5,7 @@ import re
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -106,6 +106,10 @@ class Device:
                 graph = stream.end_capture()
         return graph.launch
 
+    def selector(self) -> Callable[[], None]:
+        """Return a function that makes another thread use the GPU that this one uses."""
+        return partial(self._cupy.cuda.runtime.setDevice, self._cupy.cuda.runtime.getDevice())
+
     def zeros(self, shape: tuple[int, ...], dtype: str) -> Array:
         """Return an array of zeros on the GPU."""
         return self._cupy.zeros(shape, dtype)
@@ -133,8 +137,7 @@ class Device:
             self._cupy.get_default_memory_pool().free_all_blocks()
 
     def free_bytes(self) -> int:
-        """Return the memory that new arrays may take."""
-        self.release()
+        """Return the memory that new arrays may take, apart from CuPy's idle blocks."""
         return int(_USABLE_FRACTION * self._cupy.cuda.runtime.memGetInfo()[0])
 
 

@@ -5,13 +5,17 @@ consecutive values of a row. A cell's neighbours lie within a 32-bit offset of i
 grid, so only the cell's own offset needs 64 bits.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from math import prod
 
 import numpy as np
+from scipy import sparse
 
 from _seistomo_kernels.expression import Store
+from _seistomo_kernels.ghosts import banded_blocks, exchanged_slots, transfers
 from _seistomo_kernels.propagator import Points
 from _seistomo_kernels.scheme import Domain
 from _seistomo_kernels.variants import interior, variants
@@ -35,7 +39,7 @@ class CudaLayout:
     @cached_property
     def shape(self) -> tuple[int, int, int]:
         """The slabs, the rows in a slab and the nodes in a row, without the halo."""
-        slabs, *rows, nodes = self.domain.shape
+        slabs, *rows, nodes = self.domain.stored_shape
         return slabs, prod(rows), nodes
 
     @cached_property
@@ -56,7 +60,7 @@ class CudaLayout:
         return prod(self.array_shape(store)) * np.dtype(self.domain.scheme.precision).itemsize
 
     def nodes(self, slot: np.ndarray) -> np.ndarray:
-        """Return a view [z, (y), x] of one slot of a store, without the halo."""
+        """Return a view [slab, (y), x] of one slot of a store, without the halo."""
         slabs, rows, nodes = self.shape
         y = slice(rows) if len(self.domain.shape) == 3 else 0
         return slot[self._halo : self._halo + slabs, y, :nodes]
@@ -66,21 +70,32 @@ class CudaLayout:
         found = np.ravel_multi_index((z + self._halo, y, field, x), self.array_shape("now"))
         return np.asarray(found, np.int64)
 
-    @cached_property
-    def sizes(self) -> dict[str, np.generic]:
+    @property
+    def sizes(self) -> Arguments:
         """The kernels' arguments that describe the grid."""
-        inner = {"y": range(1)} | interior(self.domain)
+        domain, bounds = self.domain, []
+        slab_levels = np.full(self.shape[0], -1, np.int32)
+        for number, level in enumerate(domain.levels):
+            slab_levels[level.slabs] = number
+            inner = {"y": range(1)} | interior(domain, level)
+            x, y = inner["x"], inner["y"]
+            bounds.append(
+                [level.shape[-1], prod(level.shape[1:-1]), x.start, x.stop, y.start, y.stop]
+            )
+        z0, z1 = domain.slabs[[inner["z"].start, inner["z"].stop]]
         sizes = {
             "halo": self._halo,
             "rows": self.padded[1],
             "width": self.padded[2],
             "diagonal_length": max(self.shape),
-            "surface": inner["z"].start if self.domain.axes["z"].free_surface else 0,
+            "surface": z0 if domain.top != "absorbing" else 0,
+            "z0": z0,
+            "z1": z1,
+            "nz": self.shape[0],
+            "ny": self.shape[1],
         }
-        for axis, size in zip("zyx", self.shape, strict=True):
-            sizes |= {f"n{axis}": size, f"{axis}0": inner[axis].start, f"{axis}1": inner[axis].stop}
-        as_int32: dict[str, np.generic] = {name: np.int32(size) for name, size in sizes.items()}
-        return as_int32 | {"snapshot_size": np.int64(prod(self.array_shape("now")))}
+        tables: Arguments = {"slab_levels": slab_levels, "level_bounds": np.array(bounds, np.int32)}
+        return tables | {name: np.int32(size) for name, size in sizes.items()}
 
     @property
     def _halo(self) -> int:
@@ -89,7 +104,8 @@ class CudaLayout:
 
 
 def source_arguments(points: Points, layout: CudaLayout) -> Arguments:
-    """Return the interpolation weights of sources for the kernel `inject`, grouped by cell."""
+    """Return the interpolation weights of sources for the kernel `points`, grouped by cell."""
+    points = points.stored_in(layout.domain)
     field, *nodes = (each.ravel() for each in np.broadcast_arrays(*points.cells))
     positions = _in_3d(np.array(nodes))
     addresses = layout.address(field, *positions)
@@ -106,7 +122,8 @@ def source_arguments(points: Points, layout: CudaLayout) -> Arguments:
 
 
 def receiver_arguments(points: Points, layout: CudaLayout) -> Arguments:
-    """Return the interpolation weights of receivers for `sample` and `record`, by channel."""
+    """Return the interpolation weights of receivers for the kernel `points`, by channel."""
+    points = points.stored_in(layout.domain)
     order = np.argsort(points.channel, kind="stable")
     channels = points.channel.max(initial=-1) + 1
     starts = np.searchsorted(points.channel[order], np.arange(channels + 1))
@@ -114,9 +131,36 @@ def receiver_arguments(points: Points, layout: CudaLayout) -> Arguments:
         "segments": np.int32(len(order)),
         "segment_addresses": layout.address(points.field, *_in_3d(points.start))[order],
         "segment_weights": points.weights[order].T,
-        "samples": np.zeros(len(order), points.weights.dtype),
+        "samples": np.zeros((2, len(order)), points.weights.dtype),
         "channels": np.int32(channels),
         "channel_starts": starts.astype(np.int32),
+    }
+
+
+def ghost_arguments(
+    layout: CudaLayout, stores: Sequence[Store], columns: Sequence[str]
+) -> Arguments:
+    """Return the jobs with which the kernel `fill_ghosts` fills the ghost slabs of some stores."""
+    scheme, runs, jobs = layout.domain.scheme, [], []
+    weights: list[float] = []
+
+    def runs_of(matrix: sparse.sparray) -> tuple[int, int]:
+        for first, block in banded_blocks(matrix, 1):
+            runs.append((first, len(weights), len(block)))
+            weights.extend(block.ravel())
+        return len(runs) - matrix.shape[0], len(runs)
+
+    for transfer, store in product(transfers(layout.domain), stores):
+        for slot, staggering in exchanged_slots(scheme, store).items():
+            along = [end for axis in "yx" for end in runs_of(transfer.matrix(axis, staggering))]
+            where = columns.index(store), len(scheme.slots(store)), slot
+            pairs = zip(transfer.source, transfer.target, strict=True)
+            jobs += [(*where, source, target, *along) for source, target in pairs]
+    return {
+        "ghost_jobs": np.array(jobs, np.int32),
+        "job_count": np.int32(len(jobs)),
+        "ghost_runs": np.array(runs, np.int32),
+        "ghost_weights": np.array(weights, scheme.precision),
     }
 
 

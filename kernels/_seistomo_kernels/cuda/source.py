@@ -7,6 +7,7 @@ from textwrap import indent
 from typing import get_args
 
 from _seistomo_kernels.axis import Zone
+from _seistomo_kernels.cuda.passes import passes
 from _seistomo_kernels.expression import (
     Constant,
     Diagonal,
@@ -19,7 +20,7 @@ from _seistomo_kernels.expression import (
 )
 from _seistomo_kernels.propagator import BLOCK, ROW_MULTIPLE, SEGMENT
 from _seistomo_kernels.scheme import Scheme
-from _seistomo_kernels.tasks import STENCILS
+from _seistomo_kernels.tasks import STENCILS, Task
 from _seistomo_kernels.variants import variant, variants
 
 THREADS = 256
@@ -34,33 +35,51 @@ _READ_BY_NEIGHBOURS = (
 )
 """The stencils that also cover the halo around the cells that are updated."""
 
-_STENCIL_KERNEL = Template("""
-KERNEL $name(
-    $stores,
-    const real* diagonals, const int* $spans, const int* epochs, const int* snapshot_indices,
-    const int* first_step, int step_offset, long long snapshot_size,
-    int nx, int ny, int nz, int width, int rows, int halo, int diagonal_length,
-    int x0, int x1, int y0, int y1, int z0, int z1, int surface)
-{
-    const int left = blockIdx.x * blockDim.x, x = left + threadIdx.x;
-    const int y = blockIdx.y * blockDim.y + threadIdx.y;
-    const int z = blockIdx.z * blockDim.z + threadIdx.z;
-    const int step = *first_step + step_offset, right = left + blockDim.x;
-    if (x >= nx || y >= ny || z >= nz) return;
-    if (is_inactive($spans, epochs[step], z, y, x, nz, ny)) return;
+COLUMNS = (
+    # The two arrays of a pair that change places at each step are neighbours.
+    *("now", "old", "memory_sum", "old_memory_sum", "damping", "slowest_memory"),
+    *get_args(Store)[6:],
+    *("diagonals", "updated_spans", "halo_spans", "epochs", "steps", "tasks"),
+    *("snapshot_indices", "snapshot_size", "forcing", "source_channels", "traces"),
+    *("cells", "cell_addresses", "cell_positions", "cell_starts", "term_channels", "term_weights"),
+    *("segments", "segment_addresses", "segment_weights", "samples", "channels", "channel_starts"),
+)
+"""The entries of a shot's row in the table that every kernel reads."""
 
-    const long long row = (long long)(z + halo) * rows + y;
-    $offsets
-    if (z < surface) {
-$surface
-    } else if (z < z0 || z >= z1 || y < y0 || y >= y1 || left < x0 || right > x1) {
-$layer
-    } else {
-$interior
-    }
-}
+_PASS = Template("""
+KERNEL $name(
+    const entry* shots, const int* first_step, int step_offset,
+    const int* slab_levels, const int* level_bounds, int slab_blocks,
+    int ny, int nz, int width, int rows, int halo, int diagonal_length, int z0, int z1, int surface)
+{
+    const entry* shot = shots + blockIdx.z / slab_blocks * COLUMNS;
+    const int left = blockIdx.x * blockDim.x, x = left + threadIdx.x, right = left + blockDim.x;
+    const int y = blockIdx.y * blockDim.y + threadIdx.y;
+    const int z = blockIdx.z % slab_blocks * blockDim.z + threadIdx.z;
+    const int step = *first_step + step_offset;
+    if (step >= shot[STEPS] || z >= nz || slab_levels[z] < 0) return;
+    const int level = slab_levels[z], *bounds = level_bounds + 6 * level;
+    if (x >= bounds[0] || y >= bounds[1]) return;
+
+    const bool in_layer = z < z0 || z >= z1
+        || left < bounds[2] || right > bounds[3] || y < bounds[4] || y >= bounds[5];
+    const entry row = (entry)(z + halo) * rows + y;
+$stencils}
 """)
-"""The kernel of one stencil. A warp lies along x, so all its threads take the same branch."""
+"""The kernel of one pass. A warp lies along x, so all its threads take the same branches."""
+
+_STENCIL = Template("""
+    if (${task}is_active(shot, $spans, step, z, y, x, nz, ny)) {  // $name
+        $pointers
+        if (z < surface) {
+$surface
+        } else if (in_layer) {
+$layer
+        } else {
+$interior
+        }
+    }
+""")
 
 
 @cache
@@ -74,12 +93,21 @@ def source(scheme: Scheme) -> str:
         block=BLOCK,
         vector=ROW_MULTIPLE,
         segment=SEGMENT,
+        columns=", ".join(COLUMNS).upper(),
+        image_masses=int(Task.IMAGE_MASSES),
+        image_moduli=int(Task.IMAGE_MODULI),
     )
-    return common + "".join(_kernel(scheme, name) for name in STENCILS)
+    kernels = (
+        _PASS.substitute(
+            name="_and_".join(names), stencils="".join(_block(scheme, n) for n in names)
+        )
+        for names in passes(scheme)
+    )
+    return common + "".join(kernels)
 
 
-def _kernel(scheme: Scheme, name: str) -> str:
-    """Return the kernel of the named stencil, or nothing if the scheme does not need it."""
+def _block(scheme: Scheme, name: str) -> str:
+    """Return the statements that apply the named stencil to a thread's cell."""
     layers = dict.fromkeys(scheme.axes, Zone.LAYER)
     zones = {
         "surface": layers | {"z": Zone.SURFACE},
@@ -88,27 +116,29 @@ def _kernel(scheme: Scheme, name: str) -> str:
     }
     stencils = {key: variant(scheme, each, name) for key, each in zones.items()}
     written = {target.store for stencil in stencils.values() for target in stencil}
-    if not written:
-        return ""
     values = [value for stencil in stencils.values() for value in stencil.values()]
-    read = {leaf.store for value in values for leaf in leaves(value) if isinstance(leaf, Field)}
-    stores = [store for store in get_args(Store) if store in read | written]
+    used = [leaf for value in values for leaf in leaves(value)]
+    read = {leaf.store for leaf in used if isinstance(leaf, Field)}
 
-    # Each pointer is moved to the thread's own cell.
-    rows = {store: "y" if store == "surface_slopes" else "row" for store in stores}
-    offsets = [
-        f"{store} += {rows[store]} * {len(scheme.slots(store))} * width + x;" for store in stores
-    ]
-    if "snapshot" in stores:
-        offsets.append("snapshot += snapshot_indices[step] * snapshot_size;")
-    return _STENCIL_KERNEL.substitute(
-        {key: indent(_assignments(scheme, stencil), 8 * " ") for key, stencil in stencils.items()},
+    def pointer(store: Store) -> str:
+        """Return the declaration of a pointer to the thread's own cell in a store."""
+        row = "(level * rows + y)" if store == "surface_slopes" else "row"
+        kind, slots = "real" if store in written else "const real", len(scheme.slots(store))
+        start = f"store_of(shot, {store.upper()}, step)"
+        return f"{kind}* __restrict__ {store} = {start} + {row} * {slots} * width + x;"
+
+    pointers = [pointer(store) for store in get_args(Store) if store in read | written]
+    if any(isinstance(leaf, Diagonal) for leaf in used):
+        per_level = f"{len(variants(scheme).diagonals)} * diagonal_length"
+        pointers.append(
+            f"const real* diagonals = ARRAY(const real, DIAGONALS) + level * {per_level};"
+        )
+    return _STENCIL.substitute(
+        {key: indent(_assignments(scheme, stencil), 12 * " ") for key, stencil in stencils.items()},
         name=name,
-        stores=", ".join(
-            f"{'' if store in written else 'const '}real* __restrict__ {store}" for store in stores
-        ),
-        spans="halo_spans" if name in _READ_BY_NEIGHBOURS else "updated_spans",
-        offsets="\n    ".join(offsets),
+        task=f"(tasks_of(shot, step) & {int(STENCILS[name])}) && " if STENCILS[name] else "",
+        spans="HALO_SPANS" if name in _READ_BY_NEIGHBOURS else "UPDATED_SPANS",
+        pointers="\n        ".join(pointers),
     )
 
 

@@ -81,7 +81,14 @@ class Builder:
         self._cache_folder = config.run.cache or (out / "cache" if out else None)
         model, self._has_grid = build_model(config, path)
         run = config.run
-        self.numerics = Numerics(run.precision, run.order, config.model.spacing, run.time_step)
+        self.numerics = Numerics(
+            run.precision,
+            run.order,
+            config.model.spacing,
+            run.time_step,
+            accuracy=config.model.accuracy,
+            coarsening=config.model.coarsening,
+        )
         self.simulator = Simulator(replace(_resources(config), folder=out))
         self.survey_config = SurveyConfig(config, path, model)
         workers = None if dry else self.simulator

@@ -22,6 +22,7 @@ _COMMANDS = {
     "plot": "plot a model, a gradient or a gather, or animate a wavefield",
     "export": "write a model or a velocity log as CSV, GeoTIFF, DXF, netCDF, SEG-Y or VTK",
     "status": "show the progress of a run",
+    "check-gpu": "check that the GPU agrees with the CPU, and print the speed of both",
     "demo": "write a small synthetic survey into the output folder, and invert it",
 }
 
@@ -67,6 +68,10 @@ def _dispatch(options: argparse.Namespace) -> int:
             init(
                 options.paths, options.sources, options.stations, options.out or Path(), options.set
             )
+        elif options.command == "check-gpu":
+            from seistomo._app.cli.gpu import gpu_report
+
+            print(gpu_report())
         elif options.command == "plot":
             from seistomo._app.cli.viewing import plot
 

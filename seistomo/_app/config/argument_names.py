@@ -12,7 +12,7 @@ from pathlib import Path
 from seistomo._base.errors import InputError, RunError
 
 _SAME_NAME = {
-    "model": "spacing sampling topography x y depth crs centre",
+    "model": "spacing accuracy coarsening sampling topography x y depth crs centre",
     "survey": "sources stations wavelet duration sample_interval components quantity gauge_length",
     "misfit": "band offsets windows modelling_error",
     "inversion": "parameters bounds holdout validation validation_iterations vp_vs_correlation "

@@ -100,6 +100,8 @@ class ModelSection(ParameterKeys):
     depth: Extent | None = None
     centre: tuple[Annotated[Number, Field(ge=-90, le=90)], Number] | None = None
     spacing: Positive | None = None
+    accuracy: Positive | None = None
+    coarsening: bool | None = None
     sampling: Positive | None = None
     free_surface: bool | None = None
     q_frequency: Positive | None = None

@@ -137,7 +137,7 @@ def scan(path: Path, is_su: bool, given: SegyConventions) -> Scan:
         run_starts.append(first + starts)
         run_keys.append(keys[starts])
         x, y, z = (values[f"station_{axis}"] for axis in ("x", "y", "elevation"))
-        places.append(np.unique(x + np.pi * y + np.e * z + np.sqrt(2) * values["trace_code"]))
+        places.append(np.unique(x + np.pi * y + np.sqrt(7) * z + np.sqrt(2) * values["trace_code"]))
     outline = np.concatenate(extremes)
     outline = outline[_extreme_rows(header_values(path, layout, given, table[outline]))]
     values = header_values(path, layout, given, table[outline])

@@ -1,0 +1,174 @@
+"""The cheapest grid that keeps within the cell sizes that a model allows at each depth."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from math import prod
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline, PchipInterpolator
+
+from _seistomo_kernels.axis import SURFACE_CELLS
+from _seistomo_kernels.levels import Grading, allowed_steps, ghost_slabs, thinnest_level
+from seistomo.model.model import extents, flat_sea_floor_depth, physics_of, water
+from seistomo.solver.averaging import INTERFACE_CELLS
+from seistomo.solver.cell_sizes import CellSizes
+from seistomo.solver.curvilinear import is_curvilinear
+from seistomo.solver.grid import MARGIN, Spacing
+from seistomo.solver.spacing import SEA_FLOOR_OFFSET
+
+_VERTICAL_GROWTH = 0.15
+"""The most by which a cell is thicker than its neighbour, as a fraction."""
+
+_LATERAL_GROWTH = 0.4
+"""The metres by which cells may widen for each metre of depth. A wave that is too short for a
+coarse level has to die away before it gets there."""
+
+_MOST_LEVELS = 4
+
+_LEAST_GAIN = 1.25
+"""A uniform grid that is accurate is kept, unless a graded one is this much cheaper."""
+
+_LEAST_STEP_GAIN = 1.08
+"""The same for each further level."""
+
+_SLABS_BETWEEN_INTERFACES = 5
+"""The fewest slabs between two flat interfaces that the grid is aligned with."""
+
+
+def cheapest_spacing(sizes: CellSizes, layer: int) -> Spacing:
+    """Return a graded grid's spacing, or a uniform one's if that is accurate and about as cheap."""
+    design = _Design(sizes, layer)
+    steps: list[int] = []
+    while len(steps) + 1 < _MOST_LEVELS:
+        best = min(design.with_one_more(steps), key=design.cost, default=steps)
+        if _LEAST_STEP_GAIN * design.cost(best) > design.cost(steps):
+            break
+        steps = best
+    is_accurate = min(sizes.vertical[1:].min(), sizes.lateral.min()) >= 0.85 * sizes.uniform
+    if is_accurate and design.uniform_cost < _LEAST_GAIN * design.cost(steps):
+        return Spacing(sizes.uniform)
+    top, *below = design.widths(steps)
+    grading = Grading(
+        tuple((design.depths / top).tolist()),
+        tuple((index, width / top) for index, width in zip(steps, below, strict=True)),
+    )
+    return Spacing(top, grading)
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    """The slabs of a graded grid, and the cost of each way to divide them into levels."""
+
+    sizes: CellSizes
+    layer: int
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        """The depth of each slab below the model's top, in metres, down to the model's bottom."""
+        sizes, found = self.sizes, [0.0]
+        fine = np.interp(
+            np.arange(0, len(sizes.depths), 0.25), *zip(*enumerate(sizes.depths), strict=True)
+        )
+        limits = np.interp(fine, sizes.depths, sizes.vertical)
+        limits = _gradual(fine, limits, _VERTICAL_GROWTH, level_for=2)
+        while found[-1] < sizes.depths[-1] + 8 * limits[-1] or len(found) < 2 * SURFACE_CELLS:
+            found.append(found[-1] + np.interp(found[-1], fine, limits))
+        # A smooth stretching keeps the order of the differences.
+        heights = np.exp(ndimage.gaussian_filter1d(np.log(np.diff(found)), 1.5))
+        depths = self._aligned(np.r_[0, np.cumsum(heights)])
+        return depths[: max(np.searchsorted(depths, sizes.depths[-1]) + 1, 2)]
+
+    def with_one_more(self, steps: list[int]) -> list[list[int]]:
+        """Return each way to add a level to those that begin at these depth indices."""
+        least = thinnest_level(self.sizes.order)
+        free = [n for n in self._candidates if all(abs(n - each) >= least for each in steps)]
+        options = (sorted([*steps, index]) for index in free)
+        return [each for each in options if np.all(np.diff(np.log(self.widths(each))) > 0.1)]
+
+    def widths(self, steps: list[int]) -> list[float]:
+        """Return the lateral spacing of each level. None is wider than any level below it."""
+        reach = ghost_slabs(self.sizes.order) // 2
+        return [float(self._widths[max(index - reach, 0) :].min()) for index in (0, *steps)]
+
+    def cost(self, steps: list[int]) -> float:
+        """Estimate the cell updates for each second that is simulated."""
+        model, heights, cells, rate = self.sizes.model, np.gradient(self.depths), 0.0, 0.0
+        ends, border = [0, *steps, len(self.depths)], self.layer + MARGIN
+        for (first, end), width in zip(pairwise(ends), self.widths(steps), strict=True):
+            slabs = end - first + border * (first == 0 and not model.free_surface)
+            # Filling the ghost slabs costs about as much as three times as many slabs.
+            slabs += border if end == ends[-1] else 3 * ghost_slabs(self.sizes.order)
+            cells += slabs * self._cells_in_slab(width)
+            wavenumbers = np.sqrt((len(model.shape) - 1) / width**2 + 1 / heights[first:end] ** 2)
+            rate = max(rate, (self._fastest[first:end] * wavenumbers).max())
+        return cells * rate
+
+    @property
+    def uniform_cost(self) -> float:
+        """That of the uniform grid, on which a fluid of one density has a cheaper stencil."""
+        model, spacing = self.sizes.model, self.sizes.uniform
+        slabs = self.sizes.depths[-1] / spacing + (self.layer + MARGIN) * (2 - model.free_surface)
+        rate = self.sizes.fastest.max() * np.sqrt(len(model.shape)) / spacing
+        is_laplacian = physics_of(model).is_fluid and not (
+            np.ptp(model["rho"]) or is_curvilinear(model)
+        )
+        return slabs * self._cells_in_slab(spacing) * rate / (2 if is_laplacian else 1)
+
+    def _cells_in_slab(self, width: float) -> float:
+        lateral = extents(self.sizes.model)[:-1]
+        return prod((last - first) / width + 2 * (self.layer + MARGIN) for first, last in lateral)
+
+    @cached_property
+    def _widths(self) -> np.ndarray:
+        """The largest lateral spacing of each slab."""
+        sizes = self.sizes
+        return np.interp(
+            self.depths, sizes.depths, _gradual(sizes.depths, sizes.lateral, _LATERAL_GROWTH)
+        )
+
+    @cached_property
+    def _fastest(self) -> np.ndarray:
+        return np.interp(self.depths, self.sizes.depths, self.sizes.fastest)
+
+    @cached_property
+    def _candidates(self) -> range:
+        """The depth indices at which a level may begin. All water lies in the top level."""
+        model, order = self.sizes.model, self.sizes.order
+        allowed = allowed_steps(order, len(self.depths), model.free_surface)
+        first, levels = allowed.start, model.coordinates["depth"]
+        if (is_wet := water(model).reshape(-1, len(levels)).any(axis=0)).any():
+            floor = levels[min(np.flatnonzero(is_wet)[-1] + 1, len(levels) - 1)] - levels[0]
+            margin = INTERFACE_CELLS + 2 * ghost_slabs(order)
+            first = max(first, int(np.searchsorted(self.depths, floor)) + margin)
+        return range(first, allowed.stop, 1 + len(self.depths) // 60)
+
+    def _aligned(self, depths: np.ndarray) -> np.ndarray:
+        """Shift the slabs smoothly, so that each flat interface lies where it is most accurate."""
+        indices, shifts = np.arange(len(depths)), {0.0: 0.0}
+        position, index_of = CubicSpline(indices, depths), CubicSpline(depths, indices)
+        floor = flat_sea_floor_depth(self.sizes.model)
+        wanted = [(floor, SEA_FLOOR_OFFSET)] if floor else []
+        for depth, offset in wanted + [
+            (each, 0.5) for each in self.sizes.contrasts.flat_interfaces()
+        ]:
+            index = float(index_of(depth))
+            target = round(index - offset) + offset
+            if min(abs(target - each) for each in shifts) >= _SLABS_BETWEEN_INTERFACES - 0.5:
+                shifts[target] = index - target
+        shifts[len(depths) + 1.0] = shifts[max(shifts)]
+        return position(
+            indices + PchipInterpolator(*zip(*sorted(shifts.items()), strict=True))(indices)
+        )
+
+
+def _gradual(
+    depths: np.ndarray, sizes: np.ndarray, growth: float, level_for: int = 0
+) -> np.ndarray:
+    """Return the largest sizes within the given ones that grow with distance at a given rate.
+
+    Each limit also holds for `level_for` cells on either side, before the sizes start to grow.
+    """
+    distances = (abs(depths[:, None] - depths) - level_for * sizes).clip(0)
+    return np.min(sizes + growth * distances, axis=1)
