@@ -2,9 +2,10 @@
 
 Usage: python benchmarks/loh.py 1|3 [SPACING]
 
-LOH.1 is elastic, and LOH.3 has attenuation.
+LOH.1 is elastic, and LOH.3 has attenuation. Without a spacing, the grid is the default.
 """
 
+import logging
 import sys
 from time import perf_counter
 
@@ -42,16 +43,16 @@ sample_interval = 0.008
 """
 
 if __name__ == "__main__":
-    case, spacing, started = sys.argv[1], float((sys.argv[2:] or ["50"])[0]), perf_counter()
+    case, spacing, started = sys.argv[1], [float(each) for each in sys.argv[2:]], perf_counter()
     sigma, files = SIGMAS[case], FILES | {"layers.csv": "\n".join(LAYERS[case])}
     wavelet = {
         "kind": "gaussian",
         "frequency": 1 / (np.sqrt(2) * np.pi * sigma),
         "delay": 6 * sigma,
     }
-    with problem_from(
-        CONFIG, files, {"model.spacing": spacing, "survey.wavelet": wavelet}
-    ) as problem:
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    settings = {"survey.wavelet": wavelet} | ({"model.spacing": spacing[0]} if spacing else {})
+    with problem_from(CONFIG, files, settings) as problem:
         stream = problem.forward()["LOH"]
     found = np.array([trace.data for trace in stream]) / (sigma * np.sqrt(2 * np.pi))
     reference = SHARED / f"data/ref_loh/LOH{case}_sta10_velocity.txt"
@@ -61,7 +62,7 @@ if __name__ == "__main__":
     )
     each = np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)
     print(
-        f"error at {spacing:g} m: "
+        "error: "
         f"{np.linalg.norm(found - expected) / np.linalg.norm(expected):.1%} (R {each[0]:.1%}, T "
         f"{each[1]:.1%}, Z {each[2]:.1%}), in {perf_counter() - started:.0f} s"
     )

@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/speed.py [PART ...]
 
-The parts are forward, gradient, marmousi, gpu, ground, workers, crowd, scaling, start, memory and
-large. All but the last, which needs 20 GB, run by default. The first three need the other
+The parts are forward, long, gradient, marmousi, gpu, ground, workers, crowd, scaling, start, memory
+and large. All but the last, which needs 20 GB, run by default. The first four need the other
 solvers:
 
     pip install --upgrade pip && pip install --group benchmarks/pyproject.toml:peers
@@ -14,6 +14,7 @@ from importlib import import_module
 
 PARTS = {
     "forward": "races",
+    "long": "races",
     "gradient": "races",
     "marmousi": "surveys",
     "gpu": "races",

@@ -1,11 +1,12 @@
 """The time that one source takes in seistomo, in other solvers, and on a GPU."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from racing import limits
-from racing.cases import Case
+from racing.cases import Case, LongCase
 from racing.timing import in_turns, spread
 from racing.with_seistomo import Seistomo
 
@@ -16,15 +17,28 @@ from seistomo.solver.backend import Backend, Storage
 
 
 def forward() -> None:
-    """Compare a forward run with Devito's, and with the limits of the machine."""
+    """Compare forward runs with Devito's where the record ends as the P wave leaves the model."""
+    _against_devito(_cases(1024, 200, 128))
+
+
+def long() -> None:
+    """Compare forward runs with Devito's on long records, where few cells can be skipped."""
+    sizes = [("acoustic", 1024, 2, 12.0), ("acoustic", 200, 3, 1.2)]
+    sizes += [("elastic", 1024, 2, 6.0), ("elastic", 128, 3, 1.2)]
+    _against_devito([LongCase(*each) for each in sizes])
+
+
+def _against_devito(cases: Sequence[Case]) -> None:
+    """Print each case's speed beside Devito's, and beside the limits of the machine."""
     from racing.with_devito import Devito
 
     bandwidth, flops = limits.machine()
     print(f"one core: {bandwidth / 1e9:.1f} GB/s, {flops / 1e9:.0f} GFLOP/s")
-    for case in _cases(1024, 200, 128):
+    for case in cases:
         ours, theirs = Seistomo(case), Devito(case)
         for threads in (1, 2):
             theirs.tune(threads)
+            ours.tune(threads)
             runs = {
                 "ours": partial(ours.forward, Backend(threads=threads)),
                 "Devito": partial(theirs.forward, threads),
@@ -35,19 +49,21 @@ def forward() -> None:
             their_rate = theirs.updates / np.median(seconds["Devito"])
             print(
                 f"{case}, {threads} thread(s): {spread(seconds['Devito'] / seconds['ours'])} times "
-                f"Devito, of which skipping {spread(seconds['raw'] / seconds['ours'])}; "
-                f"{rate / 1e6:.0f} against {their_rate / 1e6:.0f}"
-                f" million updates a second; errors {case.error(*results['ours']):.2%} against "
-                f"{case.error(*results['Devito']):.1%}"
+                f"Devito, and {spread(seconds['Devito'] / seconds['all cells'])} without skipping; "
+                f"{rate / 1e6:.0f} against {their_rate / 1e6:.0f} million updates a second",
+                flush=True,
             )
-            if threads == 1:
-                size, operations, accesses = limits.per_update(ours.medium.coefficients.domain)
-                print(
-                    f"    {size} bytes, {operations:.0f} operations and {accesses:.0f} accesses an "
-                    f"update: {rate * size / bandwidth:.0%} of the bandwidth, "
-                    f"{rate * operations / flops:.0%} of the FLOP limit, "
-                    f"{4 * rate * accesses / 1e9:.0f} GB/s from the caches"
-                )
+            if threads > 1:
+                continue
+            size, operations, _ = limits.per_update(ours.medium.coefficients.domain)
+            print(
+                f"    {size} bytes and {operations:.0f} operations an update: "
+                f"{rate * size / bandwidth:.0%} of the bandwidth, "
+                f"{rate * operations / flops:.0%} of the FLOP limit"
+            )
+            if not case.vp.ndim:  # Only a uniform model has an exact solution.
+                errors = [case.error(*results[each]) for each in ("ours", "Devito")]
+                print(f"    errors {errors[0]:.2%} against {errors[1]:.1%}")
 
 
 def gradient() -> None:

@@ -6,6 +6,8 @@ import numpy as np
 from racing.cases import RHO, SPACING, VP, VS, Case
 
 import seistomo
+from _seistomo_kernels.cpu.layout import CpuLayout
+from _seistomo_kernels.cpu.propagator import tuned_tiling
 from seistomo._base.signals import Times
 from seistomo.solver.backend import Backend
 from seistomo.solver.grid import Grid
@@ -42,6 +44,10 @@ class Seistomo:
         transform = TimeDispersionTransform.covering(self.shot, self.medium.time_step)
         self.updates = prod(grid.shape) * transform.steps.count
         self.snapshot_interval = transform.snapshot_stride * self.medium.time_step
+
+    def tune(self, threads: int) -> None:
+        """Choose the tiles and compile the kernel, as the first run on a machine does."""
+        tuned_tiling(CpuLayout(self.medium.coefficients.domain), threads)
 
     def forward(self, backend: Backend) -> tuple[np.ndarray, np.ndarray]:
         return self.shot.times.values, simulate(self.medium, self.shot, backend)

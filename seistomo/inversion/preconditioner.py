@@ -249,7 +249,7 @@ def _gaussian(values: np.ndarray, widths: np.ndarray) -> np.ndarray:
     return values
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _gaussian_matrix(size: int, width: float) -> np.ndarray:
     """Return the symmetric matrix of a Gaussian filter with reflecting ends."""
     return ndimage.gaussian_filter1d(np.eye(size), width, mode="reflect")

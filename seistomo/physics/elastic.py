@@ -56,7 +56,7 @@ class Elastic(Physics):
             yield Violation("qp", gains_energy, remedy)
 
     def default_order(self, dimensions: int, free_surface: bool) -> int:
-        # In 3-D the free surface sets the spacing, so order 8 would only double the cost.
+        # In 3-D the free surface sets a uniform spacing, so order 8 would only double the cost.
         return 4 if dimensions == 3 and free_surface else 8
 
     def near_field_cells(self, free_surface: bool) -> float:

@@ -1,9 +1,11 @@
 """The cheapest grid that keeps within the cell sizes that a model allows at each depth."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from math import prod
+from operator import itemgetter
 
 import numpy as np
 from scipy import ndimage
@@ -25,6 +27,9 @@ _LATERAL_GROWTH = 0.4
 """The metres by which cells may widen for each metre of depth. A wave that is too short for a
 coarse level has to die away before it gets there."""
 
+_COST_OF_ORDER = {4: 1.0, 8: 2.0}
+"""The relative cost of a cell for a given time, with the shorter step that order 8 needs."""
+
 _MOST_LEVELS = 4
 
 _LEAST_GAIN = 1.25
@@ -37,9 +42,14 @@ _SLABS_BETWEEN_INTERFACES = 5
 """The fewest slabs between two flat interfaces that the grid is aligned with."""
 
 
-def cheapest_spacing(sizes: CellSizes, layer: int) -> Spacing:
-    """Return a graded grid's spacing, or a uniform one's if that is accurate and about as cheap."""
-    design = _Design(sizes, layer)
+def cheapest_spacing(options: Sequence[CellSizes], layer: int) -> Spacing:
+    """Return the cheapest spacing within any of the limits, which differ in their order."""
+    return min((_cheapest_for(sizes, layer) for sizes in options), key=itemgetter(0))[1]
+
+
+def _cheapest_for(sizes: CellSizes, layer: int) -> tuple[float, Spacing]:
+    """Return the cost and the spacing of a graded grid, or of a uniform one that does as well."""
+    design, weight = _Design(sizes, layer), _COST_OF_ORDER[sizes.order]
     steps: list[int] = []
     while len(steps) + 1 < _MOST_LEVELS:
         best = min(design.with_one_more(steps), key=design.cost, default=steps)
@@ -48,13 +58,13 @@ def cheapest_spacing(sizes: CellSizes, layer: int) -> Spacing:
         steps = best
     is_accurate = min(sizes.vertical[1:].min(), sizes.lateral.min()) >= 0.85 * sizes.uniform
     if is_accurate and design.uniform_cost < _LEAST_GAIN * design.cost(steps):
-        return Spacing(sizes.uniform)
+        return weight * design.uniform_cost / _LEAST_GAIN, Spacing(sizes.uniform, order=sizes.order)
     top, *below = design.widths(steps)
     grading = Grading(
         tuple((design.depths / top).tolist()),
         tuple((index, width / top) for index, width in zip(steps, below, strict=True)),
     )
-    return Spacing(top, grading)
+    return weight * design.cost(steps), Spacing(top, grading, order=sizes.order)
 
 
 @dataclass(frozen=True, eq=False)

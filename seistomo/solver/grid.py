@@ -33,6 +33,8 @@ class Spacing:
     """How the cells grow, from the model's top to its bottom, unless the grid is uniform."""
     layer: int | None = None
     """The thickness of the absorbing layers in cells, if it is not the default."""
+    order: int | None = None
+    """The order of the differences for which the cells were chosen, if it is not the default."""
 
     def refined(self, factor: float) -> Spacing:
         """Return the spacing whose cells are all smaller by a factor."""
@@ -42,7 +44,8 @@ class Spacing:
         indices = np.arange(ceil((len(depths) - 1) * factor) + 1) / factor
         finer = factor * CubicSpline(np.arange(len(depths)), depths)(indices)
         steps = tuple((ceil(index * factor), width) for index, width in self.grading.steps)
-        return Spacing(self.lateral / factor, Grading(tuple(finer.tolist()), steps), self.layer)
+        grading = Grading(tuple(finer.tolist()), steps)
+        return replace(self, lateral=self.lateral / factor, grading=grading)
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Spacing:
@@ -50,7 +53,7 @@ class Spacing:
         grading = stored["grading"]
         if grading:
             grading = Grading(tuple(grading["depths"]), tuple(map(tuple, grading["steps"])))
-        return cls(stored["lateral"], grading, stored["layer"])
+        return cls(stored["lateral"], grading, stored["layer"], stored["order"])
 
 
 @dataclass(frozen=True)

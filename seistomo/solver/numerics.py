@@ -132,14 +132,18 @@ class Numerics:
             points = highest_velocity(model) / sizes.typical_frequency / spacing.lateral
             # Waves graze the layers most where there is no free surface.
             may_be_thin = spacing.grading and model.free_surface and not given
-            allowed = max(tolerance, error_budget(tolerance) / 3) / 2 if may_be_thin else None
+            # In 3-D a reflection spreads out, and layers are most of a small grid.
+            share = error_budget(tolerance) / (6 if len(model.shape) == 2 else 2)
+            allowed = max(tolerance / 2, share) if may_be_thin else None
             return layer_cells(len(model.shape), points, allowed)
 
         if self.coarsening or (self.coarsening is None and not given):
             # This refuses an absurd size before any time is spent on it.
             self.grid(model, _MOST_COARSENING * sizes.uniform)
             default = self.absorbing_cells or LAYER_CELLS[len(model.shape)]
-            spacing = cheapest_spacing(sizes, default)
+            # Where the default is order 4, a graded surface can make order 8 the cheaper one.
+            other = [] if self.order or given or order == 8 else [replace(sizes, order=8)]
+            spacing = cheapest_spacing([sizes, *other], default)
         elif given:
             spacing = Spacing(given)
         else:
@@ -149,7 +153,8 @@ class Numerics:
 
     def grid(self, model: Model, spacing: float | Spacing) -> Grid:
         """Return the grid for a model, and refuse one that is too large or too steep."""
-        grid = Grid.covering(model, spacing, self.order_for(model), self.absorbing_cells)
+        chosen = spacing.order if isinstance(spacing, Spacing) else None
+        grid = Grid.covering(model, spacing, chosen or self.order_for(model), self.absorbing_cells)
         _check_size(grid, machine_memory())
         if (slope := steepest_slope(model, grid.spacing)) > _STEEPEST_SLOPE:
             raise InputError(

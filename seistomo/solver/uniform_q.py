@@ -84,21 +84,23 @@ class UniformQ:
         The transform also takes the wavelet to the complex frequencies, which is divided out.
         """
         times, frequencies = self.lossless_shot(shot).times, spectrum_frequencies(shot)
-        factor, wavelet = self.velocity_factor(frequencies), shot.wavelet
-        is_used = frequencies < shot.highest_frequency
-        phases = np.outer(-2j * np.pi * frequencies / factor * is_used, wavelet.times.values)
-        simulated = np.exp(phases) @ wavelet.samples * wavelet.interval
-        wanted = wavelet.spectrum(frequencies) * is_used
+        step, count, wavelet = frequencies[1], len(frequencies), shot.wavelet
+        frequencies = frequencies[frequencies < shot.highest_frequency]
+        factor, used = self.velocity_factor(frequencies), len(frequencies)
+        of_wavelet = _transform_kernel(self, wavelet.times, step, used)
+        simulated = (wavelet.samples @ of_wavelet).view(complex) * wavelet.interval
+        wanted = wavelet.spectrum(frequencies)
         floor = _WATER_LEVEL * abs(wanted).max()
         correction = wanted * simulated.conj() / (abs(simulated) ** 2 + floor**2) / factor**2
         advance = np.exp(2j * np.pi * frequencies * shot.times.start)
         taper = ramp((times.end - times.values) * shot.highest_frequency / _TAPER_PERIODS)
-        kernel = _transform_kernel(self, times, len(frequencies), frequencies[1], is_used.sum())
+        kernel = _transform_kernel(self, times, step, used)
         transform = Linear(
             lambda x: (x @ kernel).view(complex),
             lambda y: np.ascontiguousarray(y, complex).view(float) @ kernel.T,
         )
-        return scaling(taper) >> transform >> scaling(correction * advance)
+        with_zeros = Linear(lambda x: np.pad(x, ((0, 0), (0, count - used))), lambda y: y[:, :used])
+        return scaling(taper) >> transform >> scaling(correction * advance) >> with_zeros
 
 
 def check_q_filter(model: Model, differentiated: Collection[str], are_estimated: bool) -> None:
@@ -132,16 +134,12 @@ def to_seismograms(shot: Shot) -> Linear:
     return from_spectrum(shot.times.count, padded_length(shot.times.count))
 
 
-@lru_cache(maxsize=4)
-def _transform_kernel(
-    attenuation: UniformQ, times: Times, count: int, step: float, used: int
-) -> np.ndarray:
+@lru_cache(maxsize=8)
+def _transform_kernel(attenuation: UniformQ, times: Times, step: float, count: int) -> np.ndarray:
     """Return exp(-2 pi i t f / r) as [time, (frequency, real or imaginary part)].
 
-    Of `count` frequencies that are `step` apart, all but the first `used` get 0.
+    There are `count` frequencies, which are `step` apart.
     """
-    frequencies = step * np.arange(used)
-    kernel = np.zeros((times.count, count), complex)
+    frequencies = step * np.arange(count)
     warped = frequencies / attenuation.velocity_factor(frequencies)
-    kernel[:, :used] = np.exp(np.outer(times.values, -2j * np.pi * warped))
-    return kernel.view(float)
+    return np.exp(np.outer(times.values, -2j * np.pi * warped)).view(float)

@@ -155,7 +155,15 @@ def test_a_change_of_spacing_reflects_under_half_a_percent(ratio, measured):
     peaks = abs(expected).reshape(len(stations), -1).max(axis=1)
     changes = abs(found - expected).reshape(len(stations), -1).max(axis=1) / peaks
     assert measured(changes[:-1].max()) < 0.005
-    down = full_space(times.values, np.array([280, 340]), lambda _: (2000, 1100), 2000, 20, 0.07, force=np.array([1, -1]))
+    down = full_space(
+        times.values,
+        np.array([280, 340]),
+        lambda _: (2000, 1100),
+        2000,
+        20,
+        0.07,
+        force=np.array([1, -1]),
+    )
     assert error(found[-2:], down * [[1], [-1]]) < 0.02
 
 
@@ -173,9 +181,7 @@ def test_nothing_grows_in_200000_steps(physics, features, random, measured):
     model, one = case(physics, features, random)
     model = model.replace(rho=model["rho"] * random.uniform(0.3, 3, model.shape))
     on = discretised(model, three_levels(model), 4)
-    medium = discretised(
-        model, three_levels(model), 4, time_step=0.999 * on.stability_limit
-    ).medium
+    medium = discretised(model, three_levels(model), 4, time_step=0.999 * on.stability_limit).medium
     sources = (replace(one.source, position=(101.0, depth)) for depth in (3, 64, 68, 82, 87))
     terms = [term for each in sources for term in source_terms(medium.physics, each)]
     points, forcing = sampling_weights(medium, terms), np.zeros((200_000, 1))
