@@ -123,7 +123,10 @@ class Numerics:
         `will_change`, the grid coarsens more cautiously.
         """
         given = self.spacing and self.choose_spacing(model, shots, band, tolerance)
-        spectrum, order = highest_spectrum(shots, band), self.order_for(model)
+        # In a 3-D solid, the waves of a moment tensor follow the derivative of its time function.
+        is_solid_3d = len(physics_of(model).fields(len(model.shape))) == 3
+        is_rate = is_solid_3d and any(shot.source.force is None for shot in shots)
+        spectrum, order = highest_spectrum(shots, band, int(is_rate)), self.order_for(model)
         sizes = CellSizes(
             model, shots, spectrum, order, tolerance, given, resolved_velocity or 0.0, will_change
         )
@@ -226,13 +229,13 @@ def fit_relaxation(model: Model, spectrum: Spectrum) -> Relaxation:
     )
 
 
-def highest_spectrum(shots: Sequence[Shot], band: Band | None) -> Spectrum:
+def highest_spectrum(shots: Sequence[Shot], band: Band | None, derivatives: int = 0) -> Spectrum:
     """Return the spectrum of the recorded quantity that reaches the highest frequency.
 
-    A wave's strain has the spectrum of its particle velocity.
+    A wave's strain has the spectrum of its particle velocity. Further `derivatives` may be added.
     """
     kinds = dict.fromkeys(
-        (wavelet, QUANTITIES[s.quantity] + (s.quantity in STRAINS) - s.integrated)
+        (wavelet, QUANTITIES[s.quantity] + (s.quantity in STRAINS) - s.integrated + derivatives)
         for s in shots
         for wavelet in s.point_wavelets
     )

@@ -44,9 +44,9 @@ image_moduli: Any = None
 stress: Any = None
 metric_flux: Any = None
 save_snapshot: Any = None
-image_masses: Any = None
 illumination: Any = None
 update: Any = None
+update_and_image_masses: Any = None
 
 
 def _time_loop(
@@ -130,11 +130,12 @@ def _time_loop(
                 fill_ghosts(ghosts, interface, _STRESS, stress_rings[time_level], ring, rows)
             if tasks & _SNAPSHOT:
                 save_snapshot(zones, stores, ring, box, with_halo)
-            if tasks & _IMAGE_MASSES:
-                image_masses(zones, stores, ring, box, updated)
             if tasks & _ILLUMINATE:
                 illumination(zones, stores, ring, box, updated)
-            update(zones, stores, ring, box, updated)
+            if tasks & _IMAGE_MASSES:  # Both need the acceleration.
+                update_and_image_masses(zones, stores, ring, box, updated)
+            else:
+                update(zones, stores, ring, box, updated)
 
             for k in range(sources.item_starts[item], sources.item_starts[item + 1]):
                 n = sources.order[k]
@@ -161,7 +162,10 @@ def compiled_time_loop(scheme: Scheme, options: CodeOptions) -> Callable[..., No
     carries a hash of the scheme and of the whole package. Each file then holds one kernel, which
     also lets several processes fill an empty cache at once.
     """
-    stencils = {name: stencil_intrinsic(variants(scheme), name, options) for name in STENCILS}
+    groups = [[name] for name in STENCILS] + [["update", "image_masses"]]
+    stencils = {
+        "_and_".join(names): stencil_intrinsic(variants(scheme), names, options) for names in groups
+    }
     digest = hashlib.sha256(repr((scheme, options)).encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())

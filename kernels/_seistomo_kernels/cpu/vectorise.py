@@ -4,7 +4,8 @@ This file writes the loops over a box's slabs and rows, and the choice of each r
 row_code.py writes the loop along a row.
 """
 
-from collections.abc import Iterator
+from collections import ChainMap
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, get_args
 
@@ -25,28 +26,36 @@ from _seistomo_kernels.variants import ZONES, Variants
 _ARGUMENTS = (*ZoneTable._fields, *get_args(Store), "ring", "box", "spans", "span_rows")
 
 
-def stencil_intrinsic(variants: Variants, name: str, options: CodeOptions) -> Any:
-    """Return an intrinsic `(zones, stores, ring, box, spans)` that applies the named stencil.
+def stencil_intrinsic(variants: Variants, names: Sequence[str], options: CodeOptions) -> Any:
+    """Return an intrinsic `(zones, stores, ring, box, spans)` that applies the named stencils.
+
+    Several stencils are applied as one, and share the work that they have in common.
 
     `stores` holds an array for each kind of Store, in order. `ring[z]` is the vector at which
     slab z starts in the ring buffer of stress. The stencil is applied to the vectors that lie both
     in `box`, which is [axis, (first, end)], and in the active `spans`, which are
     [block along z, block along y, (first, end)].
     """
-    if STENCILS[name]:  # An optional task runs too seldom to repay a longer compilation.
+    by_name = (variants.stencils[name] for name in names)
+    stencils: list[Stencil] = [
+        dict(ChainMap(*map(dict, each))) for each in zip(*by_name, strict=True)
+    ]
+    if all(
+        STENCILS[name] for name in names
+    ):  # An optional task runs too seldom to repay a longer compilation.
         options = options._replace(slabs_at_once=1)
 
     def emit(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> Any:
-        if any(variants.stencils[name]):
+        if any(stencils):
             values = list(_flattened(context, builder, signature.args, arguments))
             spans = context.make_array(signature.args[-1])(context, builder, arguments[-1])
             values.append(builder.extract_value(spans.shape, 1))
             # A function of its own, whose loops have all the registers to themselves.
             kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-            function = ir.Function(builder.module, kind, builder.module.get_unique_name(name))
+            function = ir.Function(builder.module, kind, builder.module.get_unique_name(names[0]))
             function.linkage = "internal"
             function.attributes.add("noinline")
-            _BoxWriter(function, variants, options).write(variants.stencils[name])
+            _BoxWriter(function, variants, options).write(stencils)
             builder.call(function, values)
         return context.get_dummy_value()
 
