@@ -2,11 +2,13 @@
 
 Usage: python benchmarks/loh.py 1|3 [SPACING]
 
-LOH.1 is elastic, and LOH.3 has attenuation. Without a spacing, the grid is the default.
+LOH.1 is elastic, and LOH.3 has attenuation. Without a spacing, the grid is the default. If
+pyprop8 is installed, LOH.1 is also compared with its wavenumber integral, which takes minutes.
 """
 
 import logging
 import sys
+from importlib.util import find_spec
 from time import perf_counter
 
 import numpy as np
@@ -42,6 +44,34 @@ duration = 9.0
 sample_interval = 0.008
 """
 
+
+def wavenumber_integral(times: np.ndarray) -> np.ndarray:
+    """Return LOH.1's radial, transverse and upward seismograms from pyprop8, which works in km."""
+    import pyprop8
+
+    layers = pyprop8.LayeredStructureModel([[1.0, 4.0, 2.0, 2.6], [np.inf, 6.0, 3.464, 2.7]])
+    moment = 1e3 * np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    source = pyprop8.PointSource(0, 0, 2.0, moment, np.zeros((3, 1)), 0)
+    station = pyprop8.ListOfReceivers(np.array([8.0]), np.array([6.0]), depth=0)
+    count, interval, sigma = 2048, times[1] - times[0], SIGMAS["1"]
+    decay, frequencies = 5 / (count * interval), np.fft.rfftfreq(count, interval)
+    omega = 2 * np.pi * frequencies[frequencies < 9.5] - 1j * decay
+    wavenumbers = {"kmin": 0, "kmax": 22, "nk": 1100}
+    spectra = pyprop8.compute_spectra(
+        layers, source, station, omega, stencil_kwargs=wavenumbers, show_progress=False
+    )
+    pulse = np.exp(-((omega * sigma) ** 2) / 2 - 6j * omega * sigma)
+    traces = np.fft.irfft(np.squeeze(spectra) * pulse, count)[:, : len(times)] / interval
+    return traces * np.exp(decay * times) * [[1], [-1], [1]]
+
+
+def error_text(found: np.ndarray, expected: np.ndarray) -> str:
+    """Return the relative L2 error of all three components, and that of each."""
+    r, t, z = np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)
+    whole = np.linalg.norm(found - expected) / np.linalg.norm(expected)
+    return f"{whole:.1%} (R {r:.1%}, T {t:.1%}, Z {z:.1%})"
+
+
 if __name__ == "__main__":
     case, spacing, started = sys.argv[1], [float(each) for each in sys.argv[2:]], perf_counter()
     sigma, files = SIGMAS[case], FILES | {"layers.csv": "\n".join(LAYERS[case])}
@@ -60,9 +90,8 @@ if __name__ == "__main__":
     expected = np.array(
         [np.interp(stream[0].times(), times, each) for each in (radial, transverse, -down)]
     )
-    each = np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)
-    print(
-        "error: "
-        f"{np.linalg.norm(found - expected) / np.linalg.norm(expected):.1%} (R {each[0]:.1%}, T "
-        f"{each[1]:.1%}, Z {each[2]:.1%}), in {perf_counter() - started:.0f} s"
-    )
+    print(f"against SCEC: {error_text(found, expected)}, in {perf_counter() - started:.0f} s")
+    if case == "1" and find_spec("pyprop8"):
+        integral = wavenumber_integral(stream[0].times())
+        print(f"against pyprop8: {error_text(found, integral)}")
+        print(f"SCEC against pyprop8: {error_text(expected, integral)}")

@@ -1,8 +1,10 @@
 """The Marmousi case: an inversion against Deepwave's gradients, and two workers against one."""
 
+import multiprocessing
 import tempfile
 import tomllib
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor, wait
+from functools import cache, partial
 from pathlib import Path
 from time import time
 
@@ -49,22 +51,34 @@ def marmousi() -> None:
 
 
 def workers() -> None:
-    """Time one gradient of the last stage on one worker and on two, once they have started."""
-    config = CASE / "case.toml"
-    last_stage = len(tomllib.loads(config.read_text())["inversion"]["stages"])
-    for grid in ({}, {"model.spacing": 20}):
-        with (
-            seistomo.load(config, grid | {"run.workers": 1, "run.threads": 1}) as one,
-            seistomo.load(config, grid | {"run.workers": 2, "run.threads": 1}) as two,
-        ):
-            runs = {
-                name: partial(problem.objective(last_stage).model_gradient, parameters=["vp"])
-                for name, problem in {"one": one, "two": two}.items()
-            }
-            in_turns(runs, rounds=2)
-            seconds, _ = in_turns(runs, rounds=3 if grid else 7)
-            sources = len(one.data())
+    """Time a gradient of the last stage on one worker, on two, and in two unrelated processes."""
+    for spacing in 20, 12:
+        context = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(1, context) as first, ProcessPoolExecutor(1, context) as second:
+
+            def in_both(spacing: float = spacing) -> None:
+                wait([each.submit(_gradient, spacing, 1) for each in (first, second)])
+
+            runs = {"one": partial(_gradient, spacing, 1), "two": partial(_gradient, spacing, 2)}
+            in_turns(runs | {"unrelated": in_both}, rounds=2)
+            seconds, _ = in_turns(runs | {"unrelated": in_both}, rounds=3)
+        gain, possible = seconds["one"] / seconds["two"], 2 * seconds["one"] / seconds["unrelated"]
+        sources = len(_last_stage(spacing, 1).observed)
+        _last_stage(spacing, 2).solver.close()
         print(
             f"at {np.median(seconds['one']) / sources:.2f} s a source, two workers are "
-            f"{spread(seconds['one'] / seconds['two'])} times as fast as one"
+            f"{spread(gain)} times as fast as one, and two unrelated processes {spread(possible)}: "
+            f"{np.median(gain / possible):.0%}"
         )
+
+
+@cache
+def _last_stage(spacing: float, workers: int) -> seistomo.Objective:
+    config = CASE / "case.toml"
+    stage = len(tomllib.loads(config.read_text())["inversion"]["stages"])
+    settings = {"model.spacing": spacing, "run.workers": workers, "run.threads": 1}
+    return seistomo.load(config, settings).objective(stage)
+
+
+def _gradient(spacing: float, workers: int) -> None:
+    _last_stage(spacing, workers).model_gradient(parameters=["vp"])

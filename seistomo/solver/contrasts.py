@@ -13,6 +13,7 @@ exact solutions for one layer on a half-space, and to converged runs with a buri
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -26,8 +27,11 @@ _WINDOW = 1 / 12
 _LOCAL_PHASE = 25.0
 """The phase that stands for a wave's passing a small body, or a wall."""
 
-_LARGEST_RATIO, _WATER_RATIO = 1600.0, 170.0
+_LARGEST_RATIO, _WATER_RATIO = 1600.0, 600.0
 """The ratio of moduli beyond which the error grows no further, and that which stands for water."""
+
+_SLABS_IN_LAYER = 5.5
+"""The slabs that a flat layer needs, for the grid to be aligned with its top and its bottom."""
 
 _MOST_COLUMNS = {2: 2000, 3: 100}
 """The most samples along a lateral axis that are examined, by the number of dimensions."""
@@ -62,6 +66,10 @@ class Contrasts:
                     lateral[n] = max(lateral[n], walls * _LOCAL_PHASE)
         with np.errstate(divide="ignore"):
             sizes = self.thicknesses * np.sqrt(90 * error / np.array([vertical, lateral]))
+        for top, bottom in pairwise([0.0, *sorted(self.flat_interfaces())]):
+            if bottom - top > bottom / 4:  # A layer that is thin for its depth is only averaged.
+                inside = (top <= self.depths) & (self.depths <= bottom)
+                sizes[0, inside] = sizes[0, inside].clip(max=(bottom - top) / _SLABS_IN_LAYER)
         return sizes[0], sizes[1]
 
     def flat_interfaces(self) -> list[float]:

@@ -1,4 +1,4 @@
-"""The grid that is chosen for a model meets the stated accuracy, and follows the user's settings."""
+"""The grid that is chosen for a model meets the stated accuracy, and follows the settings."""
 
 import logging
 
