@@ -90,7 +90,7 @@ def measure(config: str, text: str) -> None:
     """Print the seconds and the misfit of one gradient, once the kernels are loaded."""
     logging.disable(logging.WARNING)
     settings = json.loads(text)
-    seistomo.load(config, settings | {"misfit.window": [0, 0.02]}).gradient()
+    seistomo.load(config, settings | {"misfit.band": [2, 4]}).gradient()
     started = perf_counter()
     misfit, _ = seistomo.load(config, settings).gradient()
     print(json.dumps([perf_counter() - started, misfit]))

@@ -170,7 +170,7 @@ class CellSizes:
             phase = min(phase, 4 * float(np.median(qualities)) or phase)
         sizes = self.contrasts.largest_sizes(error_budget(self.tolerance), min(phase, 300.0))
         # A model that is rough all over must not ask for a grid that no machine can hold.
-        least = self.uniform * min(1.0, 6 * error_budget(self.tolerance))
+        least = self.uniform * min(1.0, 8 * error_budget(self.tolerance))
         return np.maximum(sizes[0], least), np.maximum(sizes[1], least)
 
     @cached_property

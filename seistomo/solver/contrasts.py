@@ -27,7 +27,7 @@ _WINDOW = 1 / 12
 _LOCAL_PHASE = 25.0
 """The phase that stands for a wave's passing a small body, or a wall."""
 
-_LARGEST_RATIO, _WATER_RATIO = 1600.0, 600.0
+_LARGEST_RATIO, _WATER_RATIO = 1600.0, 170.0
 """The ratio of moduli beyond which the error grows no further, and that which stands for water."""
 
 _SLABS_IN_LAYER = 5.5
