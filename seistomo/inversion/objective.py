@@ -45,7 +45,7 @@ from seistomo.misfit.settings import MisfitSettings, WindowCriteria
 from seistomo.model.model import Model, extents, lowest_velocity, physics_of
 from seistomo.optimize.optimiser import FIRST_STEP, Iterate
 from seistomo.solver.grid import Grid, Spacing
-from seistomo.solver.numerics import Numerics
+from seistomo.solver.numerics import FORWARD_TOLERANCE, Numerics
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.simulator import Evaluation
 from seistomo.solver.solver import Solver, check_model, checked_parameters
@@ -541,9 +541,9 @@ class Objective:
         if self._cells and self._cells.lateral == self.spacing:
             return self._cells
         numerics = replace(self.numerics, spacing=self.spacing or self.numerics.spacing)
-        return numerics.choose_cells(
-            model, *self._demands, self.resolved_velocity, will_change=True
-        )
+        # With the tolerance of `forward`, the grid is that of `forward` too.
+        will_change = self.tolerance != numerics.tolerance(FORWARD_TOLERANCE)
+        return numerics.choose_cells(model, *self._demands, self.resolved_velocity, will_change)
 
     @property
     def _demands(self) -> tuple[list[Shot], Band | None, float]:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from seistomo._base.errors import InputError
-from seistomo.model.model import Model, lowest_velocity
+from seistomo.model.model import Model, lowest_velocity, physics_of
 from seistomo.solver.grid import Spacing
 from seistomo.solver.medium import Discretisation
 from seistomo.solver.numerics import INVERSION_TOLERANCE
@@ -86,30 +86,34 @@ class DifferentiableSimulation:
                 pairs = zip(shots, reference, strict=True)
                 reference = [old if new.frequency_limit else new for new, old in pairs]
                 spacing = self._choose_spacing(reference)
-        self._warn_if_too_slow(model, reference, spacing.lateral)
+        self._warn_if_too_slow(model, reference, spacing)
         numerics, band = self._solver.numerics, self._solver.survey.band
         return numerics.discretise(model, numerics.grid(model, spacing), reference, band), shots
 
     def _choose_spacing(self, shots: Sequence[Shot]) -> Spacing:
-        # The inputs may be slow at any depth, so the grid does not coarsen unless it is asked to.
-        numerics = self._solver.numerics
-        numerics = replace(numerics, coarsening=bool(numerics.coarsening))
-        return numerics.forward_cells(self._model, shots, self._solver.survey.band)
+        return self._solver.numerics.forward_cells(self._model, shots, self._solver.survey.band)
 
-    def _warn_if_too_slow(self, model: Model, shots: Sequence[Shot], spacing: float) -> None:
+    def _warn_if_too_slow(self, model: Model, shots: Sequence[Shot], spacing: Spacing) -> None:
         """Warn if the inputs need a much finer grid than the one chosen for the base model."""
-        solver, slowest, assumed = self._solver, *map(lowest_velocity, (model, self._model))
-        if solver.numerics.spacing or slowest > _MUCH_SLOWER * assumed:
+        solver = self._solver
+        if solver.numerics.spacing:
+            return
+        slowest, assumed = map(lowest_velocity, (model, self._model))
+        if spacing.grading:  # Such a grid relies on the lowest velocity at each depth.
+            now, before = map(_lowest_by_depth, (model, self._model))
+            worst = np.argmin(now / before)
+            slowest, assumed = now[worst], before[worst]
+        if slowest > _MUCH_SLOWER * assumed:
             return
         needed = solver.numerics.choose_spacing(
             model, shots, solver.survey.band, INVERSION_TOLERANCE
         )
-        if needed < spacing:
+        if spacing.grading or needed < spacing.lateral:
             solver.simulator.plausibility.warn_once(
                 "slow inputs",
-                f"The velocities go down to {slowest:.4g} m/s, but the grid of {spacing:.4g} m was "
-                f"chosen for the {assumed:.4g} m/s of `model`, so the slowest waves are "
-                f"inaccurate. Give the solver a `spacing` of {needed:.4g} m or less.",
+                f"The velocities go down to {slowest:.4g} m/s, but the grid was chosen for the "
+                f"{assumed:.4g} m/s of `model`, so the slowest waves are inaccurate. Give the "
+                f"solver a `spacing` of {needed:.4g} m or less.",
             )
 
     def _check_shapes(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
@@ -148,3 +152,9 @@ def _unbroadcast(gradient: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     padded = (1,) * (gradient.ndim - len(shape)) + shape
     axes = tuple(axis for axis, size in enumerate(padded) if size == 1)
     return gradient.sum(axes).reshape(shape)
+
+
+def _lowest_by_depth(model: Model) -> np.ndarray:
+    """Return the velocity of the slowest body wave at each of a model's depths."""
+    velocities = np.array([model[name] for name in physics_of(model).velocities])
+    return np.where(velocities > 0, velocities, np.inf).reshape(-1, model.shape[-1]).min(axis=0)

@@ -112,7 +112,7 @@ def test_a_stored_model_keeps_its_place_its_marks_and_its_verdict():
     assert Folder(folder).verdict().level == "good"
 
 
-@pytest.mark.parametrize("name", ["prior", "windows", "ground", "sources", "headers"])
+@pytest.mark.parametrize("name", ["prior", "windows", "ground", "sources", "headers", "graded"])
 def test_an_inversion_that_a_release_stopped_resumes(name, tmp_path, no_report):
     folder = shutil.copytree(STORED / "stopped" / name, tmp_path / name)
     out = folder / "out"

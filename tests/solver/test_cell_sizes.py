@@ -8,6 +8,7 @@ import pytest
 import seistomo
 from seistomo import Model, Solver, Source, Survey, Wavelet
 from seistomo.solver.absorbing import layer_cells
+from seistomo.solver.differentiable import DifferentiableSimulation
 from seistomo.solver.numerics import Numerics
 from seistomo.survey.survey import shots_in
 from surveys import error, slow
@@ -121,6 +122,16 @@ def test_a_small_change_of_the_model_leaves_the_grid_as_it_is():
 def test_an_accuracy_out_of_range_is_refused(accuracy):
     with pytest.raises(seistomo.InputError, match=r"`accuracy` is .* 0.03 is 3%"):
         Solver(hammer(), accuracy=accuracy)
+
+
+def test_the_differentiable_solver_uses_the_grid_of_forward(caplog):
+    model, survey = layered(SOIL), hammer(duration=0.3)
+    with Solver(survey, accuracy=0.1) as solver:
+        expected = np.asarray(solver.forward(model))
+        function = DifferentiableSimulation(solver, model, {"vs": model.shape})
+        np.testing.assert_array_equal(function.forward({"vs": model["vs"]}), expected)
+        function.forward({"vs": np.minimum(model["vs"], 200)})
+    assert "go down to 200 m/s, but the grid was chosen for the 550 m/s" in caplog.text
 
 
 def test_a_config_sets_both_and_the_log_gives_the_cells(line, caplog):

@@ -20,6 +20,7 @@ import seistomo
 HERE = Path(__file__).absolute().parent
 
 STOPS = {"prior": (2, 1), "windows": (2, 1), "ground": (2, 1), "sources": (1, 1), "headers": (1, 1)}
+STOPS |= {"graded": (1, 2)}
 """The stage and iteration after which each inversion is interrupted."""
 
 RICKER = {"kind": "ricker", "frequency": 10.0, "delay": 0.15}

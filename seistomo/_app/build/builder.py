@@ -256,7 +256,7 @@ class Builder:
             model,
             misfit=settings or self.misfit(),
             holdout=self.never_fitted_gathers(),
-            tolerance=FORWARD_TOLERANCE,
+            tolerance=self.numerics.tolerance(FORWARD_TOLERANCE),
             exclude_near_field=False,
         )
 
