@@ -59,7 +59,8 @@ class Solver:
     precision : {"float32", "float64"}
         In float64 the gradient is exact to round-off, and takes more time and memory.
     order : {4, 8}, optional
-        The spatial order. The default is 8, or 4 in a 3-D solid with a free surface.
+        The spatial order. The default is 8. A 3-D solid with a free surface gets 4 if `spacing` is
+        given, and otherwise the cheaper of the two.
     time_step : float, optional
         In seconds. The default is the largest stable step, which is accurate because the solver
         removes time dispersion.

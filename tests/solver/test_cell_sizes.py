@@ -126,7 +126,7 @@ def test_an_accuracy_out_of_range_is_refused(accuracy):
 
 def test_the_differentiable_solver_uses_the_grid_of_forward(caplog):
     model, survey = layered(SOIL), hammer(duration=0.3)
-    with Solver(survey, accuracy=0.1) as solver:
+    with Solver(survey) as solver:
         expected = np.asarray(solver.forward(model))
         function = DifferentiableSimulation(solver, model, {"vs": model.shape})
         np.testing.assert_array_equal(function.forward({"vs": model["vs"]}), expected)
