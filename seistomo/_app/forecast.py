@@ -6,6 +6,7 @@ from math import ceil, prod
 
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.large_survey import samples_in
+from seistomo._base.formatting import length_text
 from seistomo._base.machine import machine_cores
 from seistomo._base.signals import Band
 from seistomo.inversion.plan import added_iterations
@@ -63,6 +64,7 @@ class Cost:
 
     name: str
     spacing: float
+    """The lateral spacing at the top of the grid, in metres."""
     points_per_wavelength: float
     cells: int
     seconds: float
@@ -70,6 +72,8 @@ class Cost:
     """The peak bytes of a worker that is the driver too. With no limit, it keeps all snapshots."""
     disk: int
     """The bytes that are written to the output folder."""
+    grid: str
+    """The sizes of the cells, as the log gives them."""
 
 
 def forecast(builder: Builder) -> list[Cost]:
@@ -185,6 +189,7 @@ def _cost(
     resources = builder.simulator.workers.resources
     grid, physics = numerics.grid(model, spacing), physics_of(model)
     numerics.check_steps(model, grid.spacing, shots)
+    numerics.check_contrasts(model, shots, band)
     precision_factor = 2 if numerics.precision == "float64" else 1
     slowdown = (
         precision_factor * (2 if attenuates(model) else 1) * (2 if is_curvilinear(model) else 1)
@@ -214,4 +219,5 @@ def _cost(
         runs * cell_updates(model, grid, shots) / rate,
         ceil(memory),
         disk,
+        str(grid) if grid.grading else length_text(grid.spacing),
     )

@@ -37,6 +37,8 @@ class Topography:
 
     def __post_init__(self) -> None:
         given, elevation = self.coordinates, np.array(self.elevation, float)
+        if not isinstance(given, Mapping):
+            raise InputError('A topography\'s `coordinates` must name their axes, as in {"x": x}.')
         coordinates = {axis: np.array(given[axis], float) for axis in "xy" if axis in given}
         if set(given) | {"y"} != {"x", "y"}:
             raise InputError(

@@ -23,6 +23,9 @@ INTERFACE_CELLS = 3
 
 _POINTS_AT_ONCE = 300_000
 
+_FINE_PARTS = {2: (12, 4), 3: (8, 1)}
+"""The parts of an interval in depth and laterally for a fine average, by the dimensions."""
+
 
 @dataclass(frozen=True)
 class CellAverager:
@@ -95,10 +98,8 @@ def _averagers_in_level(
     cells = dict(zip(grid.axes, grid.core, strict=True))
     refinements, points, has_water = {}, {}, bool(water(model).any())
     for axis, coordinates in zip(grid.axes, [*model.coordinates.values()][::-1], strict=True):
-        per_cell, lengths = 2 if axis == "z" else 1, np.diff(grid.index(axis, coordinates, level))
-        # A graded grid's cells are often thicker than the intervals, even at a sharp contrast.
-        longest_whole = 0.2 if grid.grading and axis == "z" else 1.0
-        refinements[axis] = _refinement(lengths, longest_whole, per_cell, odd=has_water)
+        lengths = np.diff(grid.index(axis, coordinates, level))
+        refinements[axis] = _refinement(_parts(grid, axis, lengths) | has_water)
         if axis in constant_axes:
             refinements[axis], cells[axis] = refinements[axis][:1], slice(0, 1)
         points[axis] = refinements[axis] @ coordinates
@@ -120,15 +121,25 @@ def _averagers_in_level(
         yield CellAverager(grid, level, cells | {"z": part}, depths, own_points, to_points)
 
 
-def _refinement(lengths: np.ndarray, whole: float, per_cell: int, odd: bool) -> sparse.csr_array:
-    """Return the linear interpolation from a model's samples to quadrature points along one axis.
+def _parts(grid: Grid, axis: str, lengths: np.ndarray) -> np.ndarray:
+    """Return the parts into which each interval of a model is divided, given its length in cells.
 
-    `lengths` are the intervals between the samples, in cells. Each that is longer than `whole` is
-    divided, into at least `per_cell` parts for each cell. With an `odd` number of parts, the middle
-    of an interval, where a sea floor would lie, is the border between two points.
+    A graded grid's cells are often thicker than the intervals, even at a sharp contrast.
     """
     lengths = lengths - 1e-9
-    parts = np.where(lengths > whole, np.ceil(per_cell * lengths).clip(2), 1).astype(int) | odd
+    parts = np.where(lengths > 1, np.ceil((2 if axis == "z" else 1) * lengths), 1).astype(int)
+    least = 2 if grid.grading and axis == "z" else 1
+    if grid.sizes.averages_finely:
+        least = _FINE_PARTS[len(grid.shape)][axis != "z"]
+    return np.where(lengths > 1 / (2.5 * least), parts.clip(least), parts)
+
+
+def _refinement(parts: np.ndarray) -> sparse.csr_array:
+    """Return the linear interpolation from a model's samples to quadrature points along one axis.
+
+    With an odd number of parts, the middle of an interval, where a sea floor would lie, is the
+    border between two points.
+    """
     left = np.repeat(np.arange(len(parts)), parts)
     fractions = np.concatenate([np.arange(n) / n for n in parts])
-    return blend(np.r_[left, left[-1]], np.r_[fractions, 1], len(lengths) + 1)
+    return blend(np.r_[left, left[-1]], np.r_[fractions, 1], len(parts) + 1)

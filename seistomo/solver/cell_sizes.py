@@ -13,7 +13,7 @@ import numpy as np
 from seistomo._base.linear import along, interpolation
 from seistomo.model.model import Model, attenuates, extents, lowest_velocity, physics_of
 from seistomo.model.topography import elevations_on
-from seistomo.solver.contrasts import Contrasts
+from seistomo.solver.contrasts import ContrastLimits, Contrasts
 from seistomo.solver.curvilinear import is_curvilinear, steepest_slope
 from seistomo.solver.medium import round_down
 from seistomo.solver.spacing import (
@@ -60,7 +60,7 @@ class CellSizes:
     tolerance: float
     finest: float | None = None
     """A spacing that the user gave. It is then that of the slowest ground, and none is finer."""
-    resolved_velocity: float = 0.0
+    resolved_velocity: float | None = None
     """Slower ground than this is taken to have this velocity."""
     will_change: bool = False
     """Whether the grid also has to suit the models that an inversion will try."""
@@ -79,6 +79,13 @@ class CellSizes:
         arguments = self._resolved_model, self.spectrum, self._duration, self.order, self.tolerance
         return self.finest or coarsest_spacing(*arguments)
 
+    @property
+    def accurate_uniform(self) -> float:
+        """That spacing, or a finer one if some limit below the surface is much smaller."""
+        limits = [self.lateral, self._rounded(self._by_contrasts.unaligned.clip(max=self.uniform))]
+        finest = self.finest or float(np.min(limits))
+        return self.uniform if finest >= 0.85 * self.uniform else finest
+
     @cached_property
     def vertical(self) -> np.ndarray:
         """The largest thickness of a cell."""
@@ -86,13 +93,15 @@ class CellSizes:
         if self.finest:
             return self._rounded(sizes)
         sizes[0] = min(sizes[0], self._at_surface)
-        return self._rounded(np.minimum(sizes, self._by_contrasts[0]))
+        return self._rounded(np.minimum(sizes, self._by_contrasts.aligned))
 
     @cached_property
     def lateral(self) -> np.ndarray:
         """The largest width of a cell."""
         sizes = np.min([self._by_velocity, self._by_near_field, self._by_topography], axis=0)
-        return self._rounded(sizes if self.finest else np.minimum(sizes, self._by_contrasts[1]))
+        return self._rounded(
+            sizes if self.finest else np.minimum(sizes, self._by_contrasts.lateral)
+        )
 
     @cached_property
     def fastest(self) -> np.ndarray:
@@ -114,7 +123,7 @@ class CellSizes:
     def _resolved_model(self) -> Model:
         """The model, made faster as a whole until nothing is slower than the resolved velocity."""
         model = self.model
-        if (factor := self.resolved_velocity / lowest_velocity(model)) <= 1:
+        if (factor := (self.resolved_velocity or 0) / lowest_velocity(model)) <= 1:
             return model
         return model.replace(
             **{name: factor * model[name] for name in physics_of(model).velocities}
@@ -135,7 +144,7 @@ class CellSizes:
         names = physics_of(self.model).velocities
         velocities = np.concatenate([self._by_depth(name) for name in names])
         lowest = np.where(velocities > 0, velocities, np.inf).min(axis=0)
-        return np.maximum(self._least_nearby(lowest), self.resolved_velocity)
+        return np.maximum(self._least_nearby(lowest), self.resolved_velocity or 0)
 
     @cached_property
     def _in_slowest_ground(self) -> float:
@@ -162,7 +171,7 @@ class CellSizes:
         return float((allowed / error_at_one_metre) ** 0.25 / np.hypot(1, slope))
 
     @cached_property
-    def _by_contrasts(self) -> tuple[np.ndarray, np.ndarray]:
+    def _by_contrasts(self) -> ContrastLimits:
         traveltime = longest_traveltime(self._resolved_model, self._duration)
         phase = 2 * np.pi * self.typical_frequency * traveltime
         if attenuates(self.model):  # What has travelled much further has died away.
@@ -170,8 +179,10 @@ class CellSizes:
             phase = min(phase, 4 * float(np.median(qualities)) or phase)
         sizes = self.contrasts.largest_sizes(error_budget(self.tolerance), min(phase, 300.0))
         # A model that is rough all over must not ask for a grid that no machine can hold.
-        least = self.uniform * min(1.0, 8 * error_budget(self.tolerance))
-        return np.maximum(sizes[0], least), np.maximum(sizes[1], least)
+        # An inversion's models all become somewhat rough, so there they count for less.
+        fraction = (8 if self.will_change else 2) * error_budget(self.tolerance)
+        least = self.uniform * min(fraction, 1.0)
+        return ContrastLimits(*np.maximum(sizes, least))
 
     @cached_property
     def _by_near_field(self) -> np.ndarray:

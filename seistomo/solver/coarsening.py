@@ -13,7 +13,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from _seistomo_kernels.axis import SURFACE_CELLS
 from _seistomo_kernels.levels import Grading, allowed_steps, ghost_slabs, thinnest_level
-from seistomo.model.model import extents, flat_sea_floor_depth, physics_of, water
+from seistomo.model.model import extents, physics_of, water
 from seistomo.solver.averaging import INTERFACE_CELLS
 from seistomo.solver.cell_sizes import CellSizes
 from seistomo.solver.curvilinear import is_curvilinear
@@ -38,6 +38,9 @@ _LEAST_GAIN = 1.25
 _LEAST_STEP_GAIN = 1.08
 """The same for each further level."""
 
+_ROOF_OFFSET = 0.25
+"""The depth below a node, in cells, at which the roof of a cavity has the least error."""
+
 _SLABS_BETWEEN_INTERFACES = 5
 """The fewest slabs between two flat interfaces that the grid is aligned with."""
 
@@ -56,7 +59,7 @@ def _cheapest_for(sizes: CellSizes, layer: int) -> tuple[float, Spacing]:
         if _LEAST_STEP_GAIN * design.cost(best) > design.cost(steps):
             break
         steps = best
-    is_accurate = min(sizes.vertical[1:].min(), sizes.lateral.min()) >= 0.85 * sizes.uniform
+    is_accurate = sizes.accurate_uniform == sizes.uniform
     if is_accurate and design.uniform_cost < _LEAST_GAIN * design.cost(steps):
         return weight * design.uniform_cost / _LEAST_GAIN, Spacing(sizes.uniform, order=sizes.order)
     top, *below = design.widths(steps)
@@ -147,22 +150,29 @@ class _Design:
         """The depth indices at which a level may begin. All water lies in the top level."""
         model, order = self.sizes.model, self.sizes.order
         allowed = allowed_steps(order, len(self.depths), model.free_surface)
-        first, levels = allowed.start, model.coordinates["depth"]
-        if (is_wet := water(model).reshape(-1, len(levels)).any(axis=0)).any():
-            floor = levels[min(np.flatnonzero(is_wet)[-1] + 1, len(levels) - 1)] - levels[0]
+        first = allowed.start
+        if self._water_depths:
+            floor = self._water_depths[1]
             margin = INTERFACE_CELLS + 2 * ghost_slabs(order)
             first = max(first, int(np.searchsorted(self.depths, floor)) + margin)
         return range(first, allowed.stop, 1 + len(self.depths) // 60)
+
+    @cached_property
+    def _water_depths(self) -> tuple[float, ...]:
+        """The depths between which all water lies, if there is any. A cavity counts as water."""
+        model = self.sizes.model
+        levels = model.coordinates["depth"] - model.coordinates["depth"][0]
+        wet = np.flatnonzero(water(model).reshape(-1, len(levels)).any(axis=0))
+        borders = np.r_[0, (levels[1:] + levels[:-1]) / 2, levels[-1]]
+        return (float(borders[wet[0]]), float(borders[wet[-1] + 1])) if wet.size else ()
 
     def _aligned(self, depths: np.ndarray) -> np.ndarray:
         """Shift the slabs smoothly, so that each flat interface lies where it is most accurate."""
         indices, shifts = np.arange(len(depths)), {0.0: 0.0}
         position, index_of = CubicSpline(indices, depths), CubicSpline(depths, indices)
-        floor = flat_sea_floor_depth(self.sizes.model)
-        wanted = [(floor, SEA_FLOOR_OFFSET)] if floor else []
-        for depth, offset in wanted + [
-            (each, 0.5) for each in self.sizes.contrasts.flat_interfaces()
-        ]:
+        of_water = zip(self._water_depths, (_ROOF_OFFSET, SEA_FLOOR_OFFSET), strict=False)
+        of_solids = ((each, 0.5) for each in self.sizes.contrasts.flat_interfaces)
+        for depth, offset in (*of_water, *of_solids):
             index = float(index_of(depth))
             target = round(index - offset) + offset
             if min(abs(target - each) for each in shifts) >= _SLABS_BETWEEN_INTERFACES - 0.5:

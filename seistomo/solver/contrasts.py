@@ -13,13 +13,14 @@ exact solutions for one layer on a half-space, and to converged runs with a buri
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from seistomo._base.linear import along, cell_average, interpolation
-from seistomo.model.model import Model, physics_of, water
+from seistomo.model.model import Model, flat_sea_floor_depth, physics_of, water
 
 _WINDOW = 1 / 12
 """A change counts as sharp if it takes place within this fraction of its depth, on either side."""
@@ -37,6 +38,16 @@ _MOST_COLUMNS = {2: 2000, 3: 100}
 """The most samples along a lateral axis that are examined, by the number of dimensions."""
 
 
+class ContrastLimits(NamedTuple):
+    """The largest cells at each depth, in metres."""
+
+    aligned: np.ndarray
+    """Their thickness, on a grid that is aligned with the flat interfaces."""
+    unaligned: np.ndarray
+    """Their thickness on any other grid."""
+    lateral: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class Contrasts:
     """A model's sharp contrasts, at some depths below its top."""
@@ -46,40 +57,49 @@ class Contrasts:
     thicknesses: np.ndarray
     """The H for each depth: the depth itself, or more where that is small beside a wavelength."""
 
-    def largest_sizes(self, error: float, phase: float) -> tuple[np.ndarray, np.ndarray]:
-        """Return the vertical and the lateral cell size in metres that keep to an error."""
-        vertical, lateral = np.zeros((2, len(self.depths)))
-        coordinates = [each[::step] for each, step in zip(*self._lateral_samples, strict=True)]
-        for logarithm in self._log_moduli():
-            jumps = self._strength(_jumps(logarithm, -1, self._levels, self.depths, self._windows))
-            by_column = self._with_alignment(jumps).reshape(-1, len(self.depths))
-            guided = np.maximum(
-                by_column.mean(axis=0) * phase, by_column.max(axis=0) * _LOCAL_PHASE
-            )
-            vertical = np.maximum(vertical, guided)
-            for n, (depth, window) in enumerate(zip(self.depths, self._windows, strict=True)):
-                # The mean over a window of depths takes the steps out of a gently dipping layer.
-                mean = cell_average(self._levels, depth + window * np.array([-1.0, 1.0]))
-                level = along(-1, mean).apply(logarithm)[..., 0]
-                for axis, x in enumerate(coordinates):
-                    walls = self._strength(_jumps(level, axis, x, x, window).max())
-                    lateral[n] = max(lateral[n], walls * _LOCAL_PHASE)
+    def largest_sizes(self, error: float, phase: float) -> ContrastLimits:
+        """Return the cell sizes that keep to an error."""
+        strengths = np.zeros((3, len(self.depths)))
+        for logarithm in self._log_moduli:
+            jumps = _jumps(logarithm, -1, self._levels, self.depths, self._windows)
+            by_column = self._strength(jumps).reshape(-1, len(self.depths))
+            guided = (_along_path(each, phase) for each in (self._aligned(by_column), by_column))
+            strengths = np.maximum(strengths, [*guided, _LOCAL_PHASE * self._walls(logarithm)])
         with np.errstate(divide="ignore"):
-            sizes = self.thicknesses * np.sqrt(90 * error / np.array([vertical, lateral]))
-        for top, bottom in pairwise([0.0, *sorted(self.flat_interfaces())]):
+            aligned, unaligned, lateral = self.thicknesses * np.sqrt(90 * error / strengths)
+        for top, bottom in pairwise([0.0, *sorted(self.flat_interfaces)]):
             if bottom - top > bottom / 4:  # A layer that is thin for its depth is only averaged.
                 inside = (top <= self.depths) & (self.depths <= bottom)
-                sizes[0, inside] = sizes[0, inside].clip(max=(bottom - top) / _SLABS_IN_LAYER)
-        return sizes[0], sizes[1]
+                aligned[inside] = aligned[inside].clip(max=(bottom - top) / _SLABS_IN_LAYER)
+        return ContrastLimits(aligned, unaligned, lateral)
 
+    @cached_property
     def flat_interfaces(self) -> list[float]:
-        """Return the depths of the sharp contrasts that are level, with the strongest first."""
-        changes = [abs(np.diff(each)) for each in self._log_moduli()]
+        """The depths of the contrasts that are level and abrupt, with the strongest first.
+
+        A step between two samples is a ramp, unless they are close or one of them is water.
+        """
+        changes = [abs(np.diff(each)) for each in self._log_moduli]
         least = np.max(changes, axis=0).reshape(-1, len(self._levels) - 1).min(axis=0)
         middles = (self._levels[1:] + self._levels[:-1]) / 2
-        is_sharp = np.diff(self._levels) <= np.interp(middles, self.depths, self._windows)
+        is_abrupt = np.diff(self._levels) <= np.interp(middles, self.depths, self._windows) / 6
         order = np.argsort(-least.round(2), kind="stable")
-        return [float(middles[n]) for n in order if is_sharp[n] and least[n] > np.log(1.5)]
+        found = [float(middles[n]) for n in order if is_abrupt[n] and least[n] > np.log(1.5)]
+        floor = flat_sea_floor_depth(self.model)
+        return [floor] * bool(floor) + [each for each in found if not np.isclose(each, floor)]
+
+    def _walls(self, logarithm: np.ndarray) -> np.ndarray:
+        """Return the largest G of a lateral contrast at each depth."""
+        lateral = [each[::step] for each, step in zip(*self._lateral_samples, strict=True)]
+        jumps = np.zeros(len(self.depths))
+        varying = [axis for axis in range(len(lateral)) if np.ptp(logarithm, axis).any()]
+        for n, axis in product(range(len(self.depths)), varying):
+            # The mean over a window of depths takes the steps out of a gently dipping layer.
+            window, x = self._windows[n], lateral[axis]
+            mean = cell_average(self._levels, self.depths[n] + window * np.array([-1.0, 1.0]))
+            level = logarithm[..., mean.indices] @ mean.data
+            jumps[n] = max(jumps[n], _jumps(level, axis, x, x, window).max())
+        return self._strength(jumps)
 
     @property
     def _levels(self) -> np.ndarray:
@@ -96,8 +116,9 @@ class Contrasts:
         *lateral, _ = self.model.coordinates.values()
         return lateral, [ceil(len(x) / _MOST_COLUMNS[len(self.model.shape)]) for x in lateral]
 
+    @cached_property
     def _log_moduli(self) -> list[np.ndarray]:
-        """Return the logarithm of each modulus, in the columns that are examined."""
+        """The logarithm of each modulus, in the columns that are examined."""
         columns = tuple(slice(None, None, step) for step in self._lateral_samples[1])
         model, found = self.model, []
         for name in physics_of(model).velocities:
@@ -115,15 +136,20 @@ class Contrasts:
     def _has_water(self) -> bool:
         return bool(water(self.model).any())
 
-    def _with_alignment(self, strengths: np.ndarray) -> np.ndarray:
+    def _aligned(self, strengths: np.ndarray) -> np.ndarray:
         """Return G at each depth, given that the grid is aligned with the flat interfaces.
 
         Their errors add up along the whole path, but hardly grow with the contrast.
         """
         is_aligned = np.zeros(len(self.depths), bool)
-        for depth in self.flat_interfaces():
+        for depth in self.flat_interfaces:
             is_aligned |= abs(self.depths - depth) < 1.5 * self._windows
         return np.where(is_aligned, np.minimum(2 * strengths, 11 + strengths / 20), strengths)
+
+
+def _along_path(strengths: np.ndarray, phase: float) -> np.ndarray:
+    """Return G times the phase at each depth, from G as [column, depth]."""
+    return np.maximum(strengths.mean(axis=0) * phase, strengths.max(axis=0) * _LOCAL_PHASE)
 
 
 def _jumps(

@@ -7,13 +7,13 @@ import numpy as np
 
 from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.cpu.propagator import CpuPropagator
+from _seistomo_kernels.cuda.device import DeviceError, gpu_names
 from _seistomo_kernels.cuda.propagator import CudaPropagator
 from _seistomo_kernels.cuda.self_test import compare_with_cpu
 from _seistomo_kernels.propagator import Points, Propagator, Steps
 from _seistomo_kernels.scheme import Domain, Scheme
-from seistomo._base.errors import RunError
+from seistomo._base.errors import InputError, RunError
 from seistomo._base.machine import machine_cores
-from seistomo.solver.resources import Machine
 
 _ACOUSTIC = Scheme("scalar", "zx", 8, "float32", unit_moduli=True)
 _ELASTIC = Scheme("elastic", "zx", 8, "float32")
@@ -70,7 +70,13 @@ def check_gpu() -> list[GpuComparison]:
     RunError
         If the GPU's results differ from the CPU's, or it cannot run the kernels.
     """
-    Machine.here("gpu")
+    try:
+        gpu_names()
+    except DeviceError as error:
+        raise InputError(
+            f"There is no GPU to check: {error}. It takes an NVIDIA GPU, its driver and the extra "
+            "cuda12 or cuda13."
+        ) from None
     return [_compare(case, scheme, sides) for case, (scheme, sides) in _CASES.items()]
 
 

@@ -35,6 +35,8 @@ class Spacing:
     """The thickness of the absorbing layers in cells, if it is not the default."""
     order: int | None = None
     """The order of the differences for which the cells were chosen, if it is not the default."""
+    averages_finely: bool = False
+    """Whether the cell averages take many quadrature points, as a steep ramp in the model needs."""
 
     def refined(self, factor: float) -> Spacing:
         """Return the spacing whose cells are all smaller by a factor."""
@@ -53,7 +55,7 @@ class Spacing:
         grading = stored["grading"]
         if grading:
             grading = Grading(tuple(grading["depths"]), tuple(map(tuple, grading["steps"])))
-        return cls(stored["lateral"], grading, stored["layer"], stored["order"])
+        return cls(**{**stored, "grading": grading})
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import atan, degrees, prod
+from numbers import Real
 
 import numpy as np
 
@@ -37,7 +38,6 @@ INVERSION_TOLERANCE = 0.1
 FEWEST_ABSORBING_CELLS = 8
 
 _BEST_ACCURACY, _WORST_ACCURACY = 0.002, 0.3
-_MOST_COARSENING = 2.0
 _MOST_STEPS = 5_000_000
 _STEEPEST_SLOPE = 2.0
 
@@ -63,9 +63,12 @@ class Numerics:
         check_positive("time_step", self.time_step, "seconds")
         check_count("absorbing_cells", self.absorbing_cells, least=FEWEST_ABSORBING_CELLS)
         check_choice("attenuation", self.attenuation, ("memory-variables", "filter"))
-        if self.accuracy is not None and not _BEST_ACCURACY <= self.accuracy <= _WORST_ACCURACY:
+        is_in_range = isinstance(self.accuracy, Real) and (
+            _BEST_ACCURACY <= float(self.accuracy) <= _WORST_ACCURACY
+        )
+        if self.accuracy is not None and not is_in_range:
             raise InputError(
-                f"`accuracy` is {self.accuracy:g}. Give the relative error that the seismograms "
+                f"`accuracy` is {self.accuracy!r}. Give the relative error that the seismograms "
                 f"may have, from {_BEST_ACCURACY:g} to {_WORST_ACCURACY:g}: 0.03 is 3%."
             )
         if self.coarsening is not None:
@@ -122,37 +125,38 @@ class Numerics:
         Ground that is slower than `resolved_velocity` does not refine the grid. If the model
         `will_change`, the grid coarsens more cautiously.
         """
-        given = self.spacing and self.choose_spacing(model, shots, band, tolerance)
-        # In a 3-D solid, the waves of a moment tensor follow the derivative of its time function.
-        is_solid_3d = len(physics_of(model).fields(len(model.shape))) == 3
-        is_rate = is_solid_3d and any(shot.source.force is None for shot in shots)
-        spectrum, order = highest_spectrum(shots, band, int(is_rate)), self.order_for(model)
-        sizes = CellSizes(
-            model, shots, spectrum, order, tolerance, given, resolved_velocity or 0.0, will_change
+        is_step_fixed = self.time_step and not (self.accuracy or self.coarsening)
+        # A given time step suits the uniform grid, and may be too long for thinner cells.
+        given = (self.spacing or is_step_fixed) and self.choose_spacing(
+            model, shots, band, tolerance
         )
-
-        def layer_for(spacing: Spacing) -> int:
-            points = highest_velocity(model) / sizes.typical_frequency / spacing.lateral
-            # Waves graze the layers most where there is no free surface.
-            may_be_thin = spacing.grading and model.free_surface and not given
-            # In 3-D a reflection spreads out, and layers are most of a small grid.
-            share = error_budget(tolerance) / (6 if len(model.shape) == 2 else 2)
-            allowed = max(tolerance / 2, share) if may_be_thin else None
-            return layer_cells(len(model.shape), points, allowed)
-
+        spectrum, order = _radiated_spectrum(model, shots, band), self.order_for(model)
+        sizes = CellSizes(
+            model, shots, spectrum, order, tolerance, given or None, resolved_velocity, will_change
+        )
         if self.coarsening or (self.coarsening is None and not given):
-            # This refuses an absurd size before any time is spent on it.
-            self.grid(model, _MOST_COARSENING * sizes.uniform)
-            default = self.absorbing_cells or LAYER_CELLS[len(model.shape)]
+            self.grid(model, 2 * sizes.uniform)  # This refuses an absurd size at once.
             # Where the default is order 4, a graded surface can make order 8 the cheaper one.
             other = [] if self.order or given or order == 8 else [replace(sizes, order=8)]
-            spacing = cheapest_spacing([sizes, *other], default)
-        elif given:
-            spacing = Spacing(given)
+            layer = self.absorbing_cells or LAYER_CELLS[len(model.shape)]
+            spacing = cheapest_spacing([sizes, *other], layer)
         else:
-            finest = min(sizes.vertical[1:].min(), sizes.lateral.min())
-            spacing = Spacing(sizes.uniform if finest >= 0.85 * sizes.uniform else float(finest))
-        return replace(spacing, layer=layer_for(spacing))
+            spacing = Spacing(given or sizes.accurate_uniform)
+        has_contrasts = not (given or will_change) and sizes.accurate_uniform < sizes.uniform
+        return replace(spacing, layer=_layer_cells(sizes, spacing), averages_finely=has_contrasts)
+
+    def check_contrasts(self, model: Model, shots: Sequence[Shot], band: Band | None) -> None:
+        """Warn if the user's spacing is far too coarse for a model's sharp contrasts."""
+        if not self.spacing:
+            return
+        spectrum, tolerance = _radiated_spectrum(model, shots, band), tolerance_for(_WORST_ACCURACY)
+        sizes = CellSizes(model, shots, spectrum, self.order_for(model), tolerance)
+        if (needed := sizes.accurate_uniform) < min(self.spacing, sizes.uniform):
+            _log.warning(
+                f"The model has a sharp contrast for which a uniform grid needs {needed:.2g} m or "
+                "less, so the seismograms may be wrong by 20% or more. Leave `spacing` out to have "
+                "the grid refined only there."
+            )
 
     def grid(self, model: Model, spacing: float | Spacing) -> Grid:
         """Return the grid for a model, and refuse one that is too large or too steep."""
@@ -192,6 +196,25 @@ class Numerics:
                 f"is {_MOST_STEPS:,}. Check the units of the duration, the extents and the "
                 "velocities."
             )
+
+
+def _radiated_spectrum(model: Model, shots: Sequence[Shot], band: Band | None) -> Spectrum:
+    """Return the waves' spectrum. In a 3-D solid, those of a moment tensor follow its rate."""
+    is_solid_in_3d = len(physics_of(model).fields(len(model.shape))) == 3
+    has_moment = any(shot.source.force is None for shot in shots)
+    return highest_spectrum(shots, band, int(is_solid_in_3d and has_moment))
+
+
+def _layer_cells(sizes: CellSizes, spacing: Spacing) -> int:
+    """Return the thickness of the absorbing layers that suits some cells."""
+    model, dimensions = sizes.model, len(sizes.model.shape)
+    points = highest_velocity(model) / sizes.typical_frequency / spacing.lateral
+    # Waves graze the layers most where there is no free surface, and the default is kept there.
+    if sizes.finest or not (spacing.grading and model.free_surface):
+        return layer_cells(dimensions, points)
+    # In 3-D a reflection spreads out, and the layers are most of a small grid.
+    share = error_budget(sizes.tolerance) / (6 if dimensions == 2 else 2)
+    return layer_cells(dimensions, points, max(sizes.tolerance / 2, share))
 
 
 def _check_size(grid: Grid, memory: int) -> None:

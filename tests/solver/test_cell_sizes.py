@@ -85,6 +85,25 @@ def test_the_default_grid_is_within_three_percent_over_a_void(filling, measured)
     assert measured(error(simulated(model, survey), converged)) < 0.03
 
 
+def test_a_step_between_two_samples_of_an_array_is_resolved_as_the_ramp_that_it_is(measured):
+    depth = np.arange(0, 20.1, 0.5)
+    soil, rock = SOIL[0][1:], SOIL[1][1:]
+    arrays = (np.tile(np.where(depth < 3, *pair), (2, 1)) for pair in zip(soil, rock, strict=True))
+    parameters = dict(zip(("vp", "vs", "rho"), arrays, strict=True))
+    model = Model("elastic", {"x": [0, 60], "depth": depth}, parameters)
+    fractions = (np.arange(12) + 0.5) / 12
+    ramp = [(0.5 / 12, *np.add(soil, each * np.subtract(rock, soil))) for each in fractions]
+    expected = exact([(2.5, *soil), *ramp, (0, *rock)], hammer())
+    assert measured(error(simulated(model, hammer()), expected)) < 0.03
+
+
+def test_a_spacing_that_is_too_coarse_for_a_contrast_draws_a_warning(caplog):
+    model, survey = layered(PEAT), hammer()
+    for spacing, count in (0.02, 0), (0.3, 1):
+        Numerics(spacing=spacing).check_contrasts(model, shots_in(survey, model), None)
+        assert caplog.text.count("a sharp contrast") == count
+
+
 def test_a_flat_interface_lies_on_the_border_of_two_cells():
     grid = cells(layered(PEAT))
     assert abs(grid.edges("z", "") - 3.3).min() < 1e-3
@@ -99,6 +118,14 @@ def test_a_given_spacing_is_uniform_unless_coarsening_is_asked_for():
     assert coarsened.cell_size("z", 0.0) == pytest.approx(0.5, rel=0.15)
     assert coarsened.cells < 0.6 * uniform.cells
     assert cells(model, coarsening=False).grading is None
+
+
+def test_a_given_time_step_keeps_the_uniform_grid_that_it_suits():
+    model, survey = layered(SOIL), hammer()
+    uniform = Numerics().choose_spacing(model, shots_in(survey, model), None, 0.005)
+    grid = cells(model, time_step=1e-4)
+    assert (grid.spacing, grid.grading) == (uniform, None)
+    assert cells(model, time_step=1e-4, coarsening=True).grading
 
 
 def test_a_fine_uniform_grid_gets_layers_that_absorb_the_long_waves_of_rock():
@@ -118,7 +145,7 @@ def test_a_small_change_of_the_model_leaves_the_grid_as_it_is():
     assert cells(model) == cells(model.replace(vs=1.00001 * model["vs"]))
 
 
-@pytest.mark.parametrize("accuracy", [3, 0.0001, float("nan")])
+@pytest.mark.parametrize("accuracy", [3, 0.0001, float("nan"), "high"])
 def test_an_accuracy_out_of_range_is_refused(accuracy):
     with pytest.raises(seistomo.InputError, match=r"`accuracy` is .* 0.03 is 3%"):
         Solver(hammer(), accuracy=accuracy)

@@ -26,7 +26,7 @@ from seistomo._app.plausibility import check_plausibility
 from seistomo._app.problem import Problem
 from seistomo._base.errors import InputError, RunError, listed
 from seistomo._base.files import replacing, set_aside_stale
-from seistomo._base.formatting import length_text, run_time_text, size_text
+from seistomo._base.formatting import run_time_text, size_text
 from seistomo._base.versions import library_versions
 from seistomo.inversion import Finding, Verdict
 from seistomo.inversion.folder import Folder
@@ -163,7 +163,7 @@ def _check_and_forecast(builder: Builder) -> dict[str, Any]:
         entries = _describe_reading(builder.recordings)
     for cost in costs:
         _log.info(
-            f"The grid of {cost.name} has {cost.cells:,} cells of {length_text(cost.spacing)}, "
+            f"The grid of {cost.name} has {cost.cells:,} cells of {cost.grid}, "
             f"which is {cost.points_per_wavelength:.1f} points per shortest wavelength."
         )
     seconds, disk = sum(each.seconds for each in costs), sum(each.disk for each in costs)
