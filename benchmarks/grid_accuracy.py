@@ -70,7 +70,7 @@ def void_error(filling: tuple[float, ...]) -> float:
     arrays = (np.where(inside, *pair) for pair in zip(filling, (550, 260, 1850), strict=True))
     parameters = dict(zip(("vp", "vs", "rho"), arrays, strict=True))
     model, survey = Model("elastic", {"x": x, "depth": depth}, parameters), hammer(20, 0.5)
-    return error(*(simulate(model, survey, accuracy)[0] for accuracy in (0.03, 0.005)))
+    return error(*(simulate(model, survey, accuracy)[0] for accuracy in (0.03, 0.01)))
 
 
 def error(found: np.ndarray, expected: np.ndarray) -> float:

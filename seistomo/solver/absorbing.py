@@ -5,8 +5,8 @@ from _seistomo_kernels.axis import LAYER_CELLS
 _THICKNESSES = {2: (20, 28, 42, 56), 3: (14, 20, 28)}
 """The thicknesses in cells among which one is chosen, by the number of dimensions."""
 
-_TOLERATED = 0.015
-"""The reflection that never calls for a thicker layer than the default."""
+_MOST_POINTS = 450
+"""The points per wavelength of the fastest wave up to which the default thickness is kept."""
 
 
 def reflection(cells: int, points_per_wavelength: float) -> float:
@@ -27,6 +27,6 @@ def layer_cells(dimensions: int, points_per_wavelength: float, allowed: float | 
     if allowed is None:
         default = LAYER_CELLS[dimensions]
         choices = choices[choices.index(default) :]
-        allowed = max(_TOLERATED, reflection(default, 100))
+        allowed = reflection(default, _MOST_POINTS)
     fitting = (each for each in choices if reflection(each, points_per_wavelength) <= allowed)
     return next(fitting, choices[-1])

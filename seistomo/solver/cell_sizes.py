@@ -80,6 +80,12 @@ class CellSizes:
         return self.finest or coarsest_spacing(*arguments)
 
     @property
+    def has_contrasts(self) -> bool:
+        """Whether some contrast causes a good part of the error on the uniform grid."""
+        limits = self._by_contrasts
+        return bool(min(limits.unaligned.min(), limits.lateral.min()) < 1.5 * self.uniform)
+
+    @property
     def accurate_uniform(self) -> float:
         """That spacing, or a finer one if some limit below the surface is much smaller."""
         limits = [self.lateral, self._rounded(self._by_contrasts.unaligned.clip(max=self.uniform))]
@@ -148,9 +154,17 @@ class CellSizes:
 
     @cached_property
     def _in_slowest_ground(self) -> float:
-        """The spacing at which the slowest wave's dispersion is within the tolerance."""
-        arguments = self._resolved_model, self.spectrum, self._duration, self.order, self.tolerance
-        return self.finest or max(coarsest_lateral_spacing(*arguments), self.uniform)
+        """The spacing at which the slowest wave's dispersion is within the tolerance.
+
+        Beside the error of a sharp contrast, more dispersion goes unnoticed.
+        """
+        if self.finest:
+            return self.finest
+        tolerance = self.tolerance
+        if self.has_contrasts:
+            tolerance = max(tolerance, 0.75 * error_budget(tolerance))
+        arguments = self._resolved_model, self.spectrum, self._duration, self.order, tolerance
+        return max(coarsest_lateral_spacing(*arguments), self.uniform)
 
     @cached_property
     def _by_velocity(self) -> np.ndarray:

@@ -149,7 +149,8 @@ class Contrasts:
 
 def _along_path(strengths: np.ndarray, phase: float) -> np.ndarray:
     """Return G times the phase at each depth, from G as [column, depth]."""
-    return np.maximum(strengths.mean(axis=0) * phase, strengths.max(axis=0) * _LOCAL_PHASE)
+    local = np.clip(phase / 3, _LOCAL_PHASE / 2, _LOCAL_PHASE)
+    return np.maximum(strengths.mean(axis=0) * phase, strengths.max(axis=0) * local)
 
 
 def _jumps(

@@ -142,7 +142,7 @@ class Numerics:
             spacing = cheapest_spacing([sizes, *other], layer)
         else:
             spacing = Spacing(given or sizes.accurate_uniform)
-        has_contrasts = not (given or will_change) and sizes.accurate_uniform < sizes.uniform
+        has_contrasts = not (given or will_change) and sizes.has_contrasts
         return replace(spacing, layer=_layer_cells(sizes, spacing), averages_finely=has_contrasts)
 
     def check_contrasts(self, model: Model, shots: Sequence[Shot], band: Band | None) -> None:
@@ -212,9 +212,12 @@ def _layer_cells(sizes: CellSizes, spacing: Spacing) -> int:
     # Waves graze the layers most where there is no free surface, and the default is kept there.
     if sizes.finest or not (spacing.grading and model.free_surface):
         return layer_cells(dimensions, points)
-    # In 3-D a reflection spreads out, and the layers are most of a small grid.
-    share = error_budget(sizes.tolerance) / (6 if dimensions == 2 else 2)
-    return layer_cells(dimensions, points, max(sizes.tolerance / 2, share))
+    budget = error_budget(sizes.tolerance)
+    if dimensions == 2:
+        return layer_cells(2, points, max(sizes.tolerance / 2, budget / 6))
+    # In 3-D a reflection spreads out, and the fastest waves travel mostly in the widest cells.
+    widest = max((width for _, width in spacing.grading.steps), default=1.0)
+    return layer_cells(3, points / widest, 4 * budget)
 
 
 def _check_size(grid: Grid, memory: int) -> None:

@@ -131,7 +131,7 @@ def test_a_given_time_step_keeps_the_uniform_grid_that_it_suits():
 def test_a_fine_uniform_grid_gets_layers_that_absorb_the_long_waves_of_rock():
     assert cells(layered(SOIL), spacing=0.5).layer == 28
     assert cells(layered(PEAT), spacing=0.15).layer == 42
-    assert [layer_cells(3, points) for points in (20, 100, 250)] == [14, 14, 20]
+    assert [layer_cells(3, points) for points in (20, 400, 900)] == [14, 14, 20]
 
 
 def test_a_model_that_gains_nothing_keeps_a_uniform_grid():
