@@ -14,7 +14,14 @@ from seistomo._base.errors import InputError
 from seistomo._base.formatting import length_text
 from seistomo._base.machine import machine_memory
 from seistomo._base.signals import Band
-from seistomo.model.model import Model, attenuates, highest_velocity, lowest_velocity, physics_of
+from seistomo.model.model import (
+    Model,
+    attenuates,
+    extents,
+    highest_velocity,
+    lowest_velocity,
+    physics_of,
+)
 from seistomo.solver.absorbing import layer_cells
 from seistomo.solver.attenuation import Relaxation
 from seistomo.solver.cell_sizes import CellSizes, error_budget, tolerance_for
@@ -38,6 +45,7 @@ INVERSION_TOLERANCE = 0.1
 FEWEST_ABSORBING_CELLS = 8
 
 _BEST_ACCURACY, _WORST_ACCURACY = 0.002, 0.3
+_WIDE_CELLS = 120
 _MOST_STEPS = 5_000_000
 _STEEPEST_SLOPE = 2.0
 
@@ -217,7 +225,9 @@ def _layer_cells(sizes: CellSizes, spacing: Spacing) -> int:
         return layer_cells(2, points, max(sizes.tolerance / 2, budget / 6))
     # In 3-D a reflection spreads out, and the fastest waves travel mostly in the widest cells.
     widest = max((width for _, width in spacing.grading.steps), default=1.0)
-    return layer_cells(3, points / widest, 4 * budget)
+    # Long paths graze the layers, which are then only a small part of the grid.
+    narrowest = min(last - first for first, last in extents(model)[:2]) / spacing.lateral
+    return layer_cells(3, points / widest, budget * (0.5 if narrowest > _WIDE_CELLS else 4))
 
 
 def _check_size(grid: Grid, memory: int) -> None:
