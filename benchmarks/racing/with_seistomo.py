@@ -46,7 +46,7 @@ class Seistomo:
         self.snapshot_interval = transform.snapshot_stride * self.medium.time_step
 
     def tune(self, threads: int) -> None:
-        """Choose the tiles and compile the kernel, as the first run on a machine does."""
+        """Tune the kernel's tiles, as the first run on a machine does."""
         tuned_tiling(CpuLayout(self.medium.coefficients.domain), threads)
 
     def forward(self, backend: Backend) -> tuple[np.ndarray, np.ndarray]:

@@ -42,7 +42,7 @@ from seistomo.misfit.kinds import MisfitFunction
 from seistomo.misfit.noise import Noise
 from seistomo.misfit.selection import unused_traces
 from seistomo.misfit.settings import MisfitSettings, WindowCriteria
-from seistomo.model.model import Model, extents, lowest_velocity, physics_of
+from seistomo.model.model import Model, extents, physics_of
 from seistomo.optimize.optimiser import FIRST_STEP, Iterate
 from seistomo.solver.grid import Grid, Spacing
 from seistomo.solver.numerics import FORWARD_TOLERANCE, Numerics
@@ -50,6 +50,7 @@ from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.simulator import Evaluation
 from seistomo.solver.solver import Solver, check_model, checked_parameters
 from seistomo.solver.source_gradients import SourceGradient
+from seistomo.solver.spacing import with_resolved_velocity
 from seistomo.solver.uniform_q import check_q_filter
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
@@ -516,8 +517,7 @@ class Objective:
         float
             The grid spacing in metres.
         """
-        if (factor := (self.resolved_velocity or 0) / lowest_velocity(model)) > 1:
-            model = model.replace(**{n: factor * model[n] for n in physics_of(model).velocities})
+        model = with_resolved_velocity(model, self.resolved_velocity)
         return self.solver.numerics.choose_spacing(model, *self._demands)
 
     def with_cells(self, cells: Spacing) -> Objective:

@@ -22,6 +22,8 @@ from seistomo.solver.spacing import (
     coarsest_lateral_spacing,
     coarsest_spacing,
     longest_traveltime,
+    lowest_by_depth,
+    with_resolved_velocity,
 )
 from seistomo.survey.shot import Shot
 
@@ -87,7 +89,7 @@ class CellSizes:
 
     @property
     def accurate_uniform(self) -> float:
-        """That spacing, or a finer one if some limit below the surface is much smaller."""
+        """The spacing at which a uniform grid also resolves the model's sharp contrasts."""
         limits = [self.lateral, self._rounded(self._by_contrasts.unaligned.clip(max=self.uniform))]
         finest = self.finest or float(np.min(limits))
         return self.uniform if finest >= 0.85 * self.uniform else finest
@@ -127,13 +129,7 @@ class CellSizes:
 
     @cached_property
     def _resolved_model(self) -> Model:
-        """The model, made faster as a whole until nothing is slower than the resolved velocity."""
-        model = self.model
-        if (factor := (self.resolved_velocity or 0) / lowest_velocity(model)) <= 1:
-            return model
-        return model.replace(
-            **{name: factor * model[name] for name in physics_of(model).velocities}
-        )
+        return with_resolved_velocity(self.model, self.resolved_velocity)
 
     @cached_property
     def _duration(self) -> float:
@@ -147,9 +143,7 @@ class CellSizes:
     @cached_property
     def _slowest(self) -> np.ndarray:
         """The lowest velocity around each depth, in m/s."""
-        names = physics_of(self.model).velocities
-        velocities = np.concatenate([self._by_depth(name) for name in names])
-        lowest = np.where(velocities > 0, velocities, np.inf).min(axis=0)
+        lowest = lowest_by_depth(self.model)
         return np.maximum(self._least_nearby(lowest), self.resolved_velocity or 0)
 
     @cached_property

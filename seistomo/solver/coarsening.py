@@ -120,7 +120,7 @@ class _Design:
 
     @property
     def uniform_cost(self) -> float:
-        """That of the uniform grid, on which a fluid of one density has a cheaper stencil."""
+        """The uniform grid's cost, in which a fluid of one density has a cheaper stencil."""
         model, spacing = self.sizes.model, self.sizes.uniform
         slabs = self.sizes.depths[-1] / spacing + (self.layer + MARGIN) * (2 - model.free_surface)
         rate = self.sizes.fastest.max() * np.sqrt(len(model.shape)) / spacing

@@ -61,7 +61,7 @@ class Contrasts:
         """Return the cell sizes that keep to an error."""
         strengths = np.zeros((3, len(self.depths)))
         for logarithm in self._log_moduli:
-            jumps = _jumps(logarithm, -1, self._levels, self.depths, self._windows)
+            jumps = _jumps(logarithm, -1, self._samples, self.depths, self._windows)
             by_column = self._strength(jumps).reshape(-1, len(self.depths))
             guided = (_along_path(each, phase) for each in (self._aligned(by_column), by_column))
             strengths = np.maximum(strengths, [*guided, _LOCAL_PHASE * self._walls(logarithm)])
@@ -80,9 +80,9 @@ class Contrasts:
         A step between two samples is a ramp, unless they are close or one of them is water.
         """
         changes = [abs(np.diff(each)) for each in self._log_moduli]
-        least = np.max(changes, axis=0).reshape(-1, len(self._levels) - 1).min(axis=0)
-        middles = (self._levels[1:] + self._levels[:-1]) / 2
-        is_abrupt = np.diff(self._levels) <= np.interp(middles, self.depths, self._windows) / 6
+        least = np.max(changes, axis=0).reshape(-1, len(self._samples) - 1).min(axis=0)
+        middles = (self._samples[1:] + self._samples[:-1]) / 2
+        is_abrupt = np.diff(self._samples) <= np.interp(middles, self.depths, self._windows) / 6
         order = np.argsort(-least.round(2), kind="stable")
         found = [float(middles[n]) for n in order if is_abrupt[n] and least[n] > np.log(1.5)]
         floor = flat_sea_floor_depth(self.model)
@@ -96,13 +96,13 @@ class Contrasts:
         for n, axis in product(range(len(self.depths)), varying):
             # The mean over a window of depths takes the steps out of a gently dipping layer.
             window, x = self._windows[n], lateral[axis]
-            mean = cell_average(self._levels, self.depths[n] + window * np.array([-1.0, 1.0]))
+            mean = cell_average(self._samples, self.depths[n] + window * np.array([-1.0, 1.0]))
             level = logarithm[..., mean.indices] @ mean.data
             jumps[n] = max(jumps[n], _jumps(level, axis, x, x, window).max())
         return self._strength(jumps)
 
     @property
-    def _levels(self) -> np.ndarray:
+    def _samples(self) -> np.ndarray:
         """The depths of the model's samples below its top."""
         return self.model.coordinates["depth"] - self.model.coordinates["depth"][0]
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from seistomo._base.errors import InputError
-from seistomo.model.model import Model, lowest_velocity, physics_of
+from seistomo.model.model import Model, lowest_velocity
 from seistomo.solver.grid import Spacing
 from seistomo.solver.medium import Discretisation
 from seistomo.solver.numerics import INVERSION_TOLERANCE
@@ -22,6 +22,7 @@ from seistomo.solver.solver import (
     checked_parameters,
     checked_shots,
 )
+from seistomo.solver.spacing import lowest_by_depth
 from seistomo.survey.data import Axes
 from seistomo.survey.shot import Shot
 
@@ -100,7 +101,7 @@ class DifferentiableSimulation:
             return
         slowest, assumed = map(lowest_velocity, (model, self._model))
         if spacing.grading:  # Such a grid relies on the lowest velocity at each depth.
-            now, before = map(_lowest_by_depth, (model, self._model))
+            now, before = map(lowest_by_depth, (model, self._model))
             worst = np.argmin(now / before)
             slowest, assumed = now[worst], before[worst]
         if slowest > _MUCH_SLOWER * assumed:
@@ -152,9 +153,3 @@ def _unbroadcast(gradient: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     padded = (1,) * (gradient.ndim - len(shape)) + shape
     axes = tuple(axis for axis, size in enumerate(padded) if size == 1)
     return gradient.sum(axes).reshape(shape)
-
-
-def _lowest_by_depth(model: Model) -> np.ndarray:
-    """Return the velocity of the slowest body wave at each of a model's depths."""
-    velocities = np.array([model[name] for name in physics_of(model).velocities])
-    return np.where(velocities > 0, velocities, np.inf).reshape(-1, model.shape[-1]).min(axis=0)

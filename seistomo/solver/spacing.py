@@ -62,6 +62,19 @@ class Spectrum:
         return float(np.interp(fraction, np.cumsum(self.fractions), self.frequencies))
 
 
+def with_resolved_velocity(model: Model, velocity: float | None) -> Model:
+    """Return a model with its velocities scaled up until none is below the given one, if any."""
+    if (factor := (velocity or 0) / lowest_velocity(model)) <= 1:
+        return model
+    return model.replace(**{name: factor * model[name] for name in physics_of(model).velocities})
+
+
+def lowest_by_depth(model: Model) -> np.ndarray:
+    """Return the velocity of the slowest body wave at each of a model's depths."""
+    velocities = np.array([model[name] for name in physics_of(model).velocities])
+    return np.where(velocities > 0, velocities, np.inf).reshape(-1, model.shape[-1]).min(axis=0)
+
+
 def longest_traveltime(model: Model, duration: float) -> float:
     """Return the time for which the slowest wave travels, along the model's diagonal at most."""
     return min(duration, float(np.linalg.norm(np.ptp(extents(model), axis=1))) / _slowest(model))
