@@ -44,10 +44,13 @@ def write_config(folder: Path, config: str, files: dict[str, str]) -> Path:
 
 
 @contextmanager
-def problem_from(config: str, files: dict[str, str], settings: dict) -> Iterator[seistomo.Problem]:
+def problem_from(
+    config: str, files: dict[str, str], settings: dict, truth: seistomo.Model | None = None
+) -> Iterator[seistomo.Problem]:
     """Yield the problem of a config's text, in a temporary folder that also holds `files`."""
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        seistomo.load(write_config(Path(folder), config, files), settings) as problem,
-    ):
-        yield problem
+    with tempfile.TemporaryDirectory() as folder:
+        if truth:
+            truth.save(file := Path(folder, "truth.h5"))
+            settings = settings | {"truth.file": file}
+        with seistomo.load(write_config(Path(folder), config, files), settings) as problem:
+            yield problem

@@ -44,6 +44,7 @@ stages = [
     { band = [0, 1.3], iterations = 30 },
     { band = [0, 2], iterations = 40 },
     { band = [0, 3], iterations = 40 },
+    { band = [0, 4.5], iterations = 40 },
 ]
 """
 

@@ -2,9 +2,9 @@
 
 Usage: python benchmarks/speed.py [PART ...]
 
-The parts are forward, long, gradient, marmousi, gpu, ground, workers, crowd, scaling, start, memory
-and large. All but the last, which needs 20 GB, run by default. The first four need the other
-solvers:
+The parts are forward, long, gradient, marmousi, migration, gpu, ground, workers, crowd, scaling,
+start, memory and large. All but the last, which needs 20 GB, run by default. The first five need
+the other solvers:
 
     pip install --upgrade pip && pip install --group benchmarks/pyproject.toml:peers
 """
@@ -17,6 +17,7 @@ PARTS = {
     "long": "races",
     "gradient": "races",
     "marmousi": "surveys",
+    "migration": "migration",
     "gpu": "races",
     "ground": "ground",
     "workers": "surveys",

@@ -2,10 +2,11 @@
 
 A `Survey` says where the sources and stations are, and `Data` holds what they recorded. A `Solver`
 simulates the survey in a `Model`. An `Objective` measures how far a model is from explaining the
-data, and `invert` minimises it. `load` builds all of these from a TOML config.
+data, and `invert` minimises it. `migrate` makes an image of the reflections. `load` builds all of
+these from a TOML config.
 
 The names that most scripts need are here. The rest are in the packages `model`, `survey`,
-`physics`, `io`, `processing`, `solver`, `parallel`, `misfit`, `optimize`, `inversion`,
+`physics`, `io`, `processing`, `solver`, `parallel`, `misfit`, `optimize`, `inversion`, `imaging`,
 `uncertainty` and `plot`, each of which lists its public names in `__all__`. `seistomo.torch` and
 `seistomo.jax` make the solver differentiable in those libraries.
 """
@@ -18,6 +19,7 @@ from seistomo._base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from seistomo._app.problem import Problem, load
+    from seistomo.imaging import migrate
     from seistomo.inversion import LogParameterisation, Objective, Prior, Result, Stage, invert
     from seistomo.misfit import MisfitSettings
     from seistomo.model import Model, Topography
@@ -46,6 +48,7 @@ __all__ = [
     "assess",
     "invert",
     "load",
+    "migrate",
     "verify",
 ]
 
@@ -55,6 +58,7 @@ _NAMES_BY_MODULE = {
     "solver": ("Solver",),
     "misfit": ("MisfitSettings",),
     "inversion": ("LogParameterisation", "Objective", "Prior", "Result", "Stage", "invert"),
+    "imaging": ("migrate",),
     "uncertainty": ("assess", "verify"),
     "_app.problem": ("Problem", "load"),
 }

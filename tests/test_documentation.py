@@ -154,6 +154,7 @@ def test_standard_terms_are_used(folder):
         ("first break", "seistomo.traveltime"),
         ("fluid-solid", "seistomo.solver"),
         ("illumination", "seistomo.inversion"),
+        ("RTM", "seistomo.imaging"),
         ("point-spread function", "seistomo.uncertainty"),
     ],
 )

@@ -9,6 +9,7 @@ Stencils refer to the operators by name. A name that ends in "_node" or "_half" 
 result lies.
 
     derivative_*               the staggered first derivative, from the other location
+    weak_derivative_*          the same where the traction on a boundary is not a single stress
     stretch_*                  the coordinate stretching, of the layers and of a graded grid
     damping_*                  the damping of the absorbing layers
     second_derivative          two first derivatives in one operator, from nodes to nodes
@@ -18,11 +19,11 @@ result lies.
 
 A curvilinear grid has these too:
 
-    weak_derivative_*          the first derivative where the traction is not a single stress
     interpolation_*            interpolation from the other location
     interpolation_transpose_*  its transpose
     metric_derivative_*        the centred derivative, from the same location
     metric_transpose_*         its negative transpose
+    of_rock, of_water          the factors on a sea floor's slope, and on that of the water's rows
 """
 
 from dataclasses import dataclass, replace
@@ -41,6 +42,12 @@ from _seistomo_kernels.differences import (
     Top,
     differences,
     flux_form_matrix,
+)
+from _seistomo_kernels.sea_floor import (
+    flux_through_floor,
+    joined_differences,
+    joined_metric_derivative,
+    slope_fractions,
 )
 
 LAYER_CELLS = {2: 28, 3: 14}
@@ -130,10 +137,20 @@ def smallest_axis(free_surface: bool, layer: int) -> int:
 
 
 def build_axis(
-    order: int, size: int, top: Top, layer: int, nodes: _Nodes = None, curvilinear: bool = False
+    order: int,
+    size: int,
+    top: Top,
+    layer: int,
+    nodes: _Nodes = None,
+    curvilinear: bool = False,
+    floor: int = 0,
 ) -> Axis:
-    """Return an axis with nodes at the given positions, or else with a spacing of 1."""
-    return (_curvilinear_axis if curvilinear else _cartesian_axis)(order, size, top, layer, nodes)
+    """Return an axis with nodes at the given positions, or else with a spacing of 1.
+
+    `floor` is the index of the last node in water, if the axis crosses a sea floor.
+    """
+    build = _curvilinear_axis if curvilinear else _cartesian_axis
+    return build(order, size, top, layer, nodes, floor)
 
 
 @cache
@@ -144,9 +161,11 @@ def interior_weights(order: int, operator: str) -> list[float]:
 
 
 @lru_cache(maxsize=128)
-def _cartesian_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes) -> Axis:
+def _cartesian_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes, floor: int) -> Axis:
     """Build an axis that ends in an absorbing layer, and starts with one or with a free surface."""
-    q, node_weights, half_weights = differences(order, size, top)
+    q, node_weights, half_weights = (
+        joined_differences(order, size, top, floor) if floor else differences(order, size, top)
+    )
     free_surface, indices = top != "absorbing", np.arange(size, dtype=float)
     weights = {"node": node_weights, "half": half_weights}
     third_difference = sparse.diags_array(
@@ -182,6 +201,10 @@ def _cartesian_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes) 
 
     second_derivative = operators["derivative_node"] @ operators["derivative_half"]
     lengths = node_weights / stretch["node"]
+    boundary = flux_through_floor(size, floor) if floor else -boundary_term(size, top)
+    weak = operators["derivative_node"] + to_nodes @ boundary
+    operators["weak_derivative_node"] = weak
+    operators["weak_derivative_half"] = -to_halves @ weak.T @ sparse.diags_array(lengths)
     symmetric = _narrowed(sparse.diags_array(lengths) @ second_derivative, top)
     operators["second_derivative"] = second_derivative
     operators["narrow_second_derivative"] = sparse.diags_array(1 / lengths) @ symmetric
@@ -192,12 +215,14 @@ def _cartesian_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes) 
 
 
 @lru_cache(maxsize=128)
-def _curvilinear_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes) -> Axis:
+def _curvilinear_axis(
+    order: int, size: int, top: Top, layer: int, nodes: _Nodes, floor: int
+) -> Axis:
     """Build an axis with the further operators of a curvilinear grid.
 
     Each comes with its transpose with respect to the cells' lengths, so that K stays symmetric.
     """
-    axis = _cartesian_axis(order, size, top, layer, nodes)
+    axis = _cartesian_axis(order, size, top, layer, nodes, floor)
     operators = dict(axis.operators)
     lengths = {each: axis.lengths(each) for each in ("node", "half")}
 
@@ -206,15 +231,21 @@ def _curvilinear_axis(order: int, size: int, top: Top, layer: int, nodes: _Nodes
 
     operators["interpolation_half"] = midpoint_interpolation(order, size)
     operators["interpolation_node"] = operators["interpolation_half"].T.tocsr()
-    surface_term = boundary_term(size, top) / lengths["node"][0]
-    operators["weak_derivative_node"] = operators["derivative_node"] - surface_term
-    operators["weak_derivative_half"] = -transposed("weak_derivative_node", "half", "node")
+    if floor:
+        in_water = np.arange(size) <= floor
+        fractions = slope_fractions(np.arange(size), top, floor)
+        operators["of_rock"] = sparse.diags_array(1.0 * ~in_water).tocsr()
+        operators["of_water"] = sparse.diags_array(fractions * in_water).tocsr()
     for location, other in ("node", "half"), ("half", "node"):
         operators[f"interpolation_transpose_{location}"] = transposed(
             f"interpolation_{other}", location, other
         )
         name = f"metric_derivative_{location}"
-        unstretched = metric_derivative(order, size, top, location)
+        unstretched = (
+            joined_metric_derivative(order, size, top, floor, location)
+            if floor
+            else metric_derivative(order, size, top, location)
+        )
         operators[name] = operators[f"stretch_{location}"] @ unstretched
         operators[f"metric_transpose_{location}"] = -transposed(name, location, location)
     return replace(axis, operators=operators)

@@ -80,10 +80,11 @@ def grid_levels(
     layer: int,
     grading: Grading | None,
     curvilinear: bool = False,
+    floor: int = 0,
 ) -> tuple[Level, ...]:
     """Return the levels of a grid, from the top down. `shape` is that of a grid without steps."""
     depths = grading.depths if grading else None
-    depth = build_axis(order, shape[0], top, layer, depths, curvilinear)
+    depth = build_axis(order, shape[0], top, layer, depths, curvilinear, floor)
     starts, spacings = zip((0, 1.0), *(grading.steps if grading else ()), strict=True)
 
     def lateral(finest: int, spacing: float) -> Axis:

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from _seistomo_kernels import equations
-from _seistomo_kernels.axis import LAYER_CELLS, Axis
-from _seistomo_kernels.differences import Top
+from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis
+from _seistomo_kernels.differences import CLOSURE_REACH, WEIGHTS, Top
 from _seistomo_kernels.expression import Diagonal, Store
 from _seistomo_kernels.levels import Grading, Level, grid_levels
 
@@ -39,6 +39,8 @@ class Scheme:
     """Whether each value comes with its first-order (Born) perturbation. See tangent.py."""
     graded: bool = False
     """Whether the cells vary in size, so that every derivative is stretched. See levels.py."""
+    sea_floor: bool = False
+    """Whether a line of the grid is a sea floor. See sea_floor.py."""
 
     @property
     def equation(self) -> equations.Equation:
@@ -66,6 +68,20 @@ class Scheme:
         """The (field, axis) of each slope: one above each field along each horizontal axis."""
         fields = self.equation.fields if self.curvilinear else {}
         return {f"slope_{f}{a}": (f, a) for f in fields for a in self.axes[1:]}
+
+    @property
+    def water_slopes(self) -> dict[str, str]:
+        """The slots of the slopes in the water's rows, by those of the floor's slopes.
+
+        The metric terms of the vertical displacement are shear, which water does not feel.
+        """
+        slopes = self.surface_slopes if self.sea_floor else {}
+        return {name: f"water_{name}" for name, (field, _) in slopes.items() if field != "z"}
+
+    @property
+    def vertical_radius(self) -> int:
+        """The cells that a first derivative reaches along z, anywhere below the top's closure."""
+        return CLOSURE_REACH if self.sea_floor else len(WEIGHTS[self.order])
 
     @property
     def fluid_masks(self) -> dict[str, str]:
@@ -97,7 +113,7 @@ class Scheme:
                 varying = () if self.unit_moduli else moduli
                 return *fields, *varying, *self.losses, *self.fluid_masks
             case "surface_slopes":
-                return tuple(self.surface_slopes)
+                return *self.surface_slopes, *self.water_slopes.values()
             case "stress" if self.curvilinear:
                 parts = (f"{part}_{f}" for f in fields for part in ("lateral", "metric_flux"))
                 slopes = self.surface_slopes if self.loss == "moduli" else ()
@@ -129,13 +145,21 @@ class Domain:
     """The thickness of each absorbing layer in cells, if it is not the default."""
     grading: Grading | None = None
     """How the cells grow with depth, if the scheme is graded."""
+    floor: int = 0
+    """The index of the last slab in water, if the scheme has a sea floor."""
+
+    @property
+    def floor_slabs(self) -> slice:
+        """The slabs that the closures at a sea floor reach. There are none without one."""
+        reach = SURFACE_CELLS * bool(self.floor)
+        return slice(self.floor + 1 - reach, self.floor + 1 + reach)
 
     @property
     def levels(self) -> tuple[Level, ...]:
         """The grid's levels, from the top down."""
         scheme, layer = self.scheme, self.layer or LAYER_CELLS[len(self.shape)]
         return grid_levels(
-            scheme.order, self.shape, self.top, layer, self.grading, scheme.curvilinear
+            scheme.order, self.shape, self.top, layer, self.grading, scheme.curvilinear, self.floor
         )
 
     @property

@@ -13,8 +13,10 @@ Topography. Under a surface of slope s, a horizontal derivative is that along th
 s d/dz. `metric_terms` prepares this second part for the strain, and `metric_flux` prepares its
 transpose for the divergence.
 
-Fluid-solid interface. A wide difference is a weighted sum of differences between neighbours, which
-is its flux form. For free slip, a fluid mask leaves out of the shear strain those that cross water.
+Fluid-solid interface. sea_floor.py describes one that is a line of the grid. Elsewhere, as around a
+cavity, the interface cuts the cells. A wide difference is a weighted sum of differences between
+neighbours, which is its flux form. For free slip, a fluid mask leaves out of the shear strain those
+that cross water.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -85,7 +87,7 @@ class Stencils:
         for field in self._equation.fields:
             stencil[self._field("stress", f"lateral_{field}")] = self._divergence(field, lateral)
             stencil[self._field("stress", f"metric_flux_{field}")] = total(
-                self._field("surface_slopes", f"slope_{field}{axis}")
+                self._slope(f"slope_{field}{axis}")
                 * self._interpolated(
                     stress, axis, "interpolation_transpose", self._location(field, axis)
                 )
@@ -289,10 +291,18 @@ class Stencils:
     def _metric_terms(self, store: Store) -> dict[Field, Expression]:
         """Return the assignments of s d/dz of a store's fields, for each surface slope s."""
         return {
-            self._metric_term_scratch(store, field, axis): self._field("surface_slopes", slope)
+            self._metric_term_scratch(store, field, axis): self._slope(slope)
             * self._metric_derivative(self._field(store, field), "metric_derivative", field)
             for slope, (field, axis) in self.scheme.surface_slopes.items()
         }
+
+    def _slope(self, name: str) -> Expression:
+        """Return a slope of the grid's lines, which above a sea floor changes with depth."""
+        slope = self._field("surface_slopes", name)
+        if (in_water := self.scheme.water_slopes.get(name)) is None:
+            return slope
+        of_rock, of_water = Diagonal("z", "of_rock"), Diagonal("z", "of_water")
+        return of_rock * slope + of_water * self._field("surface_slopes", in_water)
 
     def _metric_term_scratch(self, store: Store, field: str, axis: str) -> Field:
         """Return the slot that holds a metric term until the strain has been taken.
@@ -344,13 +354,13 @@ class Stencils:
     def _derivative(self, field: Field, axis: str, location: str, weak: str) -> Expression:
         """Return the staggered derivative at `location`: at nodes from half points, or the reverse.
 
-        On a sloping free surface, zero traction does not make the vertical stress zero. So at the
-        location `weak`, a curvilinear grid takes the operator that does not assume it.
+        The vertical stress is zero on a level free surface, but not on a sloping one or on a sea
+        floor. So at the location `weak`, those take the operator that does not assume it.
         """
         ahead = int(location == "half")
         if Zone.SURFACE in self.zones[axis]:
             shifts = range(ahead - CLOSURE_REACH, ahead + CLOSURE_REACH)
-            is_weak = self.scheme.curvilinear and location == weak
+            is_weak = (self.scheme.curvilinear or self.scheme.sea_floor) and location == weak
             operator = "weak_derivative" if is_weak else "derivative"
             return _banded(field, axis, f"{operator}_{location}", shifts)
         derivative = total(

@@ -67,11 +67,15 @@ def variants(scheme: Scheme) -> Variants:
 
 
 def interior(domain: Domain, level: Level) -> dict[str, range]:
-    """Return the nodes of a level, along each axis, at which the interior's variants are valid."""
+    """Return the nodes of a level, along each axis, at which the interior's variants are valid.
+
+    The slabs around a sea floor are the exception, and take the variants of a surface.
+    """
     scheme, found = domain.scheme, {}
     diagonals = set(variants(scheme).diagonals).difference(RATES)
     for name, axis in level.axes.items():
         top = domain.top if name == "z" else "absorbing"
         uniform = build_axis(scheme.order, axis.size, top, axis.layer, None, scheme.curvilinear)
-        found[name] = uniform.interior(*{each.operator for each in diagonals if each.axis == name})
+        operators = {each.operator for each in diagonals if each.axis == name}
+        found[name] = uniform.interior(*operators.intersection(uniform.operators))
     return found

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 
+import numpy as np
+
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.large_survey import samples_in
 from seistomo._base.formatting import length_text
 from seistomo._base.machine import machine_cores
 from seistomo._base.signals import Band
-from seistomo.inversion.plan import added_iterations
-from seistomo.model.model import attenuates, lowest_velocity, physics_of
+from seistomo.inversion.plan import added_iterations, expected_iterations
+from seistomo.model.model import Model, attenuates, extents, lowest_velocity, physics_of
 from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.curvilinear import is_curvilinear
 from seistomo.solver.grid import Grid, Spacing
@@ -95,12 +97,12 @@ def _synthetic_costs(builder: Builder) -> list[Cost]:
     bands = [stage.band for stage in stages]
     counts = [inversion.iterations if s.iterations is None else s.iterations for s in stages]
     added = added_iterations(counts, inversion.validation_iterations)
-    if added and builder.validation_gathers():
+    if added != 0 and builder.validation_gathers():
         bands, counts = [*bands, bands[-1]], [*counts, added]
     tolerance = inversion.tolerance or numerics.tolerance(INVERSION_TOLERANCE)
     for number, (band, count) in enumerate(zip(bands, counts, strict=True), 1):
         spacing = numerics.choose_cells(model, shots, band, tolerance, will_change=True)
-        runs = _RUNS_PER_GRADIENT_STEP * (1 + count)
+        runs = _RUNS_PER_GRADIENT_STEP * (1 + expected_iterations(count))
         costs.append(_cost(f"stage {number}", builder, numerics, shots, band, spacing, runs, 0))
     return costs
 
@@ -115,12 +117,15 @@ def _stage_costs(builder: Builder) -> list[Cost]:
         shots, fraction = misfit.shots, 1.0
         if stage.batch and stage.batch < len(shots):
             fraction = 2 * stage.batch / len(shots)
+        elif stage.supershots:
+            fraction = 2 * min(stage.supershots / len(shots), 1)
+        iterations = expected_iterations(stage.iterations)
         per_iteration = _RUNS_PER_ITERATION.get(str(stage.optimiser), _RUNS_PER_GRADIENT_STEP)
-        runs = 3 + fraction * stage.iterations * per_iteration
+        runs = 3 + fraction * iterations * per_iteration
         runs += 7 * len(plan.fit_sources) ** 2
         runs *= _unread_factor(builder)
         # Every iteration's model is kept. The stored states are counted once, in the first stage.
-        disk = model_bytes * (stage.iterations + 1 + _STATE_SIZE_IN_MODELS * (number == 1))
+        disk = model_bytes * (iterations + 1 + _STATE_SIZE_IN_MODELS * (number == 1))
         name, band = f"stage {number}, {misfit.settings.band_name}", misfit.settings.band
         name += ", with the validation sources" * (number > plan.last_listed)
         spacing = misfit.grid.sizes
@@ -216,8 +221,16 @@ def _cost(
         grid.spacing,
         lowest_velocity(model) / highest_spectrum(shots, band).upper_frequency / grid.spacing,
         grid.cells,
-        runs * cell_updates(model, grid, shots) / rate,
+        runs * cell_updates(model, grid, shots) * _in_aperture(model, shots, numerics) / rate,
         ceil(memory),
         disk,
         str(grid) if grid.grading else length_text(grid.spacing),
     )
+
+
+def _in_aperture(model: Model, shots: Sequence[Shot], numerics: Numerics) -> float:
+    """Return about what fraction of a model one shot is simulated in."""
+    shot, widths = shots[len(shots) // 2], np.ptp(extents(model)[:-1], axis=1)
+    points = [*shot.source.positions, *(channel.station.position for channel in shot.channels)]
+    needed = np.ptp(points, axis=0)[:-1] + 3 * (numerics.aperture or np.inf)
+    return float(np.prod(np.minimum(needed / widths, 1)))

@@ -14,7 +14,7 @@ from obspy import Stream
 from scipy.sparse.linalg import LinearOperator
 
 from seistomo._app.build.builder import Builder
-from seistomo._app.config.argument_names import in_config_terms
+from seistomo._app.config.argument_names import in_config_terms, in_section
 from seistomo._app.config.reading import read_config
 from seistomo._app.ensemble import ensemble_for
 from seistomo._app.evidence import complete_verdict, first_breaks_for_checking
@@ -22,12 +22,15 @@ from seistomo._app.outputs import list_rejections, write_inversion, write_poster
 from seistomo._app.site_outputs import write_site
 from seistomo._base.errors import InputError
 from seistomo.dispersion import DispersionCurve, PhaseVelocityImage
+from seistomo.imaging import Image, migrate
 from seistomo.inversion.folder import Folder
+from seistomo.inversion.mask import FixedWater
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.result import Result
 from seistomo.inversion.stage_setup import final_objective, objective_in
 from seistomo.inversion.state import latest_state
 from seistomo.inversion.workflow import Callback, run_plan
+from seistomo.misfit.settings import MisfitSettings
 from seistomo.model.model import Model
 from seistomo.model.regridding import interpolated, interpolating, merged
 from seistomo.model.validation import check_units
@@ -440,6 +443,32 @@ class Problem:
             if folder and is_own:
                 write_site(folder, builder, model)
         return posterior
+
+    def migrate(self, model: Model | None = None) -> Image:
+        """Make the image of [migration], as `seistomo migrate` does.
+
+        Parameters
+        ----------
+        model : Model, optional
+            The migration velocities. The default is the config's model.
+
+        Returns
+        -------
+        seistomo.imaging.Image
+            The image, with any common-image gathers.
+        """
+        builder, section = self._builder, self._builder.config.migration
+        with self._working():
+            options = section.model_dump(exclude_none=True)
+            options["band"] = band = builder.migration_band()
+            selection = MisfitSettings(band=band, offsets=section.offsets or (0.0, np.inf))
+            self._rejected = list_rejections(builder.data(), [selection])
+            bathymetry = builder.bathymetry()
+            mask = None if bathymetry is None else FixedWater(bathymetry)
+            solver, data = builder.fitting_solver(), builder.simulable_data()
+            model = self._checked(model or builder.migration_model())
+            with in_section("migration", options.keys() | type(section).model_fields):
+                return migrate(solver, data, model, mask=mask, **options)
 
     @contextmanager
     def _working(self, folder: Folder | None = None) -> Iterator[None]:

@@ -7,7 +7,7 @@ your own. The `Result` comes with a `Verdict` on whether to trust it.
 """
 
 from seistomo.inversion.active_bounds import BoundFractions
-from seistomo.inversion.mask import FixedAbove
+from seistomo.inversion.mask import FixedAbove, FixedWater
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.parameterisation import LogParameterisation, Parameterisation
 from seistomo.inversion.plan import Stage
@@ -28,6 +28,7 @@ __all__ = [
     "Finding",
     "FirstBreakFit",
     "FixedAbove",
+    "FixedWater",
     "Iteration",
     "LogParameterisation",
     "Objective",

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from seistomo._base.errors import listed
+from seistomo.inversion.encoding import supershots
 from seistomo.inversion.observations import Observations
 from seistomo.misfit.kinds import BLIND_TO_AMPLITUDE, ROBUST_TO_CYCLE_SKIPPING
 from seistomo.misfit.settings import MisfitSettings, WindowCriteria
@@ -19,13 +20,14 @@ from seistomo.misfit.shot_misfit import Fit, ShotMisfit
 from seistomo.misfit.window_picking import pick_windows
 from seistomo.model.model import Model, physics_of
 from seistomo.solver.adjoint_sources import MisfitValue
-from seistomo.solver.grid import Grid
+from seistomo.solver.grid import Grid, Spacing
 from seistomo.solver.medium import Discretisation
 from seistomo.solver.numerics import Numerics, cell_updates
 from seistomo.solver.operators import Linearisation
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.simulator import Evaluation, Simulator
 from seistomo.solver.spacing import Spectrum
+from seistomo.solver.water_rows import with_water_rows
 from seistomo.survey.shot import Shot
 from seistomo.survey.windows import MeasurementWindows
 
@@ -122,7 +124,15 @@ class DataMisfit:
         """Return the misfit of every n-th source, starting one source later at each iteration."""
         batches = ceil(len(self.fitted) / size)
         some = self.fitted[(iteration - 1) % batches :: batches]
-        batch = replace(self, fitted=some, fraction=len(some) / len(self.fitted))
+        return self._with_fitted(some, len(some) / len(self.fitted)) if batches > 1 else self
+
+    def encoded(self, count: int, iteration: int) -> DataMisfit:
+        """Return the misfit of that many supershots, whose polarities change at each iteration."""
+        groups = supershots(self.fitted, self.observations.wavelets, count, iteration)
+        return self._with_fitted(groups, 1.0)
+
+    def _with_fitted(self, fitted: Sequence[ShotMisfit], fraction: float) -> DataMisfit:
+        batch = replace(self, fitted=fitted, fraction=fraction)
         vars(batch)["held_out"] = self.held_out  # They need not be filtered again.
         return batch
 
@@ -133,7 +143,8 @@ class DataMisfit:
         """
         spacing = max(self.wavelength(model) / _COARSE_POINTS, self.grid.spacing)
         cells = min(self.grid.layer, _COARSE_ABSORBING_CELLS[len(model.shape)])
-        return replace(self, grid=Grid.covering(model, spacing, self.grid.order, cells))
+        sizes = with_water_rows(model, Spacing(spacing))
+        return replace(self, grid=Grid.covering(model, sizes, self.grid.order, cells))
 
     def work(self, model: Model) -> float:
         """Return the approximate number of cell updates in one gradient."""
@@ -173,7 +184,7 @@ def warn_of_cycle_skipping(values: Sequence[MisfitValue], settings: MisfitSettin
         _log.warning(
             f"Cycle skipping at {settings.band_name}: {fraction:.0%} of the traces are more than "
             "half a period from their synthetics, and will pull the model the wrong way. Begin "
-            'with a lower band, nearer offsets or a better model, or with kind = "transport".'
+            'with a lower band, nearer offsets or a better model, or with kind = "matching-filter".'
         )
 
 

@@ -53,6 +53,7 @@ def stage_identity(plan: Plan, number: int) -> str:
         stage.follow_interfaces and {"follow_interfaces": True},
         stage.max_sources and {"max_sources": stage.max_sources},
         stage.fit_q and {"fit_q": True},
+        stage.supershots and {"supershots": stage.supershots},
         number > plan.last_listed and {"validation": _digest(_validation(plan))},
     )
     texts = [*map(repr, (*required, stage.smoothing)), *_windows(settings)]
@@ -107,6 +108,8 @@ def _inputs(plan: Plan) -> Iterator[str | np.ndarray]:
         yield repr(sorted(objective.subset))
     if numerics.accuracy or numerics.coarsening is not None:
         yield repr(("grid", numerics.accuracy, numerics.coarsening))
+    if numerics.aperture:
+        yield repr(("aperture", numerics.aperture))
 
 
 def _validation(plan: Plan) -> Iterator[str | np.ndarray]:
@@ -132,6 +135,8 @@ def _unknowns(objective: Objective) -> Iterator[str | np.ndarray]:
     if type(parameterisation) is LogParameterisation:
         yield repr(sorted(item for item in parameterisation.bounds.items() if item[0] in names))
         yield repr(parameterisation.vp_over_vs)
+        if parameterisation.density_exponent:
+            yield repr(("density_exponent", parameterisation.density_exponent))
     else:
         yield code_hash(parameterisation)
     if mask is None or isinstance(mask, FixedAbove):

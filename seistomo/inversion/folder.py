@@ -27,6 +27,9 @@ POSTERIOR_FILES = "uncertainty.h5", "uncertainty.png", "samples"
 
 _VERDICT = "verdict.json"
 
+_FORMER_ITERATIONS = 10
+"""The iterations that earlier releases gave a stage without a count."""
+
 _RESULTS = (
     "model.h5",
     "model.nc",
@@ -149,7 +152,10 @@ def _continues(plan: Plan, state: State) -> bool:
     for number, stage in enumerate(begun, 1):
         done = state.iterations_done(number)
         may_be_short = number == len(state.stages) or number in state.stalled
-        if done > stage.iterations or (done < stage.iterations and not may_be_short):
+        if stage.iterations is None:
+            if not (may_be_short or number in state.converged or done == _FORMER_ITERATIONS):
+                return False
+        elif done > stage.iterations or (done < stage.iterations and not may_be_short):
             return False
     return True
 

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seistomo._base.errors import InputError
-from seistomo.inversion.parameterisation import Parameterisation, parameter_names
+from seistomo.inversion.parameterisation import Parameterisation, parameter_names, tied_parameters
+from seistomo.model.bathymetry import above_floor
 from seistomo.model.files import Arrays
 from seistomo.model.model import Model, water
+from seistomo.model.topography import Topography
 from seistomo.solver.solver import checked_parameters
 
 Mask = ArrayLike | Callable[[Model], ArrayLike]
@@ -39,6 +41,30 @@ class FixedAbove:
         return model.coordinates["depth"] >= self.depth
 
 
+@dataclass(frozen=True)
+class FixedWater:
+    """A mask that keeps the water of an acoustic model as it is. An elastic model needs none.
+
+    Parameters
+    ----------
+    bathymetry : Topography or float
+        The sea floor's elevation, which is negative, or the depth of a level floor in metres.
+    fixed_above : float, optional
+        A depth in metres above which nothing changes either.
+
+    Examples
+    --------
+    >>> FixedWater(15.0)(Model.from_arrays("acoustic", 10.0, vp=np.full((2, 4), 1500.0)))[0]
+    array([False, False,  True,  True])
+    """
+
+    bathymetry: Topography | float
+    fixed_above: float = -np.inf
+
+    def __call__(self, model: Model) -> np.ndarray:
+        return ~above_floor(model, self.bathymetry) & FixedAbove(self.fixed_above)(model)
+
+
 def mask_weights(mask: Mask | None, model: Model) -> np.ndarray:
     """Return a mask's weight at each sample of a model. Water has none."""
     given = np.asarray(1.0 if mask is None else mask(model) if callable(mask) else mask, float)
@@ -64,6 +90,8 @@ class MaskedParameterisation:
         self.parameterisation = parameterisation
         self.names = parameter_names(parameterisation, start)
         checked_parameters(start, self.names)
+        self.changed = [*self.names, *tied_parameters(parameterisation, start)]
+        """The parameters that the unknowns change, whether or not they have unknowns."""
         self.weights = mask_weights(mask, start)
         self.free = self.weights > 0
         """Which samples of the model may change."""
@@ -84,7 +112,7 @@ class MaskedParameterisation:
         """Return the model that the unknowns describe."""
         start, weights = self.start, self.weights
         unmasked = self.parameterisation.model(start, x)
-        blend = {n: weights * unmasked[n] + (1 - weights) * start[n] for n in self.names}
+        blend = {n: weights * unmasked[n] + (1 - weights) * start[n] for n in self.changed}
         return start.replace(**blend)
 
     def gradient(self, x: np.ndarray, derivatives: Arrays) -> np.ndarray:
@@ -109,4 +137,4 @@ class MaskedParameterisation:
         return self.parameterisation.second_order_term(self.start, x, direction, masked)
 
     def _masked(self, arrays: Arrays) -> Arrays:
-        return {name: self.weights * arrays[name] for name in self.names}
+        return {name: self.weights * arrays[name] for name in self.changed}

@@ -37,7 +37,7 @@ class ObjectiveTerms:
         if not unknowns.names:
             found = misfit.values(model, held_out)
             return Iterate(x, total_misfit(found.fitted), x, found)
-        found = misfit.gradient(model, GradientParameters(unknowns.names, illumination), held_out)
+        found = misfit.gradient(model, GradientParameters(unknowns.changed, illumination), held_out)
         value = total_misfit(found.fitted) / misfit.fraction
         gradient = unknowns.gradient(x, found.gradient) / misfit.fraction
         if self.first_breaks:
@@ -79,5 +79,5 @@ class ObjectiveTerms:
 
     def _by_unknowns(self, x: np.ndarray, derivatives: Arrays) -> np.ndarray:
         """Return the derivative by the unknowns, given those by only some of the parameters."""
-        zeros = dict.fromkeys(self.unknowns.names, np.zeros(self.unknowns.start.shape))
+        zeros = dict.fromkeys(self.unknowns.changed, np.zeros(self.unknowns.start.shape))
         return self.unknowns.gradient(x, zeros | {**derivatives})

@@ -196,6 +196,9 @@ class LogParameterisation(Parameterisation):
         from the start. A starting model beyond its bounds is clipped to them, with a warning.
     vp_over_vs : (float, float)
         The range of vp / vs in an elastic model.
+    density_exponent : float
+        The density changes as this power of vp. The default leaves it as it is, and 0.25 is the
+        relation of Gardner and others (1974). `parameters` must then name vp, and not rho.
 
     Examples
     --------
@@ -209,6 +212,7 @@ class LogParameterisation(Parameterisation):
     parameters: Sequence[str] | None = None
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     vp_over_vs: tuple[float, float] = (1.25, inf)
+    density_exponent: float = 0.0
 
     def __post_init__(self) -> None:
         for name, pair in {**self.bounds, "vp_over_vs": self.vp_over_vs}.items():
@@ -216,6 +220,8 @@ class LogParameterisation(Parameterisation):
                 raise InputError(f"The `bounds` of {name} are {pair!r}. Give (lowest, highest).")
         for name in (each for each in self.bounds if each not in UNITS):
             raise InputError(f"`bounds` names {name}. {suggestion(name, UNITS)}")
+        if not 0 <= self.density_exponent <= 1:
+            raise InputError(f"`density_exponent` is {self.density_exponent}. Give from 0 to 1.")
         if self.vp_over_vs[0] <= LEAST_VP_OVER_VS:
             raise InputError(
                 f"No solid has a vp/vs of {self.vp_over_vs[0]:g}. Start `vp_over_vs` above "
@@ -263,6 +269,8 @@ class LogParameterisation(Parameterisation):
         if ratio_limits and "vp" in logarithms and "vs" in logarithms:
             ratio = logarithms["vp"] - logarithms["vs"]
             logarithms["vp"] += (_saturate(ratio, *ratio_limits) - ratio) * is_rock
+        if self.density_exponent:
+            logarithms["rho"] = logarithms["vp"] * self.density_exponent
         return {name: each.exp() * start[name] for name, each in logarithms.items()}
 
 
@@ -271,6 +279,18 @@ def parameter_names(parameterisation: Parameterisation, start: Model) -> list[st
     given = parameterisation.parameters
     names = physics_of(start).velocities if given is None else given
     return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+
+
+def tied_parameters(parameterisation: Parameterisation, start: Model) -> list[str]:
+    """Return the names of the parameters that have no unknowns, and follow those that do."""
+    if not getattr(parameterisation, "density_exponent", 0):
+        return []
+    if "vp" not in (names := parameter_names(parameterisation, start)) or "rho" in names:
+        raise InputError(
+            "The density is tied to vp, so `parameters` has to name vp and not rho. Change that, "
+            "or give a density of its own."
+        )
+    return ["rho"]
 
 
 def bounds_of(logarithms: LogParameterisation, name: str, start: np.ndarray) -> _Limits:

@@ -10,6 +10,8 @@ from typing import Any
 from seistomo._base.arguments import check_choice, check_count, check_positive
 from seistomo._base.errors import InputError, suggestion
 from seistomo._base.signals import Band
+from seistomo.inversion.convergence import TYPICAL_ITERATIONS
+from seistomo.inversion.encoding import check_encodable
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.observations import complete_settings
 from seistomo.inversion.regularisation import Prior, checked_lengths
@@ -39,8 +41,9 @@ class Stage:
     ----------
     band : (float, float), optional
         The corners in Hz of the band-pass. The default is that of the misfit.
-    iterations : int
-        The most iterations. The stage ends sooner if no step lowers the objective.
+    iterations : int, optional
+        The most iterations. The stage ends sooner if no step lowers the objective. Without a count
+        it runs until the misfit falls by under 1% an iteration, or for 200 iterations at most.
     misfit : str, callable or MisfitSettings, optional
         A name or a function replaces only the kind of the objective's misfit, and `MisfitSettings`
         replace all of it.
@@ -65,6 +68,9 @@ class Stage:
     fit_q : bool
         Whether the stage begins by multiplying all of the model's Q by the one factor that fits
         best. Q must not be among the inverted parameters.
+    supershots : int, optional
+        Source encoding: each iteration fires all the sources in this many simultaneous groups, with
+        new random polarities. It needs a fixed spread, given wavelets and the "waveform" misfit.
 
     Examples
     --------
@@ -72,7 +78,7 @@ class Stage:
     """
 
     band: Band | None = None
-    iterations: int = 10
+    iterations: int | None = None
     misfit: MisfitSettings | MisfitFunction | str | None = None
     optimiser: str | type[Optimiser[Any]] = "l-bfgs"
     smoothing: float | tuple[float, float] | None = None
@@ -82,6 +88,7 @@ class Stage:
     follow_interfaces: bool = False
     max_sources: int | None = None
     fit_q: bool = False
+    supershots: int | None = None
 
     def __post_init__(self) -> None:
         checked_band(self.band)
@@ -89,13 +96,21 @@ class Stage:
         check_count("iterations", self.iterations, least=0)
         check_count("batch", self.batch)
         check_count("max_sources", self.max_sources)
+        check_count("supershots", self.supershots)
         check_positive("weight", self.weight)
+        if self.supershots and self.batch:
+            raise InputError("A stage has both `supershots` and `batch`. Leave one out.")
         if not (isinstance(self.optimiser, type) and issubclass(self.optimiser, Optimiser)):
             check_choice("optimiser", self.optimiser, OPTIMISERS)
         if not 0 <= self.vp_vs_correlation < 1:
             raise InputError(
                 f"`vp_vs_correlation` is {self.vp_vs_correlation}. Give from 0 to under 1."
             )
+
+
+def expected_iterations(iterations: int | None) -> int:
+    """Return a stage's count of iterations or, if it has none, a typical number."""
+    return TYPICAL_ITERATIONS if iterations is None else iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,14 +189,15 @@ def make_plan(
     return plan
 
 
-def added_iterations(iterations: Sequence[int], requested: int | None) -> int:
+def added_iterations(iterations: Sequence[int | None], requested: int | None) -> int | None:
     """Return the iterations of the stage that fits the validation sources, given the others'.
 
     A run without iterations only scores its starting model, which therefore must not change.
     """
-    if not any(iterations):
+    if all(each == 0 for each in iterations):
         return 0
-    default = max(iterations[-1] // 3, _FEWEST_VALIDATION_ITERATIONS)
+    last = iterations[-1]
+    default = None if last is None else max(last // 3, _FEWEST_VALIDATION_ITERATIONS)
     return default if requested is None else requested
 
 
@@ -204,11 +220,11 @@ def _with_weight_sweep(plan: Plan, weight_rule: str, weights: Sequence[float]) -
     return replace(plan, stages=stages, weight_rule=weight_rule, sweep_length=len(sweep))
 
 
-def _with_validation_stage(plan: Plan, names: Collection[str], iterations: int) -> Plan:
+def _with_validation_stage(plan: Plan, names: Collection[str], iterations: int | None) -> Plan:
     """Add the stage that fits the validation sources too, unless it would change nothing."""
     recorded = {gather.source.name for gather in plan.objective.observations.gathers} & {*names}
     iterations = iterations if plan.objective.unknowns.names else 0
-    if not recorded or not (iterations or plan.fit_sources):
+    if not recorded or (iterations == 0 and not plan.fit_sources):
         return plan
     added = replace(plan.stages[-1], iterations=iterations, max_sources=None, fit_q=False)
     return replace(plan, stages=[*plan.stages, added], validation=tuple(sorted(recorded)))
@@ -253,9 +269,12 @@ def _complete(stage: Stage, objective: Objective) -> Stage:
     if not isinstance(stage.misfit, MisfitSettings | None):
         settings = replace(settings, kind=stage.misfit)
     settings = replace(settings, band=stage.band or settings.band)
+    settings = complete_settings(settings, objective.observations)
+    if stage.supershots:
+        check_encodable(settings, objective.observations.wavelets)
     return replace(
         stage,
-        misfit=complete_settings(settings, objective.observations),
+        misfit=settings,
         iterations=stage.iterations if names else 0,
         smoothing=checked_lengths("smoothing", stage.smoothing),
         weight=None if regularisation is None else stage.weight or objective.weight,

@@ -88,8 +88,8 @@ class State:
     """The numbers of the stages that ended early because no step lowered their misfit."""
     windows: dict[str, str] = field(default_factory=dict)
     """A hash of the measurement windows, by the number of each stage that picked some."""
-    planned: list[int] = field(default_factory=list)
-    """The number of iterations that is planned for each stage, whether or not it has begun."""
+    planned: list[int | None] = field(default_factory=list)
+    """Each stage's count of iterations, whether or not it has begun. None means until converged."""
     wavelength: float = 0.0
     """The current stage's shortest wavelength in metres, which sets its smoothing."""
     illumination: np.ndarray = field(default_factory=lambda: np.zeros(0))
@@ -110,6 +110,8 @@ class State:
     grids: dict[str, Spacing] | None = field(default_factory=dict)
     """The cells of each stage that has begun, by its number. A release that had only uniform grids
     stored none."""
+    converged: list[int] = field(default_factory=list)
+    """The numbers of the stages that had no count of iterations, and have ended."""
 
     def iterations_done(self, stage: int) -> int:
         """Return the number of iterations that a stage has finished."""
@@ -117,11 +119,16 @@ class State:
 
     @property
     def is_complete(self) -> bool:
-        """Whether every planned stage has finished its iterations, or has stalled."""
-        return len(self.stages) >= len(self.planned) and all(
-            stage in self.stalled or self.iterations_done(stage) >= count
-            for stage, count in enumerate(self.planned, 1)
-        )
+        """Whether every planned stage has ended."""
+        return all(self.has_ended(stage, count) for stage, count in enumerate(self.planned, 1))
+
+    def has_ended(self, stage: int, iterations: int | None) -> bool:
+        """Return whether a stage has stalled, or has done its count or else converged."""
+        if stage != len(self.stages) or stage in self.stalled:
+            return stage <= len(self.stages)
+        if iterations is None:
+            return stage in self.converged
+        return self.iterations_done(stage) >= iterations
 
     def save(self, path: Path, backup: Path) -> None:
         """Write the state to `path` atomically, and keep the file that was there as `backup`."""
@@ -129,6 +136,7 @@ class State:
             "stages": self.stages,
             "history": list(map(asdict, self.history)),
             "stalled": self.stalled,
+            "converged": self.converged,
             "windows": self.windows,
             "planned": self.planned,
             "wavelength": self.wavelength,
@@ -184,6 +192,7 @@ class State:
                 progress.get("q_factors", {}),
                 progress.get("cycle_skipped", 0.0),
                 grids and {number: Spacing.from_dict(each) for number, each in grids.items()},
+                progress.get("converged", []),
             )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from seistomo._base.errors import InputError, InstabilityError, InvalidModelError, listed
 from seistomo._base.formatting import traveltime_text
 from seistomo._base.progress import progress_bar
+from seistomo.inversion.convergence import MOST_ITERATIONS, has_converged
 from seistomo.inversion.data_misfit import (
     DataMisfit,
     has_absurd_amplitudes,
@@ -27,7 +28,7 @@ from seistomo.inversion.data_misfit import (
 from seistomo.inversion.fingerprint import fingerprint, stage_identity
 from seistomo.inversion.folder import Folder
 from seistomo.inversion.objective import Objective
-from seistomo.inversion.plan import DEFAULT_WEIGHTS, Plan, Stage, make_plan
+from seistomo.inversion.plan import DEFAULT_WEIGHTS, Plan, Stage, expected_iterations, make_plan
 from seistomo.inversion.preconditioner import choose_preconditioner
 from seistomo.inversion.regularisation import checked_lengths
 from seistomo.inversion.result import Outcome, Result, conclude
@@ -47,6 +48,9 @@ from seistomo.solver.result_cache import ResultCache
 from seistomo.solver.simulator import Evaluation
 
 _log = logging.getLogger(__name__)
+
+_ENCODINGS_AVERAGED = 10
+"""The iterations over which the noisy misfit of supershots is averaged to test convergence."""
 
 Callback = Callable[[Iteration, Model], object]
 
@@ -78,7 +82,7 @@ def invert(
     model : Model, optional
         The starting model. The default is the objective's `start`.
     iterations : int, optional
-        The iterations of an inversion in one stage. The default is 10.
+        The iterations of an inversion in one stage. By default it runs until it converges.
     optimiser : str or subclass of Optimiser, optional
         The optimiser of an inversion in one stage. The default is "l-bfgs".
     stages : sequence of Stage, optional
@@ -102,8 +106,9 @@ def invert(
         with the others in one added stage, which has the last one's settings. A source that is also
         in the objective's `holdout` is never fitted.
     validation_iterations : int, optional
-        The iterations of that stage. The default is a third of the last stage's, and at least 3.
-        With 0, or if no stage has any iterations, the stage is not added.
+        The iterations of that stage. The default is a third of the last stage's, and at least 3, or
+        until it converges if the last stage has no count. With 0, or if no stage has any
+        iterations, the stage is not added.
 
     Returns
     -------
@@ -124,8 +129,7 @@ def invert(
     if not isinstance(objective, Objective):
         raise InputError(f"`objective` is a {type(objective).__name__}. Give an Objective.")
     if stages is None:
-        count = Stage.iterations if iterations is None else iterations
-        stages = [Stage(iterations=count, optimiser=optimiser or Stage.optimiser)]
+        stages = [Stage(iterations=iterations, optimiser=optimiser or Stage.optimiser)]
     elif iterations is not None or optimiser is not None:
         raise InputError("With `stages`, give `iterations` and `optimiser` to each Stage instead.")
     objective = objective if model is None else replace(objective, start=model)
@@ -182,7 +186,7 @@ def run_stages(plan: Plan, folder: Folder | None, callback: Callback | None) -> 
     work = [plan.objective_at_start(n).unpicked_misfit.work(unknowns.start) for n in numbers]
     state = (folder and folder.resume(plan)) or State(fingerprint(plan), unknowns.initial)
     state.planned = [stage.iterations for stage in plan.stages]
-    total = float(np.dot(work, np.add(state.planned, 1)))
+    total = float(np.dot(work, [expected_iterations(each) + 1 for each in state.planned]))
     done = sum(work[line.stage - 1] for line in state.history)
     sources = len(plan.objective.observations.gathers)
     sources *= 6 if plan.fit_sources else 1  # The parts of a mechanism are simulated side by side.
@@ -246,9 +250,12 @@ def _run_stage(
     """Bring the state through a stage. Whenever it changes, yield the new iterate, if any."""
     stage, misfit, unknowns = plan.stages[number - 1], objective.data_misfit, objective.unknowns
     has_begun = number <= len(state.stages)
-    remaining = range(state.iterations_done(number) + 1, stage.iterations + 1)
-    if has_begun and (not remaining or number in state.stalled):
+    limit = MOST_ITERATIONS if stage.iterations is None else stage.iterations
+    remaining = range(state.iterations_done(number) + 1, limit + 1)
+    if state.has_ended(number, stage.iterations):
         return
+    if number in state.converged:  # It has since been given a count that takes it further.
+        state.converged.remove(number)
     _log.info(
         f"Stage {number} of {len(plan.stages)}: {misfit.settings.band_name}, on a grid of "
         f"{misfit.grid}." + " It fits the validation sources too." * (number > plan.last_listed)
@@ -282,8 +289,8 @@ def _run_stage(
     )
     method = OPTIMISERS[stage.optimiser] if isinstance(stage.optimiser, str) else stage.optimiser
     for iteration in remaining:
-        batch = misfit.mini_batch(stage.batch, iteration) if stage.batch else misfit
-        if batch.fraction < 1:  # A curvature pair needs two gradients of the same sources.
+        batch = _batch_of(stage, misfit, iteration)
+        if batch is not misfit:  # A curvature pair needs two gradients of the same sources.
             current = objective.evaluate(state.x, batch)
         current = current or objective.evaluate(state.x, held_out=True)
         evaluate, precondition = partial(_try, objective, batch), preconditioner_for(current)
@@ -295,7 +302,33 @@ def _run_stage(
             return
         state.x = current.x
         state.history.append(_record(number, iteration, objective, batch, current))
+        if stage.iterations is None and (iteration == limit or _has_converged(stage, batch, state)):
+            state.converged.append(number)
         yield current
+        if number in state.converged:
+            return
+
+
+def _batch_of(stage: Stage, misfit: DataMisfit, iteration: int) -> DataMisfit:
+    """Return the misfit that one iteration lowers: a mini-batch's, the supershots' or the whole."""
+    if not stage.supershots:
+        return misfit.mini_batch(stage.batch, iteration) if stage.batch else misfit
+    batch = misfit.encoded(stage.supershots, iteration)
+    used = sum(
+        len(each.observed.channels) * len(each.observed.source.points) for each in batch.fitted
+    )
+    if iteration == 1 and (lost := sum(len(e.observed.channels) for e in misfit.fitted) - used) > 0:
+        _log.info(f"{lost} traces are left out, as other shots of their supershots lack them.")
+    return batch
+
+
+def _has_converged(stage: Stage, batch: DataMisfit, state: State) -> bool:
+    number = state.history[-1].stage
+    misfits = [line.misfit for line in state.history if line.stage == number]
+    batches = _ENCODINGS_AVERAGED if stage.supershots else round(1 / batch.fraction)
+    if is_converged := has_converged(misfits, batches):
+        _log.info(f"The misfit has stopped falling, so stage {number} ends here.")
+    return is_converged
 
 
 def _try(objective: Objective, misfit: DataMisfit, x: np.ndarray) -> Iterate[Evaluation] | None:

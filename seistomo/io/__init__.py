@@ -9,12 +9,12 @@ decimal mark and the units in the headings are all recognised. What is ambiguous
   data. `SegyConventions` overrides what a SEG-Y file's headers say.
 - Active-source surveys: `read_sources`, `read_stations`, `read_wavelet` and `read_wavelets`.
 - Earthquakes: `read_catalogue` and `read_inventory`.
-- The ground's surface: `read_topography`.
+- The ground's surface and the sea floor: `read_topography` and `read_bathymetry`.
 - Measurement windows: `read_windows` and `write_windows`.
 """
 
 from seistomo.io.catalogue import read_catalogue
-from seistomo.io.elevations import read_topography
+from seistomo.io.elevations import read_bathymetry, read_topography
 from seistomo.io.formats import SegyConventions, read_recordings
 from seistomo.io.inventory import Inventory, read_inventory
 from seistomo.io.recording import Recording
@@ -26,6 +26,7 @@ __all__ = [
     "Inventory",
     "Recording",
     "SegyConventions",
+    "read_bathymetry",
     "read_catalogue",
     "read_inventory",
     "read_recordings",

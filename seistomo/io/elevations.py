@@ -11,7 +11,7 @@ from seistomo._base.errors import InputError
 from seistomo.io.arrays import read_array
 from seistomo.io.table_cells import LENGTH
 from seistomo.io.tables import HEIGHTS, Columns, read_table
-from seistomo.io.text import FilePath, read_start, read_text
+from seistomo.io.text import FilePath, is_text, read_start, read_text
 from seistomo.model.topography import Topography
 
 Extents = Mapping[str, tuple[float, float]]
@@ -75,6 +75,37 @@ def read_topography(path: FilePath, extents: Extents, others: Columns | None = N
         raise InputError(f"{path} needs just one column of elevations. Head it elevation.")
     table = np.array([[row.number(name) for name in (*spans, *given)] for row in rows])
     return topography_from_points(table, spans, str(path))
+
+
+def read_bathymetry(path: FilePath, extents: Extents) -> Topography:
+    """Read a sea floor from a table of depths, or from any file that `read_topography` takes.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A table with the columns x, y (in 3-D) and depth, or a file of elevations. Those are
+        negative below the sea's surface.
+    extents : mapping of str to (float, float)
+        The model's first and last "x", and in 3-D its first and last "y", in metres.
+
+    Returns
+    -------
+    Topography
+        The floor's elevations, in metres.
+    """
+    path, spans = Path(path), dict(sorted(extents.items()))
+    if is_text(path) and re.search(r"depth", read_text(path), re.IGNORECASE):
+        rows = read_table(path, dict.fromkeys(("x", "y", "depth"), LENGTH), [*spans, "depth"])
+        table = [[*(row.number(axis) for axis in spans), -row.number("depth")] for row in rows]
+        floor = topography_from_points(np.array(table), spans, str(path))
+    else:
+        floor = read_topography(path, extents)
+    if floor.elevation.min() >= 0:
+        raise InputError(
+            f"{path} puts the whole sea floor above the sea. Give positive values in a column "
+            "headed depth, or else negative elevations."
+        )
+    return floor
 
 
 def topography_from_points(table: np.ndarray, spans: Extents, origin: str) -> Topography:

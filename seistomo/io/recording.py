@@ -56,6 +56,8 @@ class Recording:
     station_position: Position | None = None
     elevations: tuple[float, float] | None = None
     """The elevations of the ground at the source and at the station, in metres."""
+    water_depths: tuple[float, float] = (0.0, 0.0)
+    """The depths of the sea at the source and at the station in metres, or 0 where unknown."""
     no_position_reason: str = "its headers hold no positions"
     """The reason why a position is missing, as a clause for messages."""
     channel: int | None = None

@@ -25,13 +25,21 @@ KINDS = {
     "phase": residuals.instantaneous_phase,
     "time-frequency": residuals.time_frequency_phase,
     "transport": residuals.optimal_transport,
+    "matching-filter": residuals.matching_filter,
 }
 """The residual function of each built-in misfit."""
 
-ROBUST_TO_CYCLE_SKIPPING = "traveltime", "envelope", "transport"
+ROBUST_TO_CYCLE_SKIPPING = "traveltime", "envelope", "transport", "matching-filter"
 """The misfits that tolerate delays of more than half a period."""
 
-BLIND_TO_AMPLITUDE = "correlation", "agc", "traveltime", "phase", "time-frequency"
+BLIND_TO_AMPLITUDE = (
+    "correlation",
+    "agc",
+    "traveltime",
+    "phase",
+    "time-frequency",
+    "matching-filter",
+)
 """The misfits that a factor on the recordings does not change."""
 
 MisfitFunction = Callable[[np.ndarray, np.ndarray, float], tuple[float, np.ndarray]]
@@ -60,6 +68,8 @@ def misfit_function(name: str) -> MisfitFunction:
           the recording's energy as the weight.
         - "time-frequency": the same for the phases of the Gabor transforms.
         - "transport": graph-space optimal transport, for traces of up to 4000 samples.
+        - "matching-filter": half the mean lag, in seconds, of the filter that turns the first waves
+          of d into those of s (adaptive waveform inversion).
 
     Returns
     -------

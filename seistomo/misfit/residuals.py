@@ -10,7 +10,13 @@ from scipy import fft, optimize
 
 from seistomo._base.autodiff import Variable
 from seistomo._base.errors import InputError
-from seistomo._base.linear import from_spectrum, padded_length, scaling, to_spectrum
+from seistomo._base.linear import (
+    Linear,
+    from_spectrum,
+    padded_length,
+    scaling,
+    to_spectrum,
+)
 
 _WATER_LEVEL = 1e-4
 """What is added to a squared envelope, as a fraction of its peak or typical value in the trace."""
@@ -33,6 +39,19 @@ _TRANSPORT_PERIODS = 6.0
 """The time shift, in mean periods, that costs as much as a recording's peak-to-peak amplitude."""
 
 _MAX_TRANSPORT_SAMPLES = 4000
+
+_FILTER_LEVEL = 0.01
+"""What is added to a recording's power spectrum to divide by it, as a fraction of its peak."""
+
+_ONSET_ENERGY = 1e-4
+"""The fraction of a trace's energy that counts as its first waves, unless its noise has more."""
+
+_NOISE_MARGIN = 20.0
+"""Twice the ratio of the mean power of noise to the power that a tenth of it stays below."""
+
+_CUMULATIVE_SUM = Linear(
+    lambda x: np.cumsum(x, axis=1), lambda y: np.cumsum(y[:, ::-1], axis=1)[:, ::-1]
+)
 
 
 def waveform(synthetic: Variable, observed: np.ndarray, interval: float) -> Variable:
@@ -152,6 +171,35 @@ def optimal_transport(synthetic: Variable, observed: np.ndarray, interval: float
     shifts = 1j * time_scales * (assigned - samples)
     matched = np.take_along_axis(observed, assigned, axis=1) + shifts
     return (synthetic - matched) * np.sqrt(interval)
+
+
+def matching_filter(synthetic: Variable, observed: np.ndarray, interval: float) -> Variable:
+    """Return the residual of adaptive waveform inversion (Warner and Guasch, 2016).
+
+    w is the Wiener filter that turns a recording into its synthetic, scaled to unit energy. The
+    misfit is half its mean absolute lag, sum(|lag| w^2) / 2, which grows steadily with a delay of
+    any number of cycles. A band-limited filter has some width, so a perfect fit does not give zero.
+
+    Later arrivals would each pair with the wrong ones. So both traces are first weighted by
+    1 / (1 + C / e), where C is the energy that has arrived so far, which keeps their first waves.
+    """
+    count, recorded = observed.shape[1], unit_traces(Variable(observed))
+    powers = abs(_analytic_signal(recorded).value) ** 2 / 2
+    noise = _NOISE_MARGIN * count * np.quantile(powers, 0.1, axis=1, keepdims=True)
+    onset_energy = np.maximum(noise, _ONSET_ENERGY)
+
+    def first_waves(traces: Variable) -> Variable:
+        arrived = _analytic_signal(traces).abs_squared().through(_CUMULATIVE_SUM) / 2
+        return unit_traces(traces / (arrived / onset_energy + 1.0))
+
+    padded = padded_length(count)
+    transform = to_spectrum(count, padded)
+    spectra = transform.apply(first_waves(recorded).value)
+    power = abs(spectra) ** 2
+    inverse = spectra.conj() / (power + _FILTER_LEVEL * power.max(axis=1, keepdims=True) + _TINY)
+    to_filters = transform >> scaling(inverse) >> from_spectrum(padded, padded)
+    lags = abs(fft.fftfreq(padded)) * padded * interval
+    return unit_traces(first_waves(unit_traces(synthetic)).through(to_filters)) * np.sqrt(lags)
 
 
 def correlations(synthetic: Variable, observed: np.ndarray) -> Variable:

@@ -225,6 +225,20 @@ class ShotMisfit:
             wavelet = estimated_wavelet(spectrum.value[0], times, band, QUANTITIES[self.quantity])
         return self._measure(synthetic * mute, wavelet)
 
+    def with_fixed_wavelet(self, synthetic: Variable) -> tuple[Variable, np.ndarray, Wavelet]:
+        """Return the processed synthetics and recordings, and the wavelet.
+
+        Any estimate of the wavelet is held fixed, so the processing is linear in the synthetics.
+        """
+        gather, band = self.observed, self.settings.band
+        synthetic, wavelet = self.filtered(synthetic), self.wavelet
+        if self.estimates_wavelet and band:
+            spectrum = self._matching_filter(Variable(synthetic.value), gather.traces).value
+            synthetic = apply_filter(synthetic, Variable(spectrum))
+            wavelet = estimated_wavelet(spectrum[0], gather.times, band, QUANTITIES[self.quantity])
+        scales = self._normalisation(gather.traces)
+        return synthetic * scales, gather.traces * scales, wavelet
+
     @property
     def _taper_length(self) -> float:
         """The default length of a window's taper in seconds, which is about the shortest period."""

@@ -1,12 +1,17 @@
-"""Empirical relations between vp, vs and density in the crust, from Brocher (2005).
+"""Empirical relations between vp, vs and density in the crust and in sediments.
 
-The reference is Bull. Seismol. Soc. Am. 95, 2081.
+The references are Brocher (2005), Bull. Seismol. Soc. Am. 95, 2081, and Gardner, Gardner and
+Gregory (1974), Geophysics 39, 770.
 """
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+
+GARDNER_EXPONENT = 0.25
+
+_FASTEST_WATER = 1560.0
 
 
 class _Relation(NamedTuple):
@@ -47,3 +52,28 @@ def fill_missing_parameters(
             values[name] = 1e3 * scale * np.polyval(coefficients[::-1], given.clip(*limits))
             methods[name] = f"from {argument} by {method} (Brocher, 2005)"
     return values, methods
+
+
+def gardner_density(vp: np.ndarray, has_water: bool = True) -> np.ndarray:
+    """Return the density of sedimentary rock, 310 vp^0.25 in SI units.
+
+    Parameters
+    ----------
+    vp : numpy.ndarray
+        The P velocity in m/s, with depth along the last axis.
+    has_water : bool
+        Whether each column is water, of 1000 kg/m3, from its top until vp exceeds 1560 m/s.
+
+    Returns
+    -------
+    numpy.ndarray
+        The density in kg/m3.
+
+    Examples
+    --------
+    >>> gardner_density(np.array([1500.0, 2500.0])).round()
+    array([1000., 2192.])
+    """
+    vp = np.atleast_1d(vp)
+    is_water = np.logical_and.accumulate((vp > 1400) & (vp <= _FASTEST_WATER), axis=-1) & has_water
+    return np.where(is_water, 1000.0, 310 * vp**GARDNER_EXPONENT)

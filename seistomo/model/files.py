@@ -86,7 +86,8 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
             check_version(path, attributes, FORMAT_VERSION)
             if attributes.get("content", "model") != "model":
                 content = attributes["content"]
-                raise InputError(f"{path} holds a {content}, not a model. Use model.h5.")
+                article = "an" if content[:1] in "iu" else "a"
+                raise InputError(f"{path} holds {article} {content}, not a model. Use model.h5.")
             if "x" not in file or "depth" not in file:
                 raise InputError(f"{path} lacks the dataset x or depth. Add both, in metres.")
             for name, unit in (UNITS | dict.fromkeys(AXES, "m")).items():

@@ -505,3 +505,8 @@ def flat_sea_floor_depth(model: Model) -> float:
 def extents(model: Model) -> tuple[tuple[float, float], ...]:
     """Return the first and last coordinate along each of a model's axes, in metres."""
     return tuple((float(values[0]), float(values[-1])) for values in model.coordinates.values())
+
+
+def lateral_extents(model: Model) -> dict[str, tuple[float, float]]:
+    """Return those of x and, in 3-D, of y, by their names."""
+    return dict(zip(model.coordinates, extents(model)[:-1], strict=False))

@@ -1,4 +1,4 @@
-"""Figures of models, gathers, inversions, sites, first breaks and dispersion.
+"""Figures of models, gathers, inversions, images, sites, first breaks and dispersion.
 
 Each function takes the library's own objects and returns a Matplotlib figure, which you can edit,
 show with `matplotlib.pyplot.show` or save with its `savefig`. The figure is a new pyplot figure,
@@ -12,6 +12,7 @@ from seistomo.plot.dispersion import plot_dispersion_curves, plot_dispersion_ima
 from seistomo.plot.first_breaks import plot_picks, plot_tomogram, plot_traveltimes
 from seistomo.plot.fits import plot_history
 from seistomo.plot.gathers import plot_comparison, plot_gather
+from seistomo.plot.images import plot_image, plot_image_gathers
 from seistomo.plot.models import plot_gradient, plot_model
 from seistomo.plot.site import plot_borehole, plot_site
 
@@ -23,6 +24,8 @@ __all__ = [
     "plot_gather",
     "plot_gradient",
     "plot_history",
+    "plot_image",
+    "plot_image_gathers",
     "plot_model",
     "plot_picks",
     "plot_site",

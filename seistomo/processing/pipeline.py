@@ -186,6 +186,8 @@ class Gathering:
     corrects_spreading: bool = False
     velocity: float | None = None
     """The velocity of `point_to_line`, or None for its direct-wave transformation."""
+    profile: np.ndarray | None = None
+    """The velocities of its reflected-wave transformation, if that is wanted."""
 
     def apply(self, usable: Sequence[AssignedRecording]) -> tuple[list[Gather], list[Rejection]]:
         """Return the gathers, and a rejection for each recording that is left out of them."""
@@ -210,7 +212,11 @@ class Gathering:
         if self.scale != 1:
             traces, noise = self.scale * gather.traces, self.scale**2 * gather.noise
             gather = replace(gather, traces=traces, noise=noise)
-        return point_to_line(gather, self.velocity) if self.corrects_spreading else gather
+        return (
+            point_to_line(gather, self.velocity, self.profile)
+            if self.corrects_spreading
+            else gather
+        )
 
 
 def _check_amplitudes(gather: Gather, scale: float) -> None:

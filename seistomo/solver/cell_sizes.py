@@ -66,6 +66,8 @@ class CellSizes:
     """Slower ground than this is taken to have this velocity."""
     will_change: bool = False
     """Whether the grid also has to suit the models that an inversion will try."""
+    water_velocity: float | None = None
+    """The speed of sound above the model, if its surface is a sea floor that the grid follows."""
 
     @cached_property
     def depths(self) -> np.ndarray:
@@ -129,7 +131,11 @@ class CellSizes:
 
     @cached_property
     def _resolved_model(self) -> Model:
-        return with_resolved_velocity(self.model, self.resolved_velocity)
+        """The model, scaled so that its lowest velocity is the lowest that has to be resolved."""
+        model = with_resolved_velocity(self.model, self.resolved_velocity)
+        if (factor := (self.water_velocity or np.inf) / lowest_velocity(model)) >= 1:
+            return model
+        return model.replace(**{n: factor * model[n] for n in physics_of(model).velocities})
 
     @cached_property
     def _duration(self) -> float:
@@ -143,8 +149,9 @@ class CellSizes:
     @cached_property
     def _slowest(self) -> np.ndarray:
         """The lowest velocity around each depth, in m/s."""
-        lowest = lowest_by_depth(self.model)
-        return np.maximum(self._least_nearby(lowest), self.resolved_velocity or 0)
+        lowest = self._least_nearby(lowest_by_depth(self.model))
+        lowest[0] = min(lowest[0], self.water_velocity or np.inf)
+        return np.maximum(lowest, self.resolved_velocity or 0)
 
     @cached_property
     def _in_slowest_ground(self) -> float:

@@ -12,6 +12,7 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from _seistomo_kernels.axis import SURFACE_CELLS
+from _seistomo_kernels.differences import CLOSURE_REACH
 from _seistomo_kernels.levels import Grading, allowed_steps, ghost_slabs, thinnest_level
 from seistomo.model.model import extents, physics_of, water
 from seistomo.solver.averaging import INTERFACE_CELLS
@@ -19,6 +20,7 @@ from seistomo.solver.cell_sizes import CellSizes
 from seistomo.solver.curvilinear import is_curvilinear
 from seistomo.solver.grid import MARGIN, Spacing
 from seistomo.solver.spacing import SEA_FLOOR_OFFSET
+from seistomo.solver.water_rows import ROW_THICKNESS
 
 _VERTICAL_GROWTH = 0.15
 """The most by which a cell is thicker than its neighbour, as a fraction."""
@@ -45,16 +47,17 @@ _SLABS_BETWEEN_INTERFACES = 5
 """The fewest slabs between two flat interfaces that the grid is aligned with."""
 
 
-def cheapest_spacing(options: Sequence[CellSizes], layer: int) -> Spacing:
+def cheapest_spacing(options: Sequence[CellSizes], layer: int, has_levels: bool = True) -> Spacing:
     """Return the cheapest spacing within any of the limits, which differ in their order."""
-    return min((_cheapest_for(sizes, layer) for sizes in options), key=itemgetter(0))[1]
+    most = _MOST_LEVELS if has_levels else 1
+    return min((_cheapest_for(sizes, layer, most) for sizes in options), key=itemgetter(0))[1]
 
 
-def _cheapest_for(sizes: CellSizes, layer: int) -> tuple[float, Spacing]:
+def _cheapest_for(sizes: CellSizes, layer: int, most_levels: int) -> tuple[float, Spacing]:
     """Return the cost and the spacing of a graded grid, or of a uniform one that does as well."""
     design, weight = _Design(sizes, layer), _COST_OF_ORDER[sizes.order]
     steps: list[int] = []
-    while len(steps) + 1 < _MOST_LEVELS:
+    while len(steps) + 1 < most_levels:
         best = min(design.with_one_more(steps), key=design.cost, default=steps)
         if _LEAST_STEP_GAIN * design.cost(best) > design.cost(steps):
             break
@@ -95,7 +98,8 @@ class _Design:
 
     def with_one_more(self, steps: list[int]) -> list[list[int]]:
         """Return each way to add a level to those that begin at these depth indices."""
-        least = thinnest_level(self.sizes.order)
+        # The closures at a sea floor make the slabs that depend on an interface reach further.
+        least = 3 * CLOSURE_REACH if self.sizes.water_velocity else thinnest_level(self.sizes.order)
         free = [n for n in self._candidates if all(abs(n - each) >= least for each in steps)]
         options = (sorted([*steps, index]) for index in free)
         return [each for each in options if np.all(np.diff(np.log(self.widths(each))) > 0.1)]
@@ -111,6 +115,8 @@ class _Design:
         ends, border = [0, *steps, len(self.depths)], self.layer + MARGIN
         for (first, end), width in zip(pairwise(ends), self.widths(steps), strict=True):
             slabs = end - first + border * (first == 0 and not model.free_surface)
+            if first == 0 and self.sizes.water_velocity:
+                slabs += self._water_rows(width)
             # Filling the ghost slabs costs about as much as three times as many slabs.
             slabs += border if end == ends[-1] else 3 * ghost_slabs(self.sizes.order)
             cells += slabs * self._cells_in_slab(width)
@@ -123,11 +129,16 @@ class _Design:
         """The uniform grid's cost, in which a fluid of one density has a cheaper stencil."""
         model, spacing = self.sizes.model, self.sizes.uniform
         slabs = self.sizes.depths[-1] / spacing + (self.layer + MARGIN) * (2 - model.free_surface)
+        slabs += self._water_rows(spacing) if self.sizes.water_velocity else 0
         rate = self.sizes.fastest.max() * np.sqrt(len(model.shape)) / spacing
         is_laplacian = physics_of(model).is_fluid and not (
             np.ptp(model["rho"]) or is_curvilinear(model)
         )
         return slabs * self._cells_in_slab(spacing) * rate / (2 if is_laplacian else 1)
+
+    def _water_rows(self, width: float) -> int:
+        """Estimate the rows above a sea floor, whose depth is that of the model's top."""
+        return int(extents(self.sizes.model)[-1][0] / (ROW_THICKNESS * width))
 
     def _cells_in_slab(self, width: float) -> float:
         lateral = extents(self.sizes.model)[:-1]
@@ -150,7 +161,7 @@ class _Design:
         """The depth indices at which a level may begin. All water lies in the top level."""
         model, order = self.sizes.model, self.sizes.order
         allowed = allowed_steps(order, len(self.depths), model.free_surface)
-        first = allowed.start
+        first = allowed.start + CLOSURE_REACH * bool(self.sizes.water_velocity)
         if self._water_depths:
             floor = self._water_depths[1]
             margin = INTERFACE_CELLS + 2 * ghost_slabs(order)

@@ -29,13 +29,18 @@ def steepest_slope(model: Model, spacing: float) -> float:
 
 def surface_slopes(model: Model, grid: Grid, scheme: Scheme) -> Iterator[np.ndarray]:
     """Yield the slopes that a scheme needs, each as [level, (y), x] over the whole grid."""
-    for field, axis in scheme.surface_slopes.values():
+    in_water = []
+    for name, (field, axis) in scheme.surface_slopes.items():
         by_level = []
         for level in range(len(grid.levels)):
             coordinates = grid.core_coordinates(scheme.equation.fields[field], level)
             spacing = float(grid.cell_size(axis, level=level))
             by_level.append(_slopes(model, coordinates, axis, spacing).T)
         yield grid.extended_laterally(np.array(by_level))
+        if grid.floor and name in scheme.water_slopes:
+            depths = grid.floor.depths_on(grid.core_coordinates(scheme.equation.fields[field]))
+            in_water.append(np.array(by_level) / grid.floor.thickness_ratio(depths).T)
+    yield from map(grid.extended_laterally, in_water)
 
 
 def _slopes(

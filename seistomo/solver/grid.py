@@ -18,6 +18,7 @@ from _seistomo_kernels.propagator import ROW_MULTIPLE
 from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.linear import along
 from seistomo.model.model import Model, extents, physics_of
+from seistomo.solver.sea_floor import SeaFloor
 
 MARGIN = 3
 """The cells between the model and an absorbing layer, for the weights of a point on the edge."""
@@ -37,17 +38,21 @@ class Spacing:
     """The order of the differences for which the cells were chosen, if it is not the default."""
     averages_finely: bool = False
     """Whether the cell averages take many quadrature points, as a steep ramp in the model needs."""
+    water_rows: int = 0
+    """The rows of water, if the grid follows a sea floor. Any grading then starts at that floor."""
 
     def refined(self, factor: float) -> Spacing:
         """Return the spacing whose cells are all smaller by a factor."""
+        finer = replace(
+            self, lateral=self.lateral / factor, water_rows=ceil(self.water_rows * factor)
+        )
         if not self.grading:
-            return replace(self, lateral=self.lateral / factor)
+            return finer
         depths = self.grading.depths
         indices = np.arange(ceil((len(depths) - 1) * factor) + 1) / factor
-        finer = factor * CubicSpline(np.arange(len(depths)), depths)(indices)
+        between = factor * CubicSpline(np.arange(len(depths)), depths)(indices)
         steps = tuple((ceil(index * factor), width) for index, width in self.grading.steps)
-        grading = Grading(tuple(finer.tolist()), steps)
-        return replace(self, lateral=self.lateral / factor, grading=grading)
+        return replace(finer, grading=Grading(tuple(between.tolist()), steps))
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Spacing:
@@ -85,6 +90,8 @@ class Grid:
     """How the cells grow with depth, through the absorbing layers too."""
     sizes: Spacing = field(compare=False)
     """The spacing from which the grid was made."""
+    floor: SeaFloor | None = field(default=None, compare=False)
+    """The sea floor that the grid follows, from which its vertical coordinate then counts."""
 
     @classmethod
     def covering(
@@ -94,22 +101,35 @@ class Grid:
         spacing = spacing if isinstance(spacing, Spacing) else Spacing(spacing)
         layer, grading = layer or spacing.layer or LAYER_CELLS[len(model.shape)], spacing.grading
         origin, shape, core, border = [], [], [], layer + MARGIN
-        for number, (first, last) in enumerate(reversed(extents(model))):
+        spans, above, floor = (
+            list(reversed(extents(model))),
+            border * (not model.free_surface),
+            None,
+        )
+        if rows := spacing.water_rows:
+            height = spacing.lateral * (grading.depths[1] if grading else 1.0)
+            floor = SeaFloor.of(model, rows, above, height, spacing.lateral)
+            rock = spans[0][1] + floor.relief.elevation.max()
+            spans[0], above = (0.0, rock), floor.index + 1
+        for number, (first, last) in enumerate(spans):
             surface = model.free_surface and number == 0
-            before, start = (0, 0) if surface else (border, border - 2)
+            before, start = (border if number else above), (0 if surface else border - 2)
             within, outermost = ceil((last - first) / spacing.lateral - 1e-9) + 1, 1.0
             if grading and number == 0:
                 within, outermost = len(grading.depths), grading.depths[1]
             elif grading and grading.steps:  # The margin is under one cell of a coarse level.
                 start = layer - 1
+            if floor and number == 0:
+                within = max(within, SURFACE_CELLS)
             origin.append(first - before * outermost * spacing.lateral)
             shape.append(max(before + within + border, smallest_axis(surface, layer)))
             core.append(slice(start, max(before + within + MARGIN, SURFACE_CELLS)))
         shape[-1] += -shape[-1] % ROW_MULTIPLE
-        top: Top = physics_of(model).free_surface if model.free_surface else "absorbing"
-        grading = grading and _with_borders(grading, 0 if model.free_surface else border, shape[0])
+        top: Top = "pressure-free" if floor else physics_of(model).free_surface
+        top = top if model.free_surface else "absorbing"
+        grading = grading and _with_borders(grading, above, shape[0])
         layout = tuple(origin), tuple(shape), tuple(core)
-        return cls(spacing.lateral, order, top, *layout, layer, grading, spacing)
+        return cls(spacing.lateral, order, top, *layout, layer, grading, spacing, floor)
 
     def __str__(self) -> str:
         if not self.grading:
@@ -127,7 +147,13 @@ class Grid:
     @property
     def levels(self) -> tuple[Level, ...]:
         """The parts of the grid that each have one lateral spacing, from the top down."""
-        return grid_levels(self.order, self.shape, self.top, self.layer, self.grading)
+        layout = self.order, self.shape, self.top, self.layer, self.grading
+        return grid_levels(*layout, False, self.floor_index)
+
+    @property
+    def floor_index(self) -> int:
+        """The depth index of the last slab in water if the grid follows a sea floor, or else 0."""
+        return self.floor.index if self.floor else 0
 
     @property
     def cells(self) -> int:
@@ -136,7 +162,7 @@ class Grid:
 
     def domain(self, scheme: Scheme) -> Domain:
         """Return this grid as the kernels take it."""
-        return Domain(scheme, self.shape, self.top, self.layer, self.grading)
+        return Domain(scheme, self.shape, self.top, self.layer, self.grading, self.floor_index)
 
     def axis(self, name: str, level: int = 0) -> Axis:
         """Return the difference operators and the quadrature weights along an axis."""
@@ -145,6 +171,8 @@ class Grid:
     def position(self, name: str, index: np.ndarray, level: int = 0) -> np.ndarray:
         """Return the coordinate in metres of each fractional index along an axis."""
         nodes = self.axis(name, level).nodes
+        if name == "z" and self.floor:  # Two rows of nodes lie on the floor.
+            index = np.maximum(index, np.minimum(index + 1, self.floor.index + 1))
         if name == "z" and self.grading:
             index = self.axis(name).position(index)
         elif level:
@@ -156,8 +184,10 @@ class Grid:
         nodes = self.axis(name, level).nodes
         cells = (position - self.origin[self.axes.index(name)]) / self.spacing
         if name == "z" and self.grading:
-            return self.axis(name).index(cells)
-        return (cells - nodes[0]) / (nodes[1] - nodes[0])
+            index = self.axis(name).index(cells)
+        else:
+            index = (cells - nodes[0]) / (nodes[1] - nodes[0])
+        return index - (position < 0) if name == "z" and self.floor else index
 
     def cell_size(self, name: str, index: np.ndarray | float = 0.0, level: int = 0) -> np.ndarray:
         """Return the spacing in metres along an axis, at each fractional index."""
@@ -168,7 +198,12 @@ class Grid:
         """Return the borders, in metres along an axis, of the cells of a staggered quantity."""
         axis, location = self.axis(name), _location(name, staggering)
         first = -0.5 if location == "node" and not axis.free_surface else 0.0
-        return self.position(name, first + np.r_[0, np.cumsum(axis.weights[location])], level)
+        borders = first + np.r_[0, np.cumsum(axis.weights[location])]
+        if name == "z" and self.floor and location == "node":
+            borders[self.floor.index + 1 :] += 1
+        elif name == "z" and self.floor:  # The half point that is not used gets a sliver of water.
+            borders[self.floor.index] -= 1e-3
+        return self.position(name, borders, level)
 
     def lengths(self, name: str, staggering: str, level: int = 0) -> np.ndarray:
         """Return the lengths of those cells over `spacing`, as the layers stretch them."""

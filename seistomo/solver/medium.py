@@ -27,6 +27,7 @@ from seistomo.physics import Physics
 from seistomo.solver.attenuation import Relaxation, complex_velocities, real_coefficients
 from seistomo.solver.averaging import CellAverager, cell_averagers
 from seistomo.solver.curvilinear import is_curvilinear, surface_slopes
+from seistomo.solver.flattening import AlignedInterface, Flattening, with_true_thickness
 from seistomo.solver.fluid_solid import FluidSolidInterface
 from seistomo.solver.grid import Grid
 from seistomo.solver.uniform_q import UniformQ
@@ -34,6 +35,9 @@ from seistomo.survey.shot import Shot
 
 _STEP_FRACTION = 0.99
 """The fraction of its limit at which the time step is chosen."""
+
+_UNRELAXED_VELOCITY = 1.5
+"""A bound on the factor by which attenuation makes the highest frequencies faster."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,10 @@ class Medium:
     """The factor that turns the kernel's moduli into SI units."""
     uniform_q: UniformQ | None = None
     """The attenuation that is applied to the seismograms, because the kernel's medium has none."""
+    highest_velocity: float = np.inf
+    """A bound on the velocity of any wave, in m/s."""
+    aperture: float = np.inf
+    """The most metres by which a shot's simulation extends beyond its source and its stations."""
 
     def simulated(self, shot: Shot) -> Shot:
         """Return the shot that the kernel has to simulate, to give this one's seismograms."""
@@ -135,13 +143,17 @@ class Discretisation:
         time_step: float | None = None,
         relaxation: Relaxation | None = None,
         uniform_q: UniformQ | None = None,
+        aperture: float = np.inf,
     ):
+        self._flattening = grid.floor and Flattening(model, grid.floor)
+        model = self._flattening.model if self._flattening else model
         self._model, self._grid, self._relaxation = model, grid, relaxation
         self._stiffening, self._water = relaxation.unrelaxed if relaxation else 0.0, water(model)
         physics = physics_of(model)
         family = physics.kernel_family
         scheme = Scheme(family, grid.axes, grid.order, precision)
         scheme = replace(scheme, curvilinear=is_curvilinear(model), graded=bool(grid.grading))
+        scheme = replace(scheme, sea_floor=bool(grid.floor))
         cells = self._core_values(scheme)
         moduli = [cells[name] for name in scheme.equation.moduli]
         self._modulus_scale = largest = float(max(map(np.max, moduli)))
@@ -175,11 +187,12 @@ class Discretisation:
             )
         else:
             coefficients.scale_inverse_masses((time_step / trial_step) ** 2)
-        coefficients = coefficients.with_free_slip() if self._water.any() else coefficients
+        if self._water.any() and not grid.floor:
+            coefficients = coefficients.with_free_slip()
         field_scale = grid.spacing ** (2 - len(grid.shape)) / largest
-        self.medium = Medium(
-            physics, grid, coefficients, time_step, field_scale, largest, uniform_q
-        )
+        fastest = highest_velocity(model) * (_UNRELAXED_VELOCITY if relaxation else 1)
+        scales = time_step, field_scale, largest
+        self.medium = Medium(physics, grid, coefficients, *scales, uniform_q, fastest, aperture)
 
     def tangent(self, direction: Arrays) -> Medium:
         """Return the tangent (Born) medium for a perturbation of some of the model's parameters.
@@ -187,6 +200,7 @@ class Discretisation:
         It holds the first-order perturbation of each coefficient beside the coefficient itself.
         """
         medium, scheme, background = self.medium, self.medium.scheme, self.medium.coefficients
+        direction = self._flattening.apply(direction) if self._flattening else direction
         cells = self._in_kernel_units(
             scheme, self._core_values(scheme, direction), medium.time_step
         )
@@ -221,13 +235,14 @@ class Discretisation:
             )
             for total, part in zip(gradient.values(), parts, strict=True):
                 total[..., averager.depths] += part
-        return gradient
+        return self._flattening.transpose(gradient) if self._flattening else gradient
 
     def hessian_product(
         self, sensitivity: Sensitivity, perturbed: Sensitivity, direction: Arrays
     ) -> dict[str, np.ndarray]:
         """Return the perturbation of that gradient, given the images of the tangent medium too."""
         names = sensitivity.parameters
+        direction = self._flattening.apply(direction) if self._flattening else direction
         product = {name: np.zeros(self._model.shape) for name in names}
         for averager in cell_averagers(self._model, self._grid):
             inputs, cells = self._average(averager, direction)
@@ -237,7 +252,7 @@ class Discretisation:
             parts = second_order_product(pairs, [inputs[name] for name in product])
             for total, part in zip(product.values(), parts, strict=True):
                 total[..., averager.depths] += part.perturbation
-        return product
+        return self._flattening.transpose(product) if self._flattening else product
 
     def illumination(self, squares: np.ndarray) -> np.ndarray:
         """Return the energy density at the model's samples, from a squared field on the core."""
@@ -248,7 +263,8 @@ class Discretisation:
             depths = {"depth": finest["depth"][slabs]}
             to_finest = interpolating(grid.core_coordinates("", level) | depths, finest | depths)
             energy[..., slabs] = to_finest.apply(energy[..., slabs])
-        return interpolating(finest, coordinates).apply(energy)
+        energy = interpolating(finest, coordinates).apply(energy)
+        return self._flattening.restored(energy) if self._flattening else energy
 
     def _coefficient_derivatives(
         self, cells: Mapping[str, Variable], parameters: Collection[str], images: Iterable[Operand]
@@ -304,6 +320,8 @@ class Discretisation:
         The arrays are [z, (y), x], with one cell along any horizontal axis where nothing varies.
         """
         arrays = [*self._model.parameters.values(), *(direction or {}).values()]
+        if floor := self._grid.floor:  # The thickness of the water's rows varies with its depth.
+            arrays.append(floor.relief.elevation)
         constant_axes = "".join(
             axis
             for number, axis in enumerate(self._grid.axes[:0:-1])
@@ -330,14 +348,17 @@ class Discretisation:
         }
         if self._relaxation:
             parameters = complex_velocities(inputs, self._relaxation.centre / model.q_frequency)
-        has_water = self._water.any()
-        interface = FluidSolidInterface(averager, 1.0 * self._water[part]) if has_water else None
+        kind = AlignedInterface if self._flattening else FluidSolidInterface
+        interface = kind(averager, 1.0 * self._water[part]) if self._water.any() else None
         at_points = {
             name: interface.to_points(values) if interface else values.through(averager.to_points)
             for name, values in parameters.items()
         }
-        physics = physics_of(model)
-        cells = physics.cell_coefficients(at_points, averager, interface, is_curvilinear(model))
+        has_weak_closure = is_curvilinear(model) or bool(self._flattening)
+        cells = physics_of(model).cell_coefficients(
+            at_points, averager, interface, has_weak_closure
+        )
+        cells = with_true_thickness(cells, averager) if self._flattening else cells
         return inputs, real_coefficients(cells, self._stiffening)
 
 

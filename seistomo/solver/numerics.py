@@ -29,8 +29,16 @@ from seistomo.solver.coarsening import cheapest_spacing
 from seistomo.solver.curvilinear import steepest_slope
 from seistomo.solver.grid import Grid, Spacing
 from seistomo.solver.medium import Discretisation
+from seistomo.solver.sea_floor import floor_to_follow
 from seistomo.solver.spacing import Spectrum, coarsest_spacing, dispersion_error
 from seistomo.solver.uniform_q import UniformQ, without_q
+from seistomo.solver.water_rows import (
+    can_follow,
+    rock_under_floor,
+    warn_of_staircase,
+    water_velocity,
+    with_water_rows,
+)
 from seistomo.survey.geometry import QUANTITIES, STRAINS
 from seistomo.survey.shot import Shot
 
@@ -62,12 +70,14 @@ class Numerics:
     attenuation: str = "memory-variables"
     accuracy: float | None = None
     coarsening: bool | None = None
+    aperture: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("precision", self.precision, ("float32", "float64"))
         if self.order is not None:
             check_choice("order", self.order, (4, 8))
         check_positive("spacing", self.spacing, "metres")
+        check_positive("aperture", self.aperture, "metres")
         check_positive("time_step", self.time_step, "seconds")
         check_count("absorbing_cells", self.absorbing_cells, least=FEWEST_ABSORBING_CELLS)
         check_choice("attenuation", self.attenuation, ("memory-variables", "filter"))
@@ -142,12 +152,26 @@ class Numerics:
         sizes = CellSizes(
             model, shots, spectrum, order, tolerance, given or None, resolved_velocity, will_change
         )
+        floor = floor_to_follow(model)
+        if floor and can_follow(model, floor, sizes.uniform):
+            in_rock = replace(
+                sizes, model=rock_under_floor(model), water_velocity=water_velocity(model)
+            )
+            spacing = with_water_rows(model, self._cheapest_cells(in_rock))
+            if spacing.water_rows:
+                return spacing
+        warn_of_staircase(model)
+        return self._cheapest_cells(sizes)
+
+    def _cheapest_cells(self, sizes: CellSizes) -> Spacing:
+        """Return the cheapest cells within some limits, as far as the user allows a choice."""
+        model, given, order, will_change = sizes.model, sizes.finest, sizes.order, sizes.will_change
         if self.coarsening or (self.coarsening is None and not given):
             self.grid(model, 2 * sizes.uniform)  # This refuses an absurd size at once.
             # Where the default is order 4, a graded surface can make order 8 the cheaper one.
             other = [] if self.order or given or order == 8 else [replace(sizes, order=8)]
             layer = self.absorbing_cells or LAYER_CELLS[len(model.shape)]
-            spacing = cheapest_spacing([sizes, *other], layer)
+            spacing = cheapest_spacing([sizes, *other], layer, has_levels=not self.aperture)
         else:
             spacing = Spacing(given or sizes.accurate_uniform)
         has_contrasts = not (given or will_change) and sizes.has_contrasts
@@ -168,8 +192,10 @@ class Numerics:
 
     def grid(self, model: Model, spacing: float | Spacing) -> Grid:
         """Return the grid for a model, and refuse one that is too large or too steep."""
-        chosen = spacing.order if isinstance(spacing, Spacing) else None
-        grid = Grid.covering(model, spacing, chosen or self.order_for(model), self.absorbing_cells)
+        if not isinstance(spacing, Spacing):
+            spacing = with_water_rows(model, Spacing(spacing))
+        order = spacing.order or self.order_for(model)
+        grid = Grid.covering(model, spacing, order, self.absorbing_cells)
         _check_size(grid, machine_memory())
         if (slope := steepest_slope(model, grid.spacing)) > _STEEPEST_SLOPE:
             raise InputError(
@@ -183,6 +209,8 @@ class Numerics:
         self, model: Model, grid: Grid, shots: Sequence[Shot], band: Band | None
     ) -> Discretisation:
         """Average a model onto a grid, with a time step and any Q fitted to the shots."""
+        if grid.floor and getattr(floor_to_follow(model), "relief", None) is not grid.floor.relief:
+            grid = self._for_other_floor(model, grid)
         longest = _longest_step(shots)
         uniform_q = UniformQ.of(model) if self.filters_q(model) else None
         model = self.simulated(model)
@@ -190,9 +218,14 @@ class Numerics:
             fit_relaxation(model, highest_spectrum(shots, band)) if attenuates(model) else None
         )
         self.check_steps(model, grid.spacing, shots)
-        return Discretisation(
-            model, grid, self.precision, longest, self.time_step, mechanisms, uniform_q
-        )
+        steps, aperture = (longest, self.time_step), self.aperture or np.inf
+        return Discretisation(model, grid, self.precision, *steps, mechanisms, uniform_q, aperture)
+
+    def _for_other_floor(self, model: Model, grid: Grid) -> Grid:
+        """Return a grid with the same cells, for a model whose sea floor may lie elsewhere."""
+        if floor_to_follow(model):
+            return Grid.covering(model, grid.sizes, grid.order, grid.layer)
+        return Grid.covering(model, grid.spacing, grid.order, grid.layer)
 
     def check_steps(self, model: Model, spacing: float, shots: Sequence[Shot]) -> None:
         """Refuse a simulation with so many time steps that a unit is probably wrong."""
@@ -289,7 +322,8 @@ def _cell_at_fastest(model: Model, grid: Grid) -> float:
     """Return the uniform spacing that has about the same stable time step as a grid."""
     if not grid.grading:
         return grid.spacing
-    levels = model.coordinates["depth"]
+    model = rock_under_floor(model) if grid.floor else model
+    levels = model.coordinates["depth"] - (extents(model)[-1][0] if grid.floor else 0)
     by_depth = model[physics_of(model).velocities[0]].reshape(-1, len(levels)).max(axis=0)
     indices = np.arange(grid.shape[0])
     widths = np.array([grid.cell_size("x", level=n) for n in range(len(grid.levels))])

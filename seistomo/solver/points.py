@@ -14,10 +14,11 @@ from scipy import ndimage
 
 from _seistomo_kernels.propagator import SEGMENT, Points
 from _seistomo_kernels.scheme import perturbation_slot
+from _seistomo_kernels.sea_floor import slope_fractions
+from seistomo.solver.cut_cell_points import keep_to_one_side
 from seistomo.solver.grid import Grid
 from seistomo.solver.interpolation import segment_weights
 from seistomo.solver.medium import Medium
-from seistomo.solver.sea_floor import keep_to_one_side
 from seistomo.solver.terms import Term
 from seistomo.survey.source import Position
 
@@ -44,9 +45,18 @@ def _weights_in_level(medium: Medium, terms: Sequence[Term], level: int) -> Poin
     grid, fields = medium.grid, medium.scheme.equation.fields
     slots = np.array([list(fields).index(term.field) for term in terms], np.intp)
     positions, factors = [term.position for term in terms], []
-    for axis, coordinate in zip(grid.axes, grid_coordinates(grid, positions, level), strict=True):
-        index = coordinate - 0.5 * np.array([axis in each for each in fields.values()])[slots]
-        nodes, value, derivative = segment_weights(index, mirrored=grid.top == "pressure-free")
+    may_snap = np.array([not term.derivative for term in terms], bool)
+    coordinates = grid_coordinates(grid, positions, level, may_snap)
+    for axis, coordinate in zip(grid.axes, coordinates, strict=True):
+        is_staggered = np.array([axis in each for each in fields.values()])[slots]
+        if axis == "z" and grid.floor:
+            nodes, value, derivative = grid.floor.weights(coordinate, is_staggered)
+            depths = grid.floor.depths_at(np.reshape(positions, (-1, len(grid.axes))))
+            in_water = coordinate < grid.floor.index + 0.5
+            derivative[in_water] /= grid.floor.thickness_ratio(depths[in_water, None])
+        else:
+            index = coordinate - 0.5 * is_staggered
+            nodes, value, derivative = segment_weights(index, grid.top == "pressure-free")
         if axis == "z" and medium.scheme.free_slip:
             is_horizontal = np.array([t.field != "z" and not t.derivative for t in terms], bool)
             keep_to_one_side(medium, grid_coordinates(grid, positions), is_horizontal, nodes, value)
@@ -122,9 +132,17 @@ class ChannelWeights:
         )
 
 
-def grid_coordinates(grid: Grid, positions: Sequence[Position], level: int = 0) -> np.ndarray:
-    """Return the positions as fractional indices of a level's nodes, as [axis, point]."""
-    depth_first = np.reshape([each[::-1] for each in positions], (-1, len(grid.axes))).T
+def grid_coordinates(
+    grid: Grid, positions: Sequence[Position], level: int = 0, may_snap: np.ndarray | bool = False
+) -> np.ndarray:
+    """Return the positions as fractional indices of a level's nodes, as [axis, point].
+
+    Those that `may_snap` are put on any sea floor that is just below them.
+    """
+    points = np.array(positions, float).reshape(-1, len(grid.axes))
+    if grid.floor:
+        points[:, -1] = grid.floor.to_grid(points, may_snap)
+    depth_first = points.T[::-1]
     return np.array([grid.index(*each, level) for each in zip(grid.axes, depth_first, strict=True)])
 
 
@@ -155,7 +173,7 @@ def concatenated(parts: Sequence[Points]) -> Points:
     return Points(*map(np.concatenate, zip(*parts, strict=True), _SEGMENT_AXES))
 
 
-def surface_slope_at(medium: Medium, field: str, axis: str, coordinates: np.ndarray) -> np.ndarray:
+def _surface_slope_at(medium: Medium, field: str, axis: str, coordinates: np.ndarray) -> np.ndarray:
     """Return the surface's slope along an axis, above points that are given in grid coordinates."""
     staggering = medium.scheme.equation.fields[field]
     offsets = [[(name in staggering) / 2] for name in medium.grid.axes[1:]]
@@ -169,7 +187,9 @@ def _metric_terms(medium: Medium, terms: Sequence[Term]) -> Iterator[Term]:
     for term in terms if medium.scheme.curvilinear else ():
         if term.derivative not in ("", "z"):
             coordinates = grid_coordinates(medium.grid, [term.position])
-            [slope] = surface_slope_at(medium, term.field, term.derivative, coordinates)
+            [slope] = _surface_slope_at(medium, term.field, term.derivative, coordinates)
+            if floor := medium.grid.floor_index:
+                slope *= slope_fractions(coordinates[0], medium.grid.top, floor)[0]
             yield term._replace(derivative="z", weight=term.weight * float(slope))
 
 

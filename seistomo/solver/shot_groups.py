@@ -14,6 +14,7 @@ from _seistomo_kernels.cuda.groups import together
 from _seistomo_kernels.cuda.launcher import MOST_SHOTS
 from seistomo._base.errors import InputError
 from seistomo.parallel.pool import Call, Pool
+from seistomo.solver.aperture import aperture_columns
 from seistomo.solver.backend import Backend
 from seistomo.solver.medium import Medium
 from seistomo.solver.propagation import snapshot_stride
@@ -34,6 +35,8 @@ def group_size(medium: Medium, shots: Sequence[Shot], backend: Backend) -> int:
     """Return how many shots to simulate at once. It is 1 on a CPU, and with checkpoints."""
     storage = backend.storage
     if backend.name != "gpu" or storage.checkpoints == "hdf5" or not shots:
+        return 1
+    if any(aperture_columns(medium, shot) for shot in shots):  # A launch has one medium.
         return 1
     longest = medium.simulated(max(shots, key=lambda shot: shot.times.end))
     transform = TimeDispersionTransform.covering(longest, medium.time_step)

@@ -12,6 +12,7 @@ import numpy as np
 from _seistomo_kernels.cpu import buffer_pool
 from _seistomo_kernels.scheme import perturbation_slot
 from _seistomo_kernels.tasks import IMAGES, Task
+from seistomo.solver.aperture import on_whole_grid, within_aperture
 from seistomo.solver.backend import Backend
 from seistomo.solver.checkpointing import RevolveSchedule, checkpoint_store
 from seistomo.solver.hydrophones import Hydrophones
@@ -30,11 +31,13 @@ class GradientParameters:
 
     parameters: Sequence[str]
     illumination: bool = False
+    of_source_alone: bool = False
+    """Whether that illumination leaves out the adjoint wavefield, and so depends on no data."""
 
 
 def simulate(medium: Medium, shot: Shot, backend: Backend) -> np.ndarray:
     """Return a shot's seismograms in SI units, as [channel, time]."""
-    forward = Forward(medium, shot, backend)
+    forward = Forward(within_aperture(medium, shot)[0], shot, backend)
     forward.advance(range(forward.step_count))
     return forward.seismograms()
 
@@ -53,10 +56,12 @@ def differentiate(
     the result holds the perturbations of the images. By default everything is imaged.
     """
     wanted = wanted or GradientParameters(medium.parameters, illumination=True)
-    plan = plan_gradient(medium, shot, backend, wanted)
+    whole_grid, (medium, columns) = medium.grid, within_aperture(medium, shot)
+    plan = _memory_budget(medium, shot, backend, wanted)
     imaged = medium.imaged_coefficients(wanted.parameters)
     forward_tasks = Task.ILLUMINATE if wanted.illumination else Task.NONE
-    adjoint_tasks = forward_tasks | sum(task for task, store in IMAGES.items() if store in imaged)
+    adjoint_tasks = Task.NONE if wanted.of_source_alone else forward_tasks
+    adjoint_tasks |= sum(task for task, store in IMAGES.items() if store in imaged)
 
     forward = Forward(medium, shot, backend)
     evaluate = partial(_with_amplitude_derivatives, adjoint_source, len(shot.channels))
@@ -66,7 +71,10 @@ def differentiate(
     hydrophones = forward.hydrophones
     scale = forward.snapshot_stride * forward.scale * adjoint.scale * medium.field_scale
     illumination = np.zeros(0)
-    if wanted.illumination:
+    if wanted.illumination and wanted.of_source_alone:
+        illumination = np.square(forward.root_illumination(), dtype=float)
+        illumination *= (forward.scale * medium.field_scale) ** 2 / scale
+    elif wanted.illumination:
         illumination = forward.root_illumination() * adjoint.root_illumination()
     del forward
     if plan.is_tight:
@@ -85,13 +93,20 @@ def differentiate(
     if hydrophones:
         c13 = images[names.index(("modulus_image", "c13"))]
         _add_hydrophone_term(c13, hydrophones, by_amplitude[..., hydrophones.channels] / scale)
-    return misfit, Sensitivity(wanted.parameters, scale, images, illumination)
+    sensitivity = Sensitivity(wanted.parameters, scale, images, illumination)
+    return misfit, on_whole_grid(sensitivity, columns, whole_grid) if columns else sensitivity
 
 
 def plan_gradient(
     medium: Medium, shot: Shot, backend: Backend, wanted: GradientParameters
 ) -> MemoryBudget:
     """Return how a shot's gradient fits into memory, and refuse a limit that cannot be met."""
+    return _memory_budget(within_aperture(medium, shot)[0], shot, backend, wanted)
+
+
+def _memory_budget(
+    medium: Medium, shot: Shot, backend: Backend, wanted: GradientParameters
+) -> MemoryBudget:
     transform = TimeDispersionTransform.covering(medium.simulated(shot), medium.time_step)
     steps, images = transform.steps.count, [*medium.imaged_coefficients(wanted.parameters)]
     if wanted.illumination:

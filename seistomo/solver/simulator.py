@@ -321,6 +321,7 @@ class Simulator:
             medium.time_step,
             medium.field_scale,
             medium.modulus_scale,
+            medium.aperture,
         )
         arrays = medium.scheme, cells.packed, cells.surface_slopes, cells.mechanisms
         return self._cache.entry([numbers, arrays, wanted, fitted, workers.backend.name], items)

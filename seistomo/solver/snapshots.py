@@ -144,9 +144,18 @@ def _on_nodes(
     grid = medium.grid
     for axis, first, places in zip(grid.axes, grid.origin, [*nodes.values()][::-1], strict=True):
         index = np.round((places - first) / grid.spacing).astype(int)
-        if axis in staggering:
+        if axis == "z" and grid.floor:  # Each column has depths of its own, which are found last.
+            values = np.moveaxis(values, 0, -1)
+        elif axis in staggering:
             neighbours, weights, _ = segment_weights(index - 0.5)
             values = np.einsum("pn...,pn->...p", values[neighbours], weights)
         else:
             values = np.moveaxis(values[index], 0, -1)
-    return values.T
+    if not grid.floor:
+        return values.T
+    points = np.stack(np.meshgrid(*nodes.values(), indexing="ij"), -1).reshape(-1, len(nodes))
+    index = grid.index("z", grid.floor.to_grid(points))
+    neighbours, weights, _ = grid.floor.weights(index, np.full(len(index), "z" in staggering))
+    columns = values.T.reshape(-1, grid.shape[0])
+    nearby = columns[np.arange(len(index))[:, None] // len(nodes["depth"]), neighbours]
+    return (nearby * weights).sum(axis=1).reshape([*map(len, nodes.values())])

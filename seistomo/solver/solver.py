@@ -6,7 +6,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,6 +56,9 @@ class Solver:
     coarsening : bool, optional
         Whether the grid may coarsen with depth. By default it may unless `spacing` is given. With
         both, `spacing` is that of the slowest ground.
+    aperture : float, optional
+        The metres by which each shot's simulation extends beyond its source and its stations. By
+        default it reaches as far as a wave can go and still return before the record ends.
     precision : {"float32", "float64"}
         In float64 the gradient is exact to round-off, and takes more time and memory.
     order : {4, 8}, optional
@@ -106,6 +109,7 @@ class Solver:
         *,
         accuracy: float | None = None,
         coarsening: bool | None = None,
+        aperture: float | None = None,
         precision: Literal["float32", "float64"] = "float32",
         order: Literal[4, 8] | None = None,
         time_step: float | None = None,
@@ -121,9 +125,12 @@ class Solver:
         if not isinstance(survey, Survey):
             raise InputError(f"`survey` is a {type(survey).__name__}. Give a seistomo.Survey.")
         self.survey = survey
-        self.numerics = Numerics(
-            precision, order, spacing, time_step, accuracy=accuracy, coarsening=coarsening
-        )
+        grid: dict[str, Any] = {
+            "accuracy": accuracy,
+            "coarsening": coarsening,
+            "aperture": aperture,
+        }
+        self.numerics = replace(Numerics(precision, order, spacing, time_step), **grid)
         resources = Resources.from_arguments(
             workers, threads, memory, checkpoints, scratch, scheduler, backend, slurm
         )

@@ -11,7 +11,7 @@ from seistomo._base.arguments import check_count
 from seistomo.inversion.mask import MaskedParameterisation
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.parameterisation import LogParameterisation
-from seistomo.inversion.plan import Stage, make_plan
+from seistomo.inversion.plan import Stage, expected_iterations, make_plan
 from seistomo.inversion.workflow import run_stages
 from seistomo.model.model import Model
 from seistomo.uncertainty.priors import prior_of
@@ -84,7 +84,7 @@ def invert_ensemble(
 def _shortened(stage: Stage, stride: int) -> Stage:
     return replace(
         stage,
-        iterations=ceil(_ITERATIONS * stage.iterations),
+        iterations=ceil(_ITERATIONS * expected_iterations(stage.iterations)),
         max_sources=stage.max_sources and ceil(stage.max_sources / stride),
         fit_q=False,
     )

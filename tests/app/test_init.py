@@ -9,7 +9,6 @@ from scipy import special
 import seistomo
 from seistomo._app.cli.main import main
 from seistomo._app.init.config_writer import ConfigWriter
-from seistomo._app.init.first_breaks import herglotz_wiechert
 from seistomo._app.init.geometry import configure_geometry
 from seistomo._app.init.input_files import InputFiles
 from seistomo._app.init.receivers import configure_receivers
@@ -97,16 +96,6 @@ def test_the_first_arrivals_are_the_direct_wave_and_then_the_head_wave():
     intercept = 2 * 3 * np.sqrt(620**2 - 300**2) / (620 * 300)
     found = soil_over_half_space(20, 25).first_arrivals(offsets, "vp")
     np.testing.assert_allclose(found, [2 / 300, 40 / 620 + intercept])
-
-
-def test_herglotz_wiechert_recovers_a_velocity_gradient_despite_bad_picks(random):
-    """In v = 1500 + 0.6 z the traveltime is 2 asinh(0.6 x / 3000) / 0.6."""
-    distances = random.uniform(0, 8000, 500)
-    times = 0.3 + 2 * np.arcsinh(0.6 * distances / 3000) / 0.6
-    times[::20] += 1
-    depths, vp = herglotz_wiechert(distances, times)
-    assert depths[-1] > 1500
-    np.testing.assert_allclose(vp, 1500 + 0.6 * depths, rtol=0.06)
 
 
 @pytest.mark.slow

@@ -1,7 +1,6 @@
 """Attenuation, topography and water, each alone and all together, keep the scheme's properties."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,12 +8,10 @@ import pytest
 import seistomo
 from _seistomo_kernels.cpu import propagator
 from _seistomo_kernels.cpu.time_tiling import Tiling
+from properties import channel_weights, forward_and_adjoint, gradient_errors, kinetic_energies
 from seistomo._base.signals import Times
 from seistomo.solver.backend import Backend, Storage
-from seistomo.solver.points import injection_weights, sampling_weights
-from seistomo.solver.propagation import Forward, Propagation
 from seistomo.solver.simulation import differentiate, simulate
-from seistomo.solver.terms import source_terms
 from seistomo.survey.wavelet import Wavelet
 from surveys import discretised, error, real_ground, rough, rough_shot, shot, slow, with_hydrophones
 
@@ -42,38 +39,6 @@ def solid_in_3d(random):
     return real_ground(seistomo.Model("elastic", axes, noisy), ALL, random), with_hydrophones(
         one, (105, 30, 15)
     )
-
-
-def channel_weights(one):
-    """Return weights that make pressure count about as much as motion."""
-    return np.array([[1e-12 if each.is_pressure else 1.0] for each in one.channels])
-
-
-def forward_and_adjoint(medium, one, backend):
-    traces, found = differentiate(medium, one, backend, lambda s: (s, s * channel_weights(one)))
-    return traces * np.sqrt(channel_weights(one)), *found.image(), found.illumination
-
-
-def gradient_errors(model, one, spacing, masks, random):
-    def energy(model):
-        medium = discretised(model, spacing, 4, "float64", time_step=step).medium
-        return (simulate(medium, one, Backend()) ** 2 * channel_weights(one)).sum() / 2
-
-    on = discretised(model, spacing, 4, "float64")
-    step = 0.99 * on.medium.time_step
-    on = discretised(model, spacing, 4, "float64", time_step=step)
-    found = on.gradient(
-        differentiate(on.medium, one, Backend(), lambda s: (0, s * channel_weights(one)))[1]
-    )
-    for names, mask in masks(list(found)):
-        changes = {n: 2e-5 * model[n] * mask * random.standard_normal(model.shape) for n in names}
-        changes = {n: change * (10 if n[0] == "q" else 1) for n, change in changes.items()}
-        ahead, behind = (
-            energy(model.replace(**{n: model[n] + sign * changes[n] for n in names}))
-            for sign in (1, -1)
-        )
-        expected = sum(np.vdot(found[n], changes[n]) for n in names)
-        yield abs((ahead - behind) / 2 / expected - 1)
 
 
 @pytest.mark.parametrize(("physics", "features"), CASES)
@@ -148,19 +113,6 @@ def test_nothing_grows_in_200_000_steps(features, remaining, random, measured):
     model, one = case("elastic", features, random)
     medium = discretised(model, 8.0, 4, "float64").medium
     one = replace(one, source=replace(one.source, position=(150, 20), force=None, moment=None))
-    short = Forward(medium, one, Backend())
-    forcing = np.pad(short.forcing, ((0, 200_000 - len(short.forcing)), (0, 0)))
-    sources = injection_weights(
-        medium, sampling_weights(medium, source_terms(medium.physics, one.source))
-    )
-    run, energies = (
-        Propagation(medium, Backend(), sources, forcing, sampling_weights(medium, []), None),
-        [],
-    )
-    for steps in pairwise([*range(0, 100, 10), *range(100, 200_000, 1999), 200_000]):
-        run.advance(range(*steps))
-        now, old, *_ = run.propagator.state
-        energies.append(((now - old) ** 2).sum() / 2)
-    peak, earlier, later = max(energies), np.mean(energies[-60:-30]), np.mean(energies[-30:])
+    peak, earlier, later = kinetic_energies(medium, one)
     assert measured(later / peak) < remaining
     assert measured(later / earlier) < 1.1

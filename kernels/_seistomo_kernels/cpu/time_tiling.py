@@ -85,9 +85,11 @@ def schedule(layout: CpuLayout, tiling: Tiling) -> Schedule:
     is_3d = len(scheme.axes) == 3
     free_surface = layout.domain.top != "absorbing"
     closure_slabs = CLOSURE_ROWS * free_surface
-    radius, lag = len(WEIGHTS[scheme.order]), time_lag(scheme)
+    radius, lag = scheme.vertical_radius, time_lag(scheme)
     # Tiles are cut along y in 3-D. In 2-D they are cut along x, where one vector spans any stencil.
-    breadth, lateral_lag, halo = (rows, lag, radius) if is_3d else (vectors, 1, 1)
+    breadth, lateral_lag, halo = (
+        (rows, lag, len(WEIGHTS[scheme.order])) if is_3d else (vectors, 1, 1)
+    )
     # One item takes all the slabs that depend on the ghost slabs between two levels.
     levels = layout.domain.levels
     joints = [(a.slabs.stop - 2 * radius, b.slabs.start + radius) for a, b in pairwise(levels)]
@@ -150,7 +152,7 @@ def time_lag(scheme: Scheme) -> int:
     """Return the cells by which one time step has to trail the one before."""
     if scheme.unit_moduli:
         return max(len(interior_weights(scheme.order, scheme.second_derivative)) - 1, DAMPING_REACH)
-    return 2 * len(WEIGHTS[scheme.order])
+    return 2 * scheme.vertical_radius
 
 
 def _cuts(size: int, spacing: int, lag: int, height: int, uncut: _Intervals) -> np.ndarray:

@@ -123,8 +123,14 @@ def _tiling_3d(layout: CpuLayout, teams: int, rows_in_cache: int) -> Tiling:
 
 
 def _fastest(layout: CpuLayout, best: Tiling, timer: Callable[[Tiling], float]) -> Tiling:
-    """Change one size after another, for as long as that makes the tiles faster."""
-    seconds = {best: timer(best)}
+    """Change one size after another, for as long as that makes the tiles faster.
+
+    A higher time tile pays only if it is also wider, so those two are first doubled together.
+    """
+    larger = next(_scaled(layout, best, "height", 2), best)
+    larger = next(_scaled(layout, larger, "width", 2), larger)
+    seconds = {each: timer(each) for each in dict.fromkeys((best, larger))}
+    best = larger if _LEAST_GAIN * seconds[larger] < seconds[best] else best
     for name in "height", "width", "depth", "height":
         for factor in 1.5, 1 / 1.5:
             for other in _scaled(layout, best, name, factor):

@@ -75,6 +75,8 @@ def _shared_table(layout: CpuLayout) -> ZoneTable:
         numbers = np.full(axis.size, ZONES.index(Zone.LAYER))
         numbers[: inner.start] = ZONES.index(Zone.SURFACE if axis.free_surface else Zone.LAYER)
         numbers[inner.start : inner.stop] = ZONES.index(Zone.INTERIOR)
+        if name == "z":
+            numbers[domain.floor_slabs] = ZONES.index(Zone.SURFACE)
         return numbers
 
     needed = variants(domain.scheme).diagonals

@@ -89,6 +89,8 @@ class CudaLayout:
             "width": self.padded[2],
             "diagonal_length": max(self.shape),
             "surface": z0 if domain.top != "absorbing" else 0,
+            "floor0": domain.floor_slabs.start,
+            "floor1": domain.floor_slabs.stop,
             "z0": z0,
             "z1": z1,
             "nz": self.shape[0],

@@ -14,6 +14,7 @@ from _seistomo_kernels.cuda.propagator import CudaPropagator
 from _seistomo_kernels.levels import Grading
 from _seistomo_kernels.propagator import SEGMENT, Points, Propagator, Steps
 from _seistomo_kernels.scheme import Domain, Scheme
+from _seistomo_kernels.sea_floor import FEWEST_WATER_ROWS
 from _seistomo_kernels.tasks import IMAGES, Task, image_stores
 
 _STEPS = 33
@@ -88,13 +89,17 @@ def _random_coefficients(scheme: Scheme, random: np.random.Generator) -> Materia
     """Return a stable random medium on the smallest grid that has every zone, and any level."""
     layer = LAYER_CELLS[len(scheme.axes)]
     shape = (*(smallest_axis(axis == "z", layer) for axis in scheme.axes[:-1]), _ROW)
+    floor = FEWEST_WATER_ROWS * scheme.sea_floor
+    shape = shape[0] + 2 * floor, *shape[1:]
     near_one = {*scheme.equation.moduli, *scheme.fluid_masks}
     medium = (
         (1 if name in near_one else 0.03) * random.uniform(0.5, 1, shape)
         for name in scheme.slots("medium")
     )
-    surface_slopes = [random.uniform(-0.03, 0.03, shape) for _ in scheme.surface_slopes]
+    surface_slopes = [random.uniform(-0.03, 0.03, shape) for _ in scheme.slots("surface_slopes")]
     depths = tuple((np.arange(shape[0]) * (1 + np.arange(shape[0]) / 200)).tolist())
-    grading = Grading(depths, ((12, 1.7),)) if scheme.graded else None
-    domain = Domain(scheme, shape, "traction-free", grading=grading)
+    grading = Grading(depths, ((12 + 2 * floor, 1.7),)) if scheme.graded else None
+    domain = Domain(
+        scheme, shape, "pressure-free" if floor else "traction-free", None, grading, floor
+    )
     return MaterialCoefficients(domain, medium, surface_slopes, _MECHANISMS)

@@ -50,7 +50,8 @@ _PASS = Template("""
 KERNEL $name(
     const entry* shots, const int* first_step, int step_offset,
     const int* slab_levels, const int* level_bounds, int slab_blocks,
-    int ny, int nz, int width, int rows, int halo, int diagonal_length, int z0, int z1, int surface)
+    int ny, int nz, int width, int rows, int halo, int diagonal_length, int z0, int z1,
+    int surface, int floor0, int floor1)
 {
     const entry* shot = shots + blockIdx.z / slab_blocks * COLUMNS;
     const int left = blockIdx.x * blockDim.x, x = left + threadIdx.x, right = left + blockDim.x;
@@ -71,7 +72,7 @@ $stencils}
 _STENCIL = Template("""
     if (${task}is_active(shot, $spans, step, z, y, x, nz, ny)) {  // $name
         $pointers
-        if (z < surface) {
+        if (z < surface || (z >= floor0 && z < floor1)) {
 $surface
         } else if (in_layer) {
 $layer

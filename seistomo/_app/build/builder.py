@@ -19,15 +19,17 @@ from seistomo._app.build.model import build_model, build_truth, with_estimated_q
 from seistomo._app.build.recordings import Recordings
 from seistomo._app.build.survey import build_recorded_survey, build_spreads, build_survey
 from seistomo._app.build.survey_config import SurveyConfig, with_mechanisms
+from seistomo._app.build.topography import build_bathymetry
 from seistomo._app.config.schema import Config, PriorSection
 from seistomo._base.errors import InputError
-from seistomo.inversion.mask import FixedAbove
+from seistomo._base.signals import Band
 from seistomo.inversion.objective import Objective
-from seistomo.inversion.observations import Observations
+from seistomo.inversion.observations import Observations, complete_settings
 from seistomo.inversion.plan import Plan, Stage, make_plan
 from seistomo.misfit.settings import MisfitSettings, WindowCriteria
-from seistomo.model.model import Model, physics_of
+from seistomo.model.model import Model, lateral_extents, physics_of
 from seistomo.model.regridding import averaged, regular
+from seistomo.model.topography import Topography
 from seistomo.parallel.slurm_settings import Slurm
 from seistomo.processing.corrections import Correction
 from seistomo.site.logs import Borehole, locate, read_borehole
@@ -88,6 +90,7 @@ class Builder:
             run.time_step,
             accuracy=config.model.accuracy,
             coarsening=config.model.coarsening,
+            aperture=config.model.aperture,
         )
         self.simulator = Simulator(replace(_resources(config), folder=out))
         self.survey_config = SurveyConfig(config, path, model)
@@ -115,6 +118,11 @@ class Builder:
         interval = section.sampling or section.spacing or self._finest_spacing()
         self.numerics.grid(model, interval)  # This refuses an absurd size.
         return averaged(model, regular(model, interval))
+
+    @_once
+    def bathymetry(self) -> Topography | float | None:
+        """Return the sea floor of model.bathymetry."""
+        return build_bathymetry(self.config.model, lateral_extents(self.survey_config.model))
 
     @_once
     def truth(self) -> Model | None:
@@ -170,6 +178,8 @@ class Builder:
     @_once
     def gather_names(self) -> dict[str, str]:
         """Return the name of the gather that each source, stacked or not, ends up in."""
+        if self.recordings and self.recordings.section.reciprocity:
+            return {gather.source.name: gather.source.name for gather in self.data()}
         if self.recordings:
             return self.recordings.source_names()
         return {source.name: source.name for source in self.spreads()}
@@ -251,8 +261,8 @@ class Builder:
     def plain_objective(self, model: Model, settings: MisfitSettings | None = None) -> Objective:
         """Return the objective of `adjoint`: [misfit] alone, on a grid as fine as `forward`'s."""
         return Objective(
-            self._fitting_solver(),
-            self._simulable_data(),
+            self.fitting_solver(),
+            self.simulable_data(),
             model,
             misfit=settings or self.misfit(),
             holdout=self.never_fitted_gathers(),
@@ -267,11 +277,13 @@ class Builder:
             (prior.weight, 1.0) if isinstance(prior.weight, str) else (None, prior.weight)
         )
         objective = Objective(
-            self._fitting_solver(),
-            self._simulable_data() if simulable else self.data(),
+            self.fitting_solver(),
+            self.simulable_data() if simulable else self.data(),
             start or self.gridded_model(),
-            parameterisation=inversion.build_parameterisation(section),
-            mask=None if section.fixed_above is None else FixedAbove(section.fixed_above),
+            parameterisation=inversion.build_parameterisation(
+                section, self.config.model.rho == "gardner"
+            ),
+            mask=inversion.build_mask(section, self.bathymetry()),
             regularisation=inversion.build_prior(self.config.prior),
             weight=weight,
             first_breaks=self.first_breaks() if section.first_break_weight else None,
@@ -287,6 +299,22 @@ class Builder:
             objective, self.stages(), section.sources, rule, prior.weights, *validation
         )
 
+    def migration_band(self) -> Band | None:
+        """Return migration.band or, by default, the band that [misfit] and the stages span."""
+        return self.config.migration.band or self.survey_config.band
+
+    def migration_model(self) -> Model:
+        """Return the model, on a grid that is fine enough for an image if it has none."""
+        model, sampling = self.model(), self.config.migration.sampling
+        if self._has_grid or sampling:
+            return model
+        settings = complete_settings(
+            MisfitSettings(band=self.migration_band()), self.observations()
+        )
+        shots = [each.shot for each in self.observations().shot_misfits(settings)]
+        spacing = self.numerics.choose_spacing(model, shots, settings.band, INVERSION_TOLERANCE)
+        return averaged(model, regular(model, self.config.model.sampling or spacing / 2))
+
     def _gathers_named(self, key: str) -> set[str]:
         names = getattr(self.config.inversion, key)
         if not (self.config.data or self.config.truth):
@@ -294,7 +322,8 @@ class Builder:
         return inversion.gathers_named(key, names, self.gather_names(), self.path)
 
     @_once
-    def _fitting_solver(self) -> Solver:
+    def fitting_solver(self) -> Solver:
+        """Return the solver of the sources and the channels that have usable recordings."""
         gathers, sources = self.data().gathers, self.recordings.sources if self.recordings else []
         lost = set(self.observations().holdout) - {gather.source.name for gather in gathers}
         unrecorded = [source for source in sources if source.name in lost]
@@ -302,7 +331,7 @@ class Builder:
         return assemble_solver(survey, self.numerics, self.simulator)
 
     @_once
-    def _simulable_data(self) -> Data:
+    def simulable_data(self) -> Data:
         """Return the data without the events whose mechanisms are still to be found."""
         data = self.data()
         known = set(with_mechanisms([gather.source for gather in data]))

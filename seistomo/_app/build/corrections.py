@@ -96,6 +96,8 @@ def list_corrections(
             f"Point sources are converted to line sources, by the {section.point_to_line} method."
         )
         found.append(Correction("spreading", "", text))
+    if section.reciprocity:
+        found.append(Correction("reciprocity", "", "The sources and the stations change places."))
     if section.ambient == "correlations":
         text = "Noise correlations are differentiated in time, to give Green's functions."
         found.append(Correction("ambient noise", "", text))

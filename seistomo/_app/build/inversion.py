@@ -19,6 +19,7 @@ from seistomo._app.config.schema import (
 )
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.signals import Band
+from seistomo.inversion.mask import FixedAbove, FixedWater, Mask
 from seistomo.inversion.observations import Observations, complete_settings
 from seistomo.inversion.parameterisation import LogParameterisation
 from seistomo.inversion.plan import Stage
@@ -26,6 +27,8 @@ from seistomo.inversion.regularisation import Prior
 from seistomo.io.windows import read_windows
 from seistomo.misfit.bands import multiscale_bands, usable_band
 from seistomo.misfit.settings import MisfitSettings, TimeWindow, WindowCriteria
+from seistomo.model.empirical import GARDNER_EXPONENT
+from seistomo.model.topography import Topography
 from seistomo.survey.windows import MeasurementWindows
 
 _log = logging.getLogger(__name__)
@@ -57,16 +60,27 @@ def build_stages(config: Config, data: Observations) -> list[Stage]:
             follow_interfaces=inversion.follow_interfaces,
             max_sources=own.get("max_sources"),
             fit_q=own.get("fit_q", False),
+            supershots=own.get("supershots", inversion.supershots),
         )
         settings = _settings(shared.model_copy(update=own), data)
         stages += _in_offset_steps(stage, settings, own.get("offset_steps", 1), data)
     return stages
 
 
-def build_parameterisation(section: InversionSection) -> LogParameterisation:
+def build_parameterisation(section: InversionSection, is_gardner: bool) -> LogParameterisation:
     bounds = {name: pair for name, pair in section.bounds if pair}
     ratio = bounds.pop("vp_over_vs", LogParameterisation.vp_over_vs)
-    return LogParameterisation(section.parameters, bounds, ratio)
+    is_tied = is_gardner and (
+        section.parameters is None or {*section.parameters} & {"vp", "rho"} == {"vp"}
+    )
+    return LogParameterisation(section.parameters, bounds, ratio, GARDNER_EXPONENT * is_tied)
+
+
+def build_mask(section: InversionSection, bathymetry: Topography | float | None) -> Mask | None:
+    depth = section.fixed_above
+    if bathymetry is not None:
+        return FixedWater(bathymetry, -inf if depth is None else depth)
+    return None if depth is None else FixedAbove(depth)
 
 
 def build_prior(section: PriorSection | None) -> Prior | None:
@@ -141,7 +155,9 @@ def _in_offset_steps(
     nearest, furthest = settings.offsets
     offsets = np.concatenate([gather.offsets for gather in data.gathers])
     ends = np.linspace(max(nearest, offsets.min()), min(furthest, offsets.max()), steps + 1)
-    counts = np.diff(np.arange(steps + 1) * stage.iterations // steps).tolist()
+    counts: list[int | None] = [None] * steps
+    if stage.iterations is not None:
+        counts = np.diff(np.arange(steps + 1) * stage.iterations // steps).tolist()
     limits = [*ends[1:-1].tolist(), furthest]
     return [
         replace(

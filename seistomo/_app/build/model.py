@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from seistomo._app.build.survey_config import SurveyConfig
-from seistomo._app.build.topography import build_topography
+from seistomo._app.build.topography import build_bathymetry, build_topography, check_coverage
 from seistomo._app.config.schema import (
     Anomaly,
     Config,
@@ -23,12 +23,14 @@ from seistomo.io.arrays import read_array
 from seistomo.io.emc import FROM_SEA_LEVEL, is_emc, read_emc
 from seistomo.io.model_files import ModelFile, read_model_file
 from seistomo.misfit.bands import usable_band
-from seistomo.model.empirical import fill_missing_parameters
+from seistomo.model.bathymetry import WATER_DENSITY, WATER_VELOCITY, water_fractions, with_water
+from seistomo.model.empirical import fill_missing_parameters, gardner_density
 from seistomo.model.files import AXES, UNITS, Arrays
 from seistomo.model.geography import Projection
 from seistomo.model.georeference import Georeference, from_attributes
-from seistomo.model.model import LEAST_Q, Model, attenuates, extents
+from seistomo.model.model import LEAST_Q, Model, attenuates, extents, lateral_extents
 from seistomo.model.regridding import (
+    averaged,
     checkerboard_pattern,
     interpolated,
     interpolating,
@@ -48,6 +50,9 @@ _LOSSLESS_Q = 1e4
 
 _MOST_DEPTHS = 400
 """The most evenly spaced depths onto which a model is shifted under a topography."""
+
+_SAMPLES_UNDER_SEA = {2: 200, 3: 50}
+"""The default number of depths of a table that is given a sloping sea floor, by the dimensions."""
 
 _HIGHEST_ESTIMATED_Q = 1000
 """An estimated Q above this means that the recordings show no measurable attenuation."""
@@ -85,6 +90,9 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
         for name, method in methods.items():
             _log.info(f"{section.file} has no {name}: it is found {method}.")
             origins[name] = f"{section.file}, {method}"
+    if section.rho == "gardner":
+        _set_gardner_density(parameters, section.bathymetry is None, f"{path}, model")
+        origins["rho"] = origins["vp"]
     if (density := PHYSICS[physics].default_density) and "rho" not in parameters:
         parameters["rho"], origins["rho"] = np.array(density), str(path)
     if missing := [name for name in PHYSICS[physics].parameters if name not in parameters]:
@@ -118,7 +126,40 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
         )
     check_units(model, origins)
     check_physical(model, origins)
+    if section.water_velocity and section.bathymetry is None:
+        raise InputError(f"{path}: model.water_velocity needs model.bathymetry. Give that too.")
+    if (bathymetry := build_bathymetry(section, lateral_extents(model))) is None:
+        return model, has_grid
+    if isinstance(bathymetry, Topography):
+        check_coverage(section.bathymetry, bathymetry, lateral_extents(model))
+    return _under_sea(model, has_grid, bathymetry, section)
+
+
+def _under_sea(
+    model: Model, has_grid: bool, bathymetry: Topography | float, section: ModelSection
+) -> tuple[Model, bool]:
+    """Put water above a sea floor. A table first gets the samples that the floor needs."""
+    depths = model.coordinates["depth"]
+    if not has_grid and isinstance(bathymetry, Topography):
+        finest = np.ptp(depths) / _SAMPLES_UNDER_SEA[len(model.shape)]
+        model, has_grid = averaged(model, regular(model, section.sampling or finest)), True
+    elif not has_grid and isinstance(bathymetry, float) and depths[0] < bathymetry < depths[-1]:
+        with_interface = np.sort(np.r_[depths[depths != bathymetry], bathymetry, bathymetry])
+        model = interpolated(model, {**model.coordinates, "depth": with_interface})
+    model = with_water(model, bathymetry, section.water_velocity or WATER_VELOCITY)
+    if section.rho == "gardner":
+        wet, rock = water_fractions(model, bathymetry), gardner_density(model["vp"], False)
+        model = model.replace(rho=wet * WATER_DENSITY + (1 - wet) * rock)
     return model, has_grid
+
+
+def _set_gardner_density(parameters: dict[str, np.ndarray], has_water: bool, where: str) -> None:
+    """Give the parameters the density that follows from their vp, in place."""
+    if "vp" not in parameters:
+        raise InputError(f'{where}.rho is "gardner", which needs vp. Give vp, or a density.')
+    vp, vs = parameters["vp"], parameters.get("vs")
+    density = gardner_density(vp, has_water and vs is None)
+    parameters["rho"] = density if vs is None else np.where(vs == 0, WATER_DENSITY, density)
 
 
 def _georeference(config: Config, stored: ModelFile, path: Path) -> Georeference:
@@ -141,6 +182,8 @@ def build_truth(section: TruthSection, start: Model, path: Path) -> Model:
     stored = _read_model_file(section.file, start.centre, spans, path)
     stored = _from_surface(stored, start.topography, start.georeference.elevation)
     given, parameters, origins, _ = _assemble_parameters(section, stored, spans, f"{path}, truth")
+    if section.rho == "gardner":
+        _set_gardner_density(parameters, True, f"{path}, truth")
     if not attenuates(start):
         _fill_missing_q(start.physics, parameters, origins)
     coordinates = merged(given, start.coordinates)
@@ -299,7 +342,9 @@ def _assemble_parameters(
     messages), and whether the coordinates are a grid that the user gave.
     """
     given = {name: value for name in UNITS if (value := getattr(section, name)) is not None}
-    given = {name: _LOSSLESS_Q if value == "estimate" else value for name, value in given.items()}
+    given = {
+        name: _LOSSLESS_Q if v == "estimate" else v for name, v in given.items() if v != "gardner"
+    }
     arrays = {
         name: read_array(value, list(spans), section.shape)
         for name, value in given.items()

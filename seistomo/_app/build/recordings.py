@@ -35,6 +35,7 @@ from seistomo.processing.pipeline import (
     Preparation,
     are_in_nanometres,
 )
+from seistomo.processing.reciprocity import reciprocal_gathers
 from seistomo.solver.placement import check_placement
 from seistomo.solver.simulator import Simulator
 from seistomo.survey.gather import Gather, Rejection
@@ -145,7 +146,8 @@ class Recordings:
         self._require_recordings(gathers, rejected)
         if not (self.is_sampled and self.index):  # A sample may lack a station that is named.
             self._coupling.update(find_coupling(gathers, self.section, survey.band, survey.path))
-        return correct_coupling(gathers, self._coupling), rejected
+        gathers = correct_coupling(gathers, self._coupling)
+        return reciprocal_gathers(gathers) if self.section.reciprocity else gathers, rejected
 
     def corrections(self, rejected: Sequence[Rejection]) -> list[Correction]:
         """Return every correction of the recordings, given the rejections of `gathers`."""
@@ -255,14 +257,12 @@ class Recordings:
     def _gathering(self, components: Collection[str]) -> Gathering:
         """Return the sorting into gathers, with the corrections of scale and spreading."""
         section, survey, sensor = self.section, self.survey, self.survey.config.survey.geophone
-        corrects, velocity = steps.spreading_correction(section, survey, self.sample[0])
         return replace(
             steps.raw_gathering(section, survey, components, self.gauges, self.are_counts),
             scale=section.scale,
             is_rate=self.are_counts and survey.quantity == "displacement",
             geophone=(sensor.frequency, sensor.damping) if sensor else None,
-            corrects_spreading=corrects,
-            velocity=velocity,
+            **steps.spreading_correction(section, survey, self.sample[0]),
         )
 
     @cached_property

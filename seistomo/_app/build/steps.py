@@ -3,6 +3,9 @@
 import logging
 from collections.abc import Collection, Mapping, Sequence
 from math import inf
+from typing import Any
+
+import numpy as np
 
 from seistomo._app.build.corrections import flipped, match_names
 from seistomo._app.build.recording_checks import warn_of_compass_directions
@@ -144,22 +147,31 @@ def raw_gathering(
 
 def spreading_correction(
     section: DataSection, survey: SurveyConfig, first: AssignedRecording
-) -> tuple[bool, float | None]:
-    """Return whether data.point_to_line applies and its velocity, and warn if it is missing."""
-    if (kind := section.point_to_line) in ("direct-wave", "single-velocity"):
+) -> dict[str, Any]:
+    """Return the settings of `Gathering` for data.point_to_line, and warn if that is missing."""
+    if (kind := section.point_to_line) not in (None, "none"):
         if survey.dimensions == 3:
             raise InputError(
                 f"{survey.path}: data.point_to_line is only for 2-D models. Remove it."
             )
-        velocity = section.velocity or lowest_velocity(survey.model)
-        return True, None if kind == "direct-wave" else velocity
+        model = survey.model
+        if kind == "reflected-wave":
+            mean = 1 / (1 / model[physics_of(model).velocities[0]]).mean(axis=0)
+            rows = (
+                [[0, section.velocity]]
+                if section.velocity
+                else np.c_[model.coordinates["depth"], mean]
+            )
+            return {"corrects_spreading": True, "profile": np.array(rows)}
+        velocity = section.velocity or lowest_velocity(model)
+        return {"corrects_spreading": True, "velocity": None if kind == "direct-wave" else velocity}
     are_field_data = (
         survey.wavelets.are_estimated or survey.is_ambient or first.recording.from_seismograph
     )
     if kind is None and survey.dimensions == 2 and are_field_data:
         _log.warning(
             "Field data come from point sources, but a 2-D model has line sources. Set "
-            'data.point_to_line to "single-velocity" or "direct-wave" to correct for that, '
-            'or to "none".'
+            'data.point_to_line to "single-velocity", "direct-wave" or "reflected-wave" to correct '
+            'for that, or to "none".'
         )
-    return False, None
+    return {}

@@ -1,13 +1,13 @@
-"""Building the `Topography` that model.topography describes."""
+"""Building the surfaces that model.topography and model.bathymetry describe."""
 
 import logging
 from pathlib import Path
 
 import numpy as np
 
-from seistomo._app.config.schema import Config
+from seistomo._app.config.schema import Config, ModelSection
 from seistomo._base.errors import InputError
-from seistomo.io.elevations import Extents, read_topography, topography_from_points
+from seistomo.io.elevations import Extents, read_bathymetry, read_topography, topography_from_points
 from seistomo.io.frame import Frame
 from seistomo.io.inventory import is_inventory, read_inventory
 from seistomo.io.sps import sps_kind
@@ -24,13 +24,13 @@ _log = logging.getLogger(__name__)
 def build_topography(
     config: Config,
     stored: Topography | None,
-    extents: Extents,
+    spans: Extents,
     centre: tuple[float, float] | None,
     path: Path,
 ) -> Topography | None:
     """Return the topography that the config names, or else the one stored with the model."""
     named = config.model.topography
-    spans = {axis: span for axis, span in extents.items() if axis != "depth"}
+    spans = {axis: span for axis, span in spans.items() if axis != "depth"}
     if named is None or named == "none":
         return None if named else stored
     if isinstance(named, Path):
@@ -42,16 +42,15 @@ def build_topography(
         )
     else:
         surface = _topography_from_stations(config, centre, spans, path)
-    for axis, values in surface.coordinates.items():
-        (first, last), covered = spans[axis], f"{axis} = {values[0]:.10g} to {values[-1]:.10g} m"
-        if values[0] >= last or values[-1] <= first:
-            raise InputError(
-                f"{named} spans {covered}, which is outside the model. Give the topography in the "
-                f"model's {axis} coordinates."
-            )
-        if max(values[0] - first, last - values[-1]) > 0.25 * (last - first):
-            _log.warning(f"The topography spans only {covered}. The surface is flat beyond that.")
+    check_coverage(named, surface, spans)
     return surface
+
+
+def build_bathymetry(section: ModelSection, lateral: Extents) -> Topography | float | None:
+    """Return the sea floor's elevation, or the depth of a level one, if the config gives either."""
+    if not isinstance(named := section.bathymetry, Path):
+        return None if named is None else float(named)
+    return read_bathymetry(named, lateral)
 
 
 def _topography_from_stations(
@@ -77,3 +76,16 @@ def _topography_from_stations(
         height = next((name for name in HEIGHTS if name in table[0]), "elevation")
         rows = [(*map_position(row, frame)[: len(spans)], row.number(height)) for row in table]
     return topography_from_points(np.array(rows), spans, str(file))
+
+
+def check_coverage(named: object, surface: Topography, spans: Extents) -> None:
+    """Refuse a surface that lies beside the model, and warn of one that covers little of it."""
+    for axis, values in surface.coordinates.items():
+        (first, last), covered = spans[axis], f"{axis} = {values[0]:.10g} to {values[-1]:.10g} m"
+        if values[0] >= last or values[-1] <= first:
+            raise InputError(
+                f"{named} spans {covered}, which is outside the model. Give it in the "
+                f"model's {axis} coordinates."
+            )
+        if max(values[0] - first, last - values[-1]) > 0.25 * (last - first):
+            _log.warning(f"{named} spans only {covered}. The surface is level beyond that.")

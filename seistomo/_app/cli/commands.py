@@ -128,15 +128,15 @@ def _write_summary(
 def _entries_to_keep(summary: Path, command: str) -> dict[str, Any]:
     """Return the entries of an existing summary.json that a command does not make obsolete.
 
-    `picks` and `dispersion` each add one entry, and keep all the others. Every command that
-    leaves an inversion as it is keeps its entries.
+    `picks`, `dispersion` and `migrate` each add one entry, and keep all the others. Every command
+    that leaves an inversion as it is keeps its entries.
     """
     earlier = {}
     with suppress(OSError, ValueError, TypeError):
         earlier = dict(json.loads(summary.read_text()))
-    if command in ("picks", "dispersion"):
+    if command in ("picks", "dispersion", "migrate"):
         return earlier
-    kept = ["picks", "dispersion"]
+    kept = ["picks", "dispersion", "migration"]
     if command not in ("invert", "demo") and summary.with_name("model.h5").exists():
         kept += _INVERSION_ENTRIES
     return {key: earlier[key] for key in kept if key in earlier}
@@ -332,7 +332,22 @@ def _dispersion(
     return {"dispersion": write_dispersion(builder, problem.dispersion(), out)}
 
 
+def _migrate(problem: Problem, builder: Builder, out: Path, options: Namespace) -> dict[str, Any]:
+    """Migrate the recordings in the config's model."""
+    from seistomo._app.cli.migration import write_image  # Matplotlib is slow to import.
+
+    stored, inverted = builder.config.model.file, out / "model.h5"
+    if inverted.exists() and not (stored and stored.suffix == ".h5"):
+        _log.warning(
+            "This migrates in the config's starting model. For the inverted one, add --set "
+            f"model.file={shlex.quote(str(inverted))}"
+        )
+    check_plausibility(builder, fitting=True)
+    return {"migration": write_image(problem.migrate(), out)}
+
+
 _COMMANDS = {
+    "migrate": _migrate,
     "check": _check,
     "forward": _forward,
     "adjoint": _adjoint,

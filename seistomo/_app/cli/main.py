@@ -17,6 +17,7 @@ _COMMANDS = {
     "verify": "test the gradient, the Hessian and the grid's accuracy on a config's problem",
     "picks": "pick first breaks, and write picks.csv, picks.sgt and their traveltime tomogram",
     "dispersion": "pick surface-wave dispersion curves, and draw the model's modes over them",
+    "migrate": "image the reflections by reverse-time migration, and write image.h5",
     "forward": "simulate every source, and write the seismograms to waveforms/",
     "adjoint": "compute the misfit and its gradient, and write gradient.h5",
     "plot": "plot a model, a gradient or a gather, or animate a wavefield",
@@ -106,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
         description = f"{summary[0].upper()}{summary[1:]}."
         commands[name] = subparsers.add_parser(name, help=summary, description=description)
 
-    for name in "check", "invert", "assess", "verify", "picks", "dispersion", "forward", "adjoint":
+    for name in _COMMANDS.keys() - {"init", "plot", "export", "status", "check-gpu", "demo"}:
         commands[name].add_argument("config", type=Path, metavar="CONFIG", help="a TOML file")
         _add_out(commands[name], default="<config's name>.out")
         _add_set(commands[name])

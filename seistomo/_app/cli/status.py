@@ -51,7 +51,8 @@ def _run_status(folder: Path, state: State | None) -> str:
 def _stage_summaries(state: State) -> Iterator[str]:
     """Yield a line for each stage, with its iterations and its first and last misfit."""
     for stage in range(1, max(len(state.planned), len(state.stages)) + 1):
-        planned = f" of {state.planned[stage - 1]}" if stage <= len(state.planned) else ""
+        count = state.planned[stage - 1] if stage <= len(state.planned) else None
+        planned = "" if count is None else f" of {count}"
         text = f"Stage {stage}: {state.iterations_done(stage)}{planned} iterations"
         if history := [iteration for iteration in state.history if iteration.stage == stage]:
             first, last = history[0], history[-1]
@@ -60,7 +61,7 @@ def _stage_summaries(state: State) -> Iterator[str]:
                 text += f", held out {first.held_out_misfit:.5g} to {last.held_out_misfit:.5g}"
         if stage in state.stalled:
             text += "; it ended early, as no step lowered the misfit"
-        yield f"{text}."
+        yield f"{text}{'; it has converged' * (stage in state.converged)}."
 
 
 def _last_log_entry(log: Path) -> str:

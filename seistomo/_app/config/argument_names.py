@@ -12,11 +12,12 @@ from pathlib import Path
 from seistomo._base.errors import InputError, RunError
 
 _SAME_NAME = {
-    "model": "spacing accuracy coarsening sampling topography x y depth crs centre",
+    "model": "spacing accuracy coarsening aperture sampling topography bathymetry x y depth crs "
+    "centre",
     "survey": "sources stations wavelet duration sample_interval components quantity gauge_length",
     "misfit": "band offsets windows modelling_error",
     "inversion": "parameters bounds holdout validation validation_iterations vp_vs_correlation "
-    "tolerance resolved_velocity absorbing_cells attenuation",
+    "tolerance resolved_velocity absorbing_cells attenuation supershots",
     "prior": "weights",
     "assess": "probes ensemble",
     "run": "time_step backend workers threads memory scratch scheduler",

@@ -11,6 +11,7 @@ from seistomo.solver.resources import is_address
 
 _PATH_KEYS = {f"{section}.{key}" for section in ("model", "truth") for key in ("file", *UNITS)}
 _PATH_KEYS |= {
+    "model.bathymetry",
     "survey.sources",
     "survey.stations",
     "survey.wavelet.file",
@@ -26,6 +27,7 @@ _PATH_KEYS |= {
 _KEYWORDS = {
     **dict.fromkeys(("misfit.windows", "inversion.stages.windows"), ("auto", "none")),
     **dict.fromkeys(("model.qp", "model.qs"), ("estimate",)),
+    **dict.fromkeys(("model.rho", "truth.rho"), ("gardner",)),
     "model.topography": ("stations", "none"),
 }
 """The keys whose value is either one of these keywords or a path."""

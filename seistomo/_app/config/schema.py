@@ -13,6 +13,7 @@ from seistomo._app.config.values import (
     Corners,
     Count,
     Coupling,
+    Density,
     Extent,
     Lengths,
     LowerCase,
@@ -76,7 +77,7 @@ class ParameterKeys(Section):
     file: Path | None = None
     vp: NumberOrFile | None = None
     vs: NumberOrFile | None = None
-    rho: NumberOrFile | None = None
+    rho: Density | None = None
     qp: QualityFactor | None = None
     qs: QualityFactor | None = None
     shape: (
@@ -102,10 +103,13 @@ class ModelSection(ParameterKeys):
     spacing: Positive | None = None
     accuracy: Positive | None = None
     coarsening: bool | None = None
+    aperture: Positive | None = None
     sampling: Positive | None = None
     free_surface: bool | None = None
     q_frequency: Positive | None = None
     topography: Literal["stations", "none"] | Path | None = None
+    bathymetry: NumberOrFile | None = None
+    water_velocity: Annotated[Number, Field(ge=1300, le=1800)] | None = None
     elevation: Number | None = None
     crs: Name | None = None
     on_map: LineSection | None = None
@@ -238,11 +242,13 @@ class DataSection(Section):
     response: bool | None = None
     screen: bool | None = None
     point_to_line: (
-        Annotated[Literal["none", "single-velocity", "direct-wave"], LowerCase] | None
+        Annotated[Literal["none", "single-velocity", "direct-wave", "reflected-wave"], LowerCase]
+        | None
     ) = None
     velocity: Positive | None = None
     time_corrections: dict[str, Number] = {}
     coupling: Coupling = {}
+    reciprocity: bool = False
 
 
 class WindowSection(Section):
@@ -296,6 +302,7 @@ class StageSection(MisfitSection):
     optimiser: OptimiserName | None = None
     iterations: Count | None = None
     batch: Annotated[Count, Field(gt=0)] | None = None
+    supershots: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
     max_sources: Annotated[Count, Field(gt=0)] | None = None
     fit_q: bool | None = None
@@ -327,8 +334,9 @@ class InversionSection(Section):
     validation: Annotated[list[Name], OneOrMore] = []
     validation_iterations: Count | None = None
     stages: list[StageSection] = []
-    iterations: Count = 10
+    iterations: Count | None = None
     batch: Annotated[Count, Field(gt=0)] | None = None
+    supershots: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
     vp_vs_correlation: Annotated[NotNegative, Field(lt=1)] = 0.0
     follow_interfaces: bool = False
@@ -433,6 +441,18 @@ class DispersionSection(Section):
     modes: Annotated[Count, Field(le=20)] = 4
 
 
+class MigrationSection(Section):
+    """[migration] sets the image that `seistomo migrate` makes."""
+
+    band: Corners | None = None
+    offsets: Range | None = None
+    mute: bool = True
+    smoothing: Positive | None = None
+    iterations: Count = 0
+    gathers: Annotated[Count, Field(le=100)] = 0
+    sampling: Positive | None = None
+
+
 class RunSection(Section):
     """[run] gives the numerical settings and the computing resources."""
 
@@ -479,5 +499,6 @@ class Config(Section):
     report: ReportSection = ReportSection()
     picks: PicksSection = PicksSection()
     dispersion: DispersionSection = DispersionSection()
+    migration: MigrationSection = MigrationSection()
     run: RunSection = RunSection()
     slurm: SlurmSection | None = None

@@ -57,6 +57,11 @@ def _quality_factor(value: Any) -> Any:
     return value if value == "estimate" else _number_or_file(value)
 
 
+def _density(value: Any) -> Any:
+    """Refuse a density that is not a number, a path or "gardner"."""
+    return value if value == "gardner" else _number_or_file(value)
+
+
 def _coupling(value: Any, validate: Callable[[Any], Any]) -> Any:
     """Validate a table of coupling factors, or return None for "estimate"."""
     if isinstance(value, dict):
@@ -136,6 +141,7 @@ Weight = Annotated[float | str, BeforeValidator(_prior_weight)]
 Bytes = Annotated[int, BeforeValidator(parse_bytes)]
 NumberOrFile = Annotated[float | Path, BeforeValidator(_number_or_file)]
 QualityFactor = Annotated[float | Path | Literal["estimate"], BeforeValidator(_quality_factor)]
+Density = Annotated[float | Path | Literal["gardner"], BeforeValidator(_density)]
 Coupling = Annotated[dict[str, NotZero] | None, WrapValidator(_coupling)]
 """The coupling factor of each station or channel, or None if they are to be estimated."""
 MisfitKind = Annotated[str | MisfitFunction, BeforeValidator(_misfit_kind)]

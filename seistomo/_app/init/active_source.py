@@ -8,13 +8,15 @@ from contextlib import contextmanager
 import numpy as np
 
 from seistomo._app.build.builder import Builder
+from seistomo._app.init.body_waves import BodyWaveSurvey
+from seistomo._app.init.borehole import configure_borehole_survey, is_in_borehole
 from seistomo._app.init.common_settings import choose_validation_sources
 from seistomo._app.init.config_writer import ConfigWriter
-from seistomo._app.init.first_breaks import configure_from_first_breaks
 from seistomo._app.init.geometry import configure_geometry
 from seistomo._app.init.input_files import InputFiles
 from seistomo._app.init.land import LandSurvey, configure_land_survey
-from seistomo._app.init.receivers import configure_receivers
+from seistomo._app.init.marine import configure_marine_survey, has_fewer_nodes
+from seistomo._app.init.receivers import Receivers, configure_receivers
 from seistomo._app.init.statics import apply_static_corrections
 from seistomo._base.errors import InputError, listed
 from seistomo._base.signals import Band
@@ -44,16 +46,22 @@ def configure_active_source(files: InputFiles, writer: ConfigWriter) -> Band:
     writer.set(
         "survey.wavelet", {"kind": "estimate"}, "Each shot's wavelet is estimated from its traces."
     )
-    traces = apply_static_corrections(traces, [component], writer)
+    if not receivers.are_under_water:
+        traces = apply_static_corrections(traces, [component], writer)
 
     gathers = _usable_gathers(traces, component, survey.rejected, files, writer)
-    _check_shot_positions(gathers)
+    in_borehole = is_in_borehole(gathers)
+    is_on_land = not (in_borehole or receivers.are_under_water)
+    if is_on_land:
+        _check_shot_positions(gathers)
     stations = {channel.station for gather in gathers for channel in gather.channels}
     layout = "along a line" if dimensions == 2 else "over an area"
     writer.title = f"{len(gathers)} shots recorded at {len(stations)} stations, {layout}."
 
-    is_land_line = dimensions == 2 and not receivers.physics.is_fluid
-    if len(gathers) > _MAX_SHOTS[dimensions] and not is_land_line:
+    is_reciprocal = not in_borehole and _is_reciprocal(gathers, receivers, writer)
+    if len(gathers) > _MAX_SHOTS[dimensions] and not (
+        is_reciprocal or (is_on_land and dimensions == 2)
+    ):
         gathers = _farthest_point_sample(gathers, _MAX_SHOTS[dimensions])
         shot_points = {gather.source.position for gather in gathers}
         sources = dict.fromkeys(trace.source for trace in traces)
@@ -63,14 +71,15 @@ def configure_active_source(files: InputFiles, writer: ConfigWriter) -> Band:
             "An evenly spread subset keeps the first inversion short. Delete it to use every shot.",
         )
 
-    choose_validation_sources([gather.source for gather in gathers], writer)
+    if not is_reciprocal:
+        choose_validation_sources([gather.source for gather in gathers], writer)
     positions = np.unique(
         [point.position for trace in traces for point in (trace.source, trace.channel.station)],
         axis=0,
     )
     with _draft_builder(positions, writer) as builder:
         # The withheld shots must not influence the starting model either.
-        withheld = builder.held_out_gathers()
+        withheld = set() if is_reciprocal else builder.held_out_gathers()
         fitted = [
             gather
             for gather in builder.raw_data([component]).gathers
@@ -80,13 +89,23 @@ def configure_active_source(files: InputFiles, writer: ConfigWriter) -> Band:
             raise InputError(
                 "No shot is left to derive a starting model from. Withhold or exclude fewer."
             )
-        if receivers.physics.is_fluid:
-            return configure_from_first_breaks(fitted, positions, writer)
+        if not is_on_land:
+            configure = configure_borehole_survey if in_borehole else configure_marine_survey
+            return configure(
+                BodyWaveSurvey(receivers, traces, fitted, positions, is_reciprocal), writer
+            )
         picks = builder.first_breaks()
         has_relief = is_curvilinear(builder.model())
     picks = picks.select(~np.isin(picks.sources, list(withheld)))
     land = LandSurvey(receivers, fitted, picks, positions, has_relief)
     return configure_land_survey(land, writer)
+
+
+def _is_reciprocal(gathers: Sequence[Gather], receivers: Receivers, writer: ConfigWriter) -> bool:
+    """Return whether to exchange the sources with the stations: as the user says, or if cheaper."""
+    if (given := writer.given.data) and "reciprocity" in given.model_fields_set:
+        return given.reciprocity
+    return receivers.physics.is_fluid and has_fewer_nodes(gathers)
 
 
 @contextmanager

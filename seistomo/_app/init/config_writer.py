@@ -62,6 +62,11 @@ class ConfigWriter:
         section, name = key.split(".")
         self._sections[section][name] = _Setting(value, reason)
 
+    def unset(self, key: str) -> None:
+        """Take back a key that init has set."""
+        section, name = key.split(".")
+        self._sections[section].pop(name, None)
+
     def is_set(self, key: str) -> bool:
         """Return whether init or the user has given a key a value that is not empty."""
         section, name = key.split(".")
@@ -79,6 +84,8 @@ class ConfigWriter:
             def located(value: Any) -> Any:
                 if isinstance(value, list):
                     return list(map(located, value))
+                if isinstance(value, dict):
+                    return {name: located(each) for name, each in value.items()}
                 if not isinstance(value, str):
                     return value
                 if value in self.files:

@@ -253,7 +253,7 @@ def _set_topography(
         line = frame.line
         distances = [line.along(x, y) if line and np.isfinite(y) else x for x, y, _ in points]
         points = np.c_[distances, points[:, 2]]
-    rows = _average_in_bins(points)
+    rows = average_in_bins(points, 100)
     if len(rows) >= frame.dimensions:
         columns = [*"xy"[: frame.dimensions - 1], "elevation"]
         writer.add_table(_TOPOGRAPHY, columns, rows.round(3))
@@ -263,12 +263,12 @@ def _set_topography(
         writer.set("model.topography", _TOPOGRAPHY, reason)
 
 
-def _average_in_bins(points: np.ndarray) -> np.ndarray:
-    """Return the mean of the points, [point, (x, [y,] elevation)], in each horizontal bin.
+def average_in_bins(points: np.ndarray, most: int) -> np.ndarray:
+    """Return the mean of the points, [point, (x, [y,] elevation)], in at most `most` bins a side.
 
     Without this, close neighbours that differ by a surveying error would make a cliff.
     """
     horizontal = points[:, :-1]
-    bin_size = np.ptp(horizontal, axis=0).max() / min(len(points), 100) or 1
+    bin_size = np.ptp(horizontal, axis=0).max() / min(len(points), most) or 1
     bins = np.unique(np.floor(horizontal / bin_size), axis=0, return_inverse=True)[1].ravel()
     return np.transpose([np.bincount(bins, column) / np.bincount(bins) for column in points.T])

@@ -43,11 +43,13 @@ class Receivers:
 
     physics: Physics
     components: Sequence[str]
+    are_under_water: bool = False
 
     @property
     def main_component(self) -> str:
         """The component from which the starting model is derived."""
-        return next(each for each in "ZFEHN" if each in self.components)
+        order = "HZFEN" if self.are_under_water else "ZFEHN"
+        return next(each for each in order if each in self.components)
 
 
 def configure_receivers(
@@ -67,7 +69,9 @@ def configure_receivers(
     named = [_with_component(trace, default) for trace in traces]
     recorded = set(given.survey.components or (trace.channel.component for trace in named))
     physics = PHYSICS[given.model.physics or _physics_name(named, recorded, dimensions)]
+    are_under_water = physics.is_fluid or (physics.has_water and _is_at_sea(named, recorded))
     possible = physics.components(dimensions) + "F" * ("strain" in physics.quantities)
+    possible += "H" * are_under_water
     usable = sorted(recorded.intersection(possible))
     components: Sequence[str] = given.survey.components or usable
     if not set(components) & set(possible if dimensions == 2 else "ZH"):
@@ -87,10 +91,17 @@ def configure_receivers(
             quantity,
             "The estimated wavelets make up for a wrong time derivative.",
         )
-    if physics.hammer:
+    if physics.hammer and not are_under_water:
         direction, force = physics.hammer
         writer.set("survey.force", force, f"Each shot is taken to be a {direction} force.")
-    return Receivers(physics, components), named
+    return Receivers(physics, components, are_under_water), named
+
+
+def _is_at_sea(traces: Sequence[AssignedRecording], recorded: set[str]) -> bool:
+    """Return whether the shots were fired in water, as a water depth or hydrophones show."""
+    if min(each.source.position[-1] for each in traces) <= 0:
+        return False
+    return "H" in recorded or any(each.recording.water_depths[0] for each in traces)
 
 
 def _default_component(
@@ -111,6 +122,9 @@ def _default_component(
         return "Z"
     finding = f"{unnamed[0].recording.path} names no components, and its sensors are buried"
     remedy = "Say what they are, with --set survey.components=H for hydrophones or Z for geophones."
+    if all(any(trace.recording.water_depths) for trace in unnamed):
+        _log.warning(f"{finding} in water, so they are taken as hydrophones. {remedy}")
+        return "H"
     along = np.ptp([trace.channel.station.position[:-1] for trace in unnamed], axis=0).max()
     if (
         np.ptp(depths) > _STEEPEST_STREAMER * along
@@ -131,7 +145,7 @@ def _with_component(trace: AssignedRecording, default: str) -> AssignedRecording
 
 def _physics_name(traces: Sequence[AssignedRecording], recorded: set[str], dimensions: int) -> str:
     """Return the physics of the waves that dominate the recorded components."""
-    if "H" in recorded and "Z" not in recorded:
+    if "H" in recorded and ("Z" not in recorded or _is_at_sea(traces, recorded)):
         return Acoustic.name
     amplitudes = defaultdict(list)
     for trace in traces:

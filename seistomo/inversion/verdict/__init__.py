@@ -20,6 +20,7 @@ _CAUSES = (
 
 _CHECKS = (
     fit_checks.cycle_skipping,
+    model_checks.sea_floor,
     model_checks.bounds,
     model_checks.base,
     fit_checks.waveforms,

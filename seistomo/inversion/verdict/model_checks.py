@@ -7,8 +7,10 @@ import numpy as np
 from seistomo._base.errors import listed
 from seistomo._base.formatting import length_text
 from seistomo.inversion.active_bounds import RATIO, bound_warnings, fractions_on_bounds
+from seistomo.inversion.mask import FixedWater
 from seistomo.inversion.verdict.evidence import EXPLAINED, Evidence
 from seistomo.inversion.verdict.findings import Finding
+from seistomo.model.bathymetry import above_floor
 from seistomo.model.model import physics_of
 from seistomo.site.table import site_table
 from seistomo.site.velocities import is_site
@@ -18,6 +20,9 @@ _SOME_ON_BOUND = 0.1
 
 _BASE_FRACTION = 0.2
 """The part of the data's sensitivity that the ground below a model may have."""
+
+_ODD_SEA_BED = 1.15
+"""The factor by which the update under a sea floor may differ from the typical one there."""
 
 _LARGE_UPDATE = 1.6
 """The RMS factor by which a velocity may change, before the start is too poor to rely on."""
@@ -50,6 +55,30 @@ def base(evidence: Evidence) -> Finding | None:
         f"lies at or below its base, at {length_text(evidence.model.coordinates['depth'][-1])}, "
         "where the ground is taken to continue unchanged.",
         "Extend its `depth`.",
+    )
+
+
+def sea_floor(evidence: Evidence) -> Finding | None:
+    """Find a sea floor at the wrong depth, by the extreme velocities that make up for it."""
+    mask, model = evidence.objective.mask, evidence.model
+    if not isinstance(mask, FixedWater) or "vp" not in evidence.objective.unknowns.names:
+        return None
+    first_rock = (~above_floor(model, mask.bathymetry)).argmax(axis=-1)[..., None]
+    rows = np.minimum(first_rock + np.arange(3), model.shape[-1] - 1)
+    final, start = (
+        np.take_along_axis(each["vp"], rows, axis=-1)
+        for each in (model, evidence.objective.unknowns.start)
+    )
+    changes = np.log(final / start).reshape(-1, 3)
+    departures = abs(changes - np.median(changes, axis=0)).max(axis=1)
+    if (fraction := np.mean(departures > np.log(_ODD_SEA_BED))) <= _SOME_ON_BOUND:
+        return Finding("sea floor", "good", "The velocities just under the sea floor are regular.")
+    return Finding(
+        "sea floor",
+        "doubtful",
+        f"Along {fraction:.0%} of the sea floor, vp just under it has changed by over "
+        f"{_ODD_SEA_BED - 1:.0%} more than elsewhere, as it does if the floor's depth is wrong.",
+        "Check the `bathymetry` there, unless you expect outcrops or gas.",
     )
 
 

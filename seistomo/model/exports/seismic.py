@@ -38,18 +38,22 @@ def write_vtk(
             file.write(values[..., ::-1].astype(">f4").tobytes("F") + b"\n")
 
 
-def write_one_parameter(path: Path, coordinates: Arrays, values: np.ndarray) -> None:
+def write_one_parameter(
+    path: Path, coordinates: Arrays, values: np.ndarray, title: str = "model"
+) -> None:
     """Write one parameter on a regular grid, as SEG-Y or little-endian float32, depth fastest."""
     even = {a: np.linspace(each[0], each[-1], len(each)) for a, each in coordinates.items()}
     traces = interpolating(coordinates, even).apply(values).astype("<f4")
     with replacing(path) as temporary:
         if path.suffix.lower() in SEGY:
-            _write_segy(temporary, even, np.ascontiguousarray(traces).reshape(-1, values.shape[-1]))
+            _write_segy(
+                temporary, even, np.ascontiguousarray(traces).reshape(-1, values.shape[-1]), title
+            )
         else:
             traces.tofile(temporary)
 
 
-def _write_segy(path: Path, grid: Arrays, traces: np.ndarray) -> None:
+def _write_segy(path: Path, grid: Arrays, traces: np.ndarray, title: str) -> None:
     """Write a trace for each column. The depth interval is in mm, or in m if mm overflow.
 
     Where that has to be rounded, the exact one follows in the field that revision 2 has for it.
@@ -63,7 +67,7 @@ def _write_segy(path: Path, grid: Arrays, traces: np.ndarray) -> None:
     lines.append(f"The sample interval is in {'mm' if is_in_mm else 'm'}: a step of {step:.10g} m")
     with segyio.create(path, spec) as file:
         file.text[0] = segyio.tools.create_text_header(
-            dict(enumerate(["seistomo model", *lines], 1))
+            dict(enumerate([f"seistomo {title}", *lines], 1))
         )
         file.bin.update(hdt=interval, dto=interval, mfeet=1, ntrpr=1, nart=0)
         file.trace = traces

@@ -41,6 +41,7 @@ FIELDS = {
     "source_elevation": Field(45, "i4"),
     "source_depth": Field(49, "i4"),
     "station_depth": Field(0, "i4"),
+    "source_water_depth": Field(61, "i4"),
     "water_depth": Field(65, "i4"),
     "elevation_scalar": Field(69, "i2"),
     "coordinate_scalar": Field(71, "i2"),
@@ -72,6 +73,7 @@ EXTENSION_FIELDS = {
     "station_depth": Field(281, "f8"),
     "source_elevation": Field(289, "f8"),
     "source_depth": Field(297, "f8"),
+    "source_water_depth": Field(321, "f8"),
     "water_depth": Field(329, "f8"),
     "source_x": Field(337, "f8"),
     "source_y": Field(345, "f8"),
@@ -90,6 +92,7 @@ SCALED_BY = {
         ("station_elevation", "source_elevation", "source_depth", "station_depth", "water_depth"),
         "elevation_scalar",
     ),
+    "source_water_depth": "elevation_scalar",
     "delay": "time_scalar",
 }
 

@@ -82,6 +82,8 @@ class SegyFile:
         convention = f"{'SU' if layout.is_su else 'SEG-Y'}: {geometry.description}."
         columns = {name: each.tolist() for name, each in values.items()}
         columns |= {"gain": (weights * factors).tolist(), "factor": factors.tolist()}
+        seas = (geometry.metres * abs(values[n]) for n in ("source_water_depth", "water_depth"))
+        water_depths = list(zip(*(each.tolist() for each in seas), strict=True))
         traces = read_samples(self.path, layout, table) if with_samples else None
         found = []
         for n, (number, count) in enumerate(table[:, [NUMBER, COUNT]].tolist()):
@@ -98,6 +100,7 @@ class SegyFile:
                 source_position=sources[n] if geometry.has_sources else None,
                 station_position=stations[n] if geometry.has_stations else None,
                 elevations=ground[n] if not geometry.problem else None,
+                water_depths=water_depths[n],
                 no_position_reason=geometry.problem or "its headers hold no positions",
                 channel=int(columns["channel"][n]) or None,
                 component=component,
