@@ -6,7 +6,7 @@ The data are made on a finer grid than any stage's, and have 2% of noise.
 """
 
 import sys
-from time import perf_counter
+from itertools import product
 
 import numpy as np
 from common import problem_from
@@ -14,11 +14,10 @@ from scipy import ndimage
 
 import seistomo
 
-BACKGROUND, WIDTH, DEPTH = 2500.0, 200.0, 300.0
+BACKGROUND, DEPTH, WIDTHS = 2500.0, 300.0, (100, 150, 200)
 CONFIG = f"""
 [model]
 physics = "acoustic"
-x = [-20, {WIDTH + 20}]
 depth = [0, {DEPTH}]
 vp = {BACKGROUND}
 free_surface = false
@@ -37,19 +36,22 @@ def table(x: float, step: float) -> str:
     return "name,x,depth\n" + "".join(f"{z:g},{x},{z}\n" for z in np.arange(10, DEPTH - 5, step))
 
 
-def remaining_anomaly(seed: int) -> tuple[float, int]:
+def remaining_anomaly(width: int, seed: int) -> tuple[float, int]:
     """Return the RMS error between the boreholes over that of the start, and the iterations."""
-    axes = {"x": np.arange(-20, WIDTH + 21, 2), "depth": np.arange(0, DEPTH + 1, 2)}
+    axes = {"x": np.arange(-20, width + 21, 2), "depth": np.arange(0, DEPTH + 1, 2)}
     noise = np.random.default_rng(seed).standard_normal([*map(len, axes.values())])
     anomaly = ndimage.gaussian_filter(noise, 6, mode="wrap")
     truth = seistomo.Model(
         "acoustic", axes, {"vp": BACKGROUND * (1 + 0.04 * anomaly / anomaly.std())}, False
     )
     with problem_from(
-        CONFIG, {"sources.csv": table(0, 14), "stations.csv": table(WIDTH, 5)}, {}, truth
+        CONFIG,
+        {"sources.csv": table(0, 14), "stations.csv": table(width, 5)},
+        {"model.x": [-20, width + 20]},
+        truth,
     ) as problem:
         result = problem.invert()
-    x, depth = np.arange(0, WIDTH + 1, 2), np.arange(10, DEPTH - 9, 2)
+    x, depth = np.arange(0, width + 1, 2), np.arange(10, DEPTH - 9, 2)
     found, true = (
         each.to_xarray()["vp"].interp(x=x, depth=depth) for each in (result.model, truth)
     )
@@ -58,10 +60,6 @@ def remaining_anomaly(seed: int) -> tuple[float, int]:
 
 
 if __name__ == "__main__":
-    for seed in map(int, sys.argv[1:] or "123"):
-        started = perf_counter()
-        left, iterations = remaining_anomaly(seed)
-        seconds = perf_counter() - started
-        print(
-            f"seed {seed}: {left:.0%} of the anomaly is left, after {iterations} iterations and {seconds:.0f} s"
-        )
+    for separation, seed in product(WIDTHS, map(int, sys.argv[1:] or "345")):
+        left, count = remaining_anomaly(separation, seed)
+        print(f"{separation} m apart, seed {seed}: {left:.0%} is left after {count} iterations")

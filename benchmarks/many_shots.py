@@ -20,8 +20,8 @@ from seistomo.model import Topography, with_water
 BANDS = (0, 4), (0, 7)
 RUNS = {
     "all the shots": [Stage(band) for band in BANDS],
-    "batch = 10": [Stage(band, 40, batch=10) for band in BANDS],
-    "supershots = 4": [Stage(band, 80, supershots=4) for band in BANDS],
+    "batch = 10": [Stage(band, 26, batch=10) for band in BANDS],
+    "supershots = 4": [Stage(band, 55, supershots=4) for band in BANDS],
 }
 
 
@@ -57,4 +57,4 @@ def main(seed: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 8)
+    main(int(sys.argv[1]) if sys.argv[1:] else 9)

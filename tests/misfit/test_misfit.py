@@ -226,3 +226,21 @@ def test_agc_weighs_a_weak_arrival_far_more_than_correlation_does():
     assert weak_over_strong("correlation") == pytest.approx(0.1**2, rel=0.05)
     assert weak_over_strong("agc") > 0.1
     assert misfit_function("agc")(7 * record(), record(), TIMES.interval)[0] < 1e-12
+
+
+def test_the_matching_filter_grows_with_a_delay_of_many_cycles(random):
+    """Its mean lag tends to the delay itself, whatever arrives later or however noisy the data."""
+    times = 0.004 * np.arange(600)
+
+    def trace(delay):
+        phase = (np.pi * 10 * (times - 0.9 - delay)) ** 2
+        return (1 - 2 * phase) * np.exp(-phase)
+
+    observed, delays = trace(0) + 2 * trace(1.1), np.linspace(0, 0.6, 31)
+    function = misfit_function("matching-filter")
+    for sign in 1, -1:
+        values = [function(trace(sign * each), observed, 0.004)[0] for each in delays]
+        assert (np.diff(values) > 0).all()
+        assert 2 * values[-1] == pytest.approx(0.6, rel=0.03)
+    noisy = observed + 0.01 * random.standard_normal(600)
+    assert (np.diff([function(trace(each), noisy, 0.004)[0] for each in delays[::3]]) > 0).all()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from seistomo._app.build.survey_config import SurveyConfig
+from seistomo._app.build.survey_config import SurveyConfig, default_force
 from seistomo._app.config.schema import DataSection
 from seistomo._base.errors import InputError, listed
 from seistomo.io.formats import asdf
@@ -33,8 +33,8 @@ def warn_of_assumptions(headers: Sequence[Recording], survey: SurveyConfig) -> N
         _warn_of_unused_elevations([each for each in headers if each.elevations], survey)
     if len(survey.components) > 1 and not keys.components and not all(r.component for r in headers):
         _log.info("Traces that name no component are taken as Z. See survey.components.")
-    direction, force = physics_of(model).hammer or ("", None)
-    if force and not keys.force and not survey.sources:
+    direction, _ = physics_of(model).hammer or ("", None)
+    if default_force(keys, model) and not keys.force and not survey.sources:
         _log.info(f"Each source is taken as a {direction} force. See survey.force.")
 
 

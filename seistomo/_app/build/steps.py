@@ -9,7 +9,7 @@ import numpy as np
 
 from seistomo._app.build.corrections import flipped, match_names
 from seistomo._app.build.recording_checks import warn_of_compass_directions
-from seistomo._app.build.survey_config import SurveyConfig
+from seistomo._app.build.survey_config import SurveyConfig, default_force
 from seistomo._app.config.schema import DataSection
 from seistomo._base.errors import InputError
 from seistomo.io.formats.reading import ReadOptions
@@ -37,14 +37,13 @@ def known_geometry(section: DataSection, survey: SurveyConfig) -> KnownGeometry:
     keys, inventory, band = survey.config.survey, survey.inventory, survey.band
     if survey.is_ambient and not survey.stations:
         raise InputError(f"{survey.path}: data.ambient needs survey.stations. Add it.")
-    _, force = physics_of(survey.model).hammer or ("", None)
     table = None if survey.has_earthquakes else keys.sources
     margin = 3 / band[0] if band and band[0] else 0.0  # The removal of a response needs it.
     return KnownGeometry(
         survey.sources,
         survey.stations,
         "" if len(survey.components) > 1 and keys.components else survey.components[-1],
-        keys.force or force,
+        default_force(keys, survey.model),
         section.delay,
         outside={station.name for station in inventory.stations} if inventory else (),
         station_list="metadata (so it has no response)" if inventory else "table",

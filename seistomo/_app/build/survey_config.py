@@ -10,7 +10,7 @@ import numpy as np
 
 from seistomo._app.build.sea_floor import on_sea_floor, surface_elevation
 from seistomo._app.config.paths import matching_files
-from seistomo._app.config.schema import Config
+from seistomo._app.config.schema import Config, SurveySection
 from seistomo._base.errors import InputError, listed
 from seistomo._base.signals import Band
 from seistomo.io.catalogue import catalogue_format, read_catalogue
@@ -21,7 +21,7 @@ from seistomo.io.survey_tables import read_sources, read_stations
 from seistomo.io.text import files_in
 from seistomo.io.wavelets import read_wavelets
 from seistomo.model.geography import EARTH_RADIUS, MapProjection, Projection
-from seistomo.model.model import Model, extents, physics_of
+from seistomo.model.model import Model, extents, physics_of, water
 from seistomo.processing.ambient_noise import virtual_sources
 from seistomo.solver.placement import check_placement, is_inside
 from seistomo.survey.fibre import cable_gauges, check_gauges
@@ -73,7 +73,7 @@ class SurveyConfig:
     @cached_property
     def sources(self) -> Sequence[Source] | None:
         """The sources that the config lists, or None if the data's headers have to give them."""
-        file, force = self.config.survey.sources, self.config.survey.force
+        file, force = self.config.survey.sources, self.config.survey.force or None
         if catalogues := [each for each in self._metadata_files(file) if catalogue_format(each)]:
             sources = read_catalogue(catalogues, self._projection(catalogues[0]))
             sources = list(map(self._with_depth_below_surface, sources))
@@ -259,6 +259,14 @@ class SurveyConfig:
                 f"base are {extents(self.model)[2][1] / EARTH_RADIUS:.1%} too long."
             )
         return Projection(self.model.centre)
+
+
+def default_force(section: SurveySection, model: Model) -> tuple[float, ...] | None:
+    """Return the force of a shot that only headers describe. One at sea is an explosion."""
+    if section.force is not None:
+        return section.force or None
+    hammer = physics_of(model).hammer
+    return hammer[1] if hammer and not water(model)[..., 0].all() else None
 
 
 def with_mechanisms(sources: Sequence[Source]) -> list[Source]:

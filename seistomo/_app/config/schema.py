@@ -15,6 +15,7 @@ from seistomo._app.config.values import (
     Coupling,
     Density,
     Extent,
+    Force,
     Lengths,
     LowerCase,
     MisfitKind,
@@ -202,7 +203,7 @@ class SurveySection(Section):
         ]
         | None
     ) = None
-    force: tuple[Number, Number, Number] | None = None
+    force: Force | None = None
     geophone: GeophoneSection | None = None
     line: LineSection | None = None
 

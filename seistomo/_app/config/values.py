@@ -71,6 +71,11 @@ def _coupling(value: Any, validate: Callable[[Any], Any]) -> Any:
     return None
 
 
+def _force(value: Any, validate: Callable[[Any], Any]) -> Any:
+    """Validate a force's three components, or return an empty force for "none"."""
+    return () if str(value).strip().lower() == "none" else validate(value)
+
+
 def _one_of(names: Collection[str], value: Any) -> Any:
     """Return the name that a value spells, in any case and with spaces or _ for its hyphens."""
     if (name := re.sub("[ _]", "-", str(value).strip().lower())) not in names:
@@ -142,6 +147,8 @@ Bytes = Annotated[int, BeforeValidator(parse_bytes)]
 NumberOrFile = Annotated[float | Path, BeforeValidator(_number_or_file)]
 QualityFactor = Annotated[float | Path | Literal["estimate"], BeforeValidator(_quality_factor)]
 Density = Annotated[float | Path | Literal["gardner"], BeforeValidator(_density)]
+Force = Annotated[tuple[Number, Number, Number], WrapValidator(_force)]
+"""A force, which is empty if the sources are explosions."""
 Coupling = Annotated[dict[str, NotZero] | None, WrapValidator(_coupling)]
 """The coupling factor of each station or channel, or None if they are to be estimated."""
 MisfitKind = Annotated[str | MisfitFunction, BeforeValidator(_misfit_kind)]

@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 _BATHYMETRY = "bathymetry.csv"
 
 _DEEPEST_TOW = 60.0
-"""Receivers that stay in place below this many metres are taken to lie on the sea floor."""
+"""Where no water depth is known, hydrophones below this many metres lie on the sea floor."""
 
 _MOST_POINTS = 400
 
@@ -43,8 +43,9 @@ def configure_bathymetry(
         assert given is not None
         return given
     points, reason = header_depths(traces), "The headers give the depth of the water."
-    if not len(points):
-        points, reason = _node_depths(traces), "The sea floor passes through the stations."
+    if not len(points) and lies_on_floor(traces):
+        points = np.array(sorted({each.channel.station.position for each in traces}))
+        reason = "The sea floor passes through the stations."
     if not len(points):
         points = _reflection_depths(shots, direct)
         reason = "The headers give no water depth, so it was found from the sea floor's reflection."
@@ -104,11 +105,12 @@ def header_depths(traces: Sequence[AssignedRecording]) -> np.ndarray:
     return np.asarray(points[points[:, -1] > 0])
 
 
-def _node_depths(traces: Sequence[AssignedRecording]) -> np.ndarray:
-    """Return the stations' positions if they lie on the sea floor, and otherwise none."""
-    stations = np.array(sorted({each.channel.station.position for each in traces}))
+def lies_on_floor(traces: Sequence[AssignedRecording]) -> bool:
+    """Return whether the stations lie on the sea floor, and are not towed."""
+    depth = np.median([each.channel.station.position[-1] for each in traces])
+    deepest_tow = np.median([each.recording.water_depths[1] for each in traces]) * 0.9
     has_geophones = any(each.channel.component != "H" for each in traces)
-    return stations if has_geophones or np.median(stations[:, -1]) > _DEEPEST_TOW else stations[:0]
+    return bool(has_geophones or depth > (deepest_tow or _DEEPEST_TOW))
 
 
 def _reflection_depths(shots: Sequence[NearTraces], direct: DirectWave) -> np.ndarray:

@@ -56,12 +56,13 @@ def configure_borehole_survey(survey: BodyWaveSurvey, writer: ConfigWriter) -> B
         )
     is_fluid = survey.receivers.physics.is_fluid
     if not is_fluid and max(each.source.position[-1] for each in gathers) > wavelength / 4:
-        writer.unset("survey.force")  # A buried source is taken to be an explosion.
+        writer.set("survey.force", "none", "The shots are buried, and are taken to be explosions.")
 
     trials = TrialRuns(gathers, writer)
-    options = [False] if is_fluid and depths.min() <= 0 else [True, False]
+    options = [True, False] if depths.min() < 2 * wavelength else [False, True]
+    options = [False] if is_fluid and depths.min() <= 0 else options
     reflects = trials.choose("model.free_surface", options, MisfitSettings("correlation", band))
-    reason = f"The data fit better if the top {'reflects' if reflects else 'absorbs'}."
+    reason = f"A top that {'absorbs' if reflects else 'reflects'} would fit the data no better."
     writer.set("model.free_surface", reflects, reason)
     if not reflects and (upper := depths.min() - 2 * wavelength) > 0 and not len(points):
         extent = [float(f"{upper:.0f}"), float(f"{depths.max() + 2 * wavelength + 1:.0f}")]

@@ -62,11 +62,6 @@ class ConfigWriter:
         section, name = key.split(".")
         self._sections[section][name] = _Setting(value, reason)
 
-    def unset(self, key: str) -> None:
-        """Take back a key that init has set."""
-        section, name = key.split(".")
-        self._sections[section].pop(name, None)
-
     def is_set(self, key: str) -> bool:
         """Return whether init or the user has given a key a value that is not empty."""
         section, name = key.split(".")

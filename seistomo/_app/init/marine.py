@@ -7,16 +7,22 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from seistomo._app.init import body_waves
-from seistomo._app.init.bathymetry import Floor, configure_bathymetry, floor_depths
+from seistomo._app.init.bathymetry import Floor, configure_bathymetry, floor_depths, lies_on_floor
 from seistomo._app.init.body_waves import BodyWaveSurvey
 from seistomo._app.init.common_settings import choose_validation_sources, set_model_extent
 from seistomo._app.init.config_writer import ConfigWriter, rounded
 from seistomo._app.init.diving_waves import USUAL_GRADIENT, Picks, fit_sediment, under_water
 from seistomo._app.init.signal_to_noise import last_reflection_time, signal_band
 from seistomo._app.init.trial_runs import TrialRuns, mean_correlation, shared_wavelet
-from seistomo._app.init.water_layer import DirectWave, fit_direct_wave, near_traces
+from seistomo._app.init.water_layer import (
+    DirectWave,
+    fit_direct_wave,
+    near_traces,
+    usual_direct_wave,
+)
 from seistomo._base.errors import InputError
 from seistomo._base.signals import Band
 from seistomo.misfit.settings import MisfitSettings
@@ -84,7 +90,8 @@ def configure_marine_survey(survey: BodyWaveSurvey, writer: ConfigWriter) -> Ban
     shots = near_traces(gathers, band)
     if not shots:
         raise InputError("No shot has three traces near it, to measure the water from. Add some.")
-    direct = _set_water(fit_direct_wave(near_traces(gathers, band, _DIRECT_TRACES)), writer)
+    measure = usual_direct_wave if lies_on_floor(survey.traces) else fit_direct_wave
+    direct = _set_water(measure(near_traces(gathers, band, _DIRECT_TRACES)), writer)
     bounds = np.transpose([survey.positions.min(axis=0), survey.positions.max(axis=0)])[:-1]
     floor = configure_bathymetry(survey.traces, shots, direct, bounds, writer)
 
@@ -138,13 +145,15 @@ def _set_water(direct: DirectWave, writer: ConfigWriter) -> DirectWave:
             "onsets. Check the positions and the depths, and model.water_velocity."
         )
     writer.set("model.water_velocity", direct.velocity, "It fits the direct waves, in m/s.")
-    reason = "The direct waves show the sea surface's ghosts, so it reflects."
-    if not direct.has_ghosts:
-        reason = (
-            "The direct waves show no ghosts, or the depths that they need are 0. The top absorbs."
-        )
-    writer.set("model.free_surface", direct.has_ghosts, reason)
+    _set_surface(direct.has_ghosts, writer)
     return replace(direct, velocity=writer.given.model.water_velocity or direct.velocity)
+
+
+def _set_surface(has_ghosts: bool, writer: ConfigWriter) -> None:
+    reason = "The data show the sea surface's ghosts, so it reflects."
+    if not has_ghosts:
+        reason = "The data show no ghosts, or the depths that those need are 0. The top absorbs."
+    writer.set("model.free_surface", has_ghosts, reason)
 
 
 def _fit_first_breaks(
@@ -202,8 +211,8 @@ def _set_density_and_signature(
     ):
         reason = "The density follows vp by Gardner's relation, which fits the floor's reflection."
         writer.set("model.rho", "gardner", reason)
-    if survey.is_reciprocal or not survey.receivers.physics.is_fluid:
-        _refine_water_velocity(trials, near, writer)
+    if lies_on_floor(survey.traces):
+        _fit_water_by_simulation(trials, replace(near, offsets=(0.0, 2 * offset)), writer)
     if writer.given.survey.wavelet:
         return
     wide = replace(near, band=(0.6 * band[0], 1.6 * band[1]))
@@ -218,14 +227,16 @@ def _set_density_and_signature(
     )
 
 
-def _refine_water_velocity(trials: TrialRuns, near: MisfitSettings, writer: ConfigWriter) -> None:
-    """Fit it by simulation, because on the sea floor the direct wave comes with its reflection."""
-    with writer.draft({}) as (config, _):
-        velocities = (config.model.water_velocity or 0) + np.arange(-30.0, 31, 15)
+def _fit_water_by_simulation(trials: TrialRuns, near: MisfitSettings, writer: ConfigWriter) -> None:
+    """Set the water's surface and velocity for stations on the floor.
+
+    There the direct wave comes with its own reflection, and the multiples say far more.
+    """
+    is_submerged = min(each.source.position[-1] for each in trials.gathers) > 0
+    has_ghosts = trials.choose("model.free_surface", [True, False][not is_submerged :], near)
+    _set_surface(has_ghosts, writer)
     if writer.given.model.water_velocity is None:
-        fits = [
-            mean_correlation(trials.fits(near, {"model.water_velocity": v})) for v in velocities
-        ]
-        fine = np.arange(velocities[0], velocities[-1])
-        best = fine[np.polynomial.Polynomial.fit(velocities, fits, 3)(fine).argmax()]
+        velocities, fine = (np.arange(1440.0, 1561, step) for step in (20, 1))
+        fits = [trials.fits(near, {"model.water_velocity": each}) for each in velocities]
+        best = fine[CubicSpline(velocities, list(map(mean_correlation, fits)))(fine).argmax()]
         writer.set("model.water_velocity", round(best), "It fits the near traces, in m/s.")

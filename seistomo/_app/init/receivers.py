@@ -94,6 +94,8 @@ def configure_receivers(
     if physics.hammer and not are_under_water:
         direction, force = physics.hammer
         writer.set("survey.force", force, f"Each shot is taken to be a {direction} force.")
+    elif physics.hammer:
+        writer.set("survey.force", "none", "The shots are in water, so they are explosions.")
     return Receivers(physics, components, are_under_water), named
 
 

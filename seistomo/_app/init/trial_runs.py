@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from seistomo._app.build.builder import Builder
+from seistomo._app.build.survey_config import default_force
 from seistomo._app.init.config_writer import ConfigWriter
 from seistomo._base.logs import held_back
 from seistomo._base.signals import Band, ramp
@@ -22,6 +23,9 @@ from seistomo.survey.wavelet import Wavelet
 
 _LOGGERS = "seistomo._app", "seistomo.solver", "seistomo.inversion"
 """Whatever these have to say of the config, they say again when it is checked."""
+
+_CLEARLY_BETTER = 0.85
+"""The factor by which a misfit has to be lower, to overrule what is usual."""
 
 _SHOTS = {2: 8, 3: 2}
 """The shots that are simulated, by the number of dimensions."""
@@ -49,7 +53,9 @@ class TrialRuns:
                 profile = [[0.0, float(model["vp"].min())]] if is_reflected else None
                 gathers = [point_to_line(each, profile=profile) for each in gathers]
             times = gathers[0].times
-            sources = [replace(each.source, force=config.survey.force) for each in gathers]
+            sources = [
+                replace(each.source, force=default_force(config.survey, model)) for each in gathers
+            ]
             spreads = [each.channels for each in gathers]
             duration = times.interval * int(times.end / times.interval)
             survey = Survey(
@@ -60,11 +66,13 @@ class TrialRuns:
                 return objective.data_misfit.fits(model)
 
     def choose(self, key: str, options: Sequence[Any], settings: MisfitSettings) -> Any:
-        """Return the value of a key with which the shots fit best. The user's own is kept."""
+        """Return the user's value of a key, or else the first option unless another fits better."""
         section, name = key.split(".")
         if (given := getattr(getattr(self.writer.given, section), name)) is not None:
             return given
-        return max(options, key=lambda each: mean_correlation(self.fits(settings, {key: each})))
+        misfits = [1 - mean_correlation(self.fits(settings, {key: each})) for each in options]
+        misfits[0] *= _CLEARLY_BETTER
+        return options[int(np.argmin(misfits))]
 
 
 def mean_correlation(fits: Sequence[Fit]) -> float:

@@ -53,6 +53,10 @@ class NearTraces:
         return np.array([self.gather.source.position[-1], *stations])
 
     @cached_property
+    def picks(self) -> np.ndarray:
+        return threshold_picks(self.gather, self.band, 0.05)
+
+    @cached_property
     def frequencies(self) -> np.ndarray:
         every = fft.rfftfreq(2 * self.gather.times.count, self.gather.times.interval)[1:]
         return np.asarray(every[every < 2.5 * self.band[1]])
@@ -118,15 +122,10 @@ def near_traces(gathers: Sequence[Gather], band: Band, count: int = 16) -> list[
 
 def fit_direct_wave(shots: Sequence[NearTraces]) -> DirectWave:
     """Find the water's velocity, and whether its surface reflects, from the direct waves."""
-    shots, band = shots[:: 1 + len(shots) // _MOST_SHOTS], shots[0].band
-    distances = np.concatenate([each.gather.distances for each in shots])
-    picks = np.concatenate([threshold_picks(each.gather, band, 0.05) for each in shots])
-
-    def delay(velocity: float) -> float:
-        return float(np.median((picks - distances / velocity)[distances <= np.median(distances)]))
+    shots = shots[:: 1 + len(shots) // _MOST_SHOTS]
 
     def scatter(velocity: float, has_ghosts: bool) -> float:
-        end = delay(velocity) + _FIRST_PERIODS / band[1]
+        end = _delay(shots, velocity) + _FIRST_PERIODS / shots[0].band[1]
         return float(np.mean([each.scatter(velocity, has_ghosts, end) for each in shots]))
 
     fits = []
@@ -134,8 +133,14 @@ def fit_direct_wave(shots: Sequence[NearTraces]) -> DirectWave:
         best = optimize.minimize_scalar(
             scatter, bounds=_VELOCITY_RANGE, args=(has_ghosts,), options={"xatol": 0.3}
         )
-        fits.append(DirectWave(round(best.x), has_ghosts, 1 - float(best.fun), delay(best.x)))
+        fits.append(DirectWave(round(best.x), has_ghosts, 1 - best.fun, _delay(shots, best.x)))
     return max(fits, key=lambda each: each.explained)
+
+
+def usual_direct_wave(shots: Sequence[NearTraces]) -> DirectWave:
+    """Return that of usual water, where the floor's waves are too close to measure it."""
+    has_ghosts = all(each.depths.min() > 0 for each in shots)
+    return DirectWave(WATER_VELOCITY, has_ghosts, 1.0, _delay(shots, WATER_VELOCITY))
 
 
 def reflection_depth(shot: NearTraces, direct: DirectWave) -> float:
@@ -162,3 +167,10 @@ def _source_spectrum(spectra: np.ndarray, waves: np.ndarray) -> np.ndarray:
     """Return the one filter that best turns some waves into some spectra."""
     power = (abs(waves) ** 2).sum(axis=0)
     return np.asarray((waves.conj() * spectra).sum(axis=0) / (power + 1e-30))
+
+
+def _delay(shots: Sequence[NearTraces], velocity: float) -> float:
+    """Return the median time from the direct wave's traveltime to the pick, on the nearer half."""
+    distances = np.concatenate([each.gather.distances for each in shots])
+    picks = np.concatenate([each.picks for each in shots])
+    return float(np.median((picks - distances / velocity)[distances <= np.median(distances)]))
