@@ -19,7 +19,6 @@ from seistomo.model import Topography, with_water
 
 BANDS = (0, 4), (0, 7)
 RUNS = {
-    "all the shots": [Stage(band) for band in BANDS],
     "batch = 10": [Stage(band, 26, batch=10) for band in BANDS],
     "supershots = 4": [Stage(band, 55, supershots=4) for band in BANDS],
 }
@@ -49,11 +48,24 @@ def main(seed: int) -> None:
         clean + 0.03 * clean.std() * random.standard_normal(clean.shape), survey
     )
     print(f"the start: {error(start):.2%}")
-    for name, stages in RUNS.items():
+
+    def progress(stages: list[Stage]) -> list[tuple[int, float]]:
+        """Return the solves so far and the model's error, after each iteration."""
+        found = []
         with seistomo.Solver(survey) as solver:
-            objective = seistomo.Objective(solver, data, start, mask=FixedWater(floor))
-            result = seistomo.invert(objective, stages=stages)
-            print(f"{name}: {error(result.model):.2%} in {solver.solves:,} solves", flush=True)
+            seistomo.invert(
+                seistomo.Objective(solver, data, start, mask=FixedWater(floor)),
+                stages=stages,
+                callback=lambda _, model: found.append((solver.solves, error(model))),
+            )
+        return found
+
+    full_solves, full_error = progress([Stage(band) for band in BANDS])[-1]
+    print(f"all the shots: {full_error:.2%} in {full_solves:,} solves", flush=True)
+    for name, stages in RUNS.items():
+        found = progress(stages)
+        reached = next((f"{n:,} solves" for n, each in found if each <= full_error), "never")
+        print(f"{name}: {found[-1][1]:.2%} in {found[-1][0]:,} solves; the full error: {reached}")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 import seistomo
 
-CASES = "shared", "streamer-3", "streamer-4", "nodes-5", "nodes-6"
+CASES = "shared", "streamer-7", "streamer-4", "nodes-5", "nodes-6"
 
 
 def error(vp: np.ndarray, truth: Mapping[str, np.ndarray]) -> float:

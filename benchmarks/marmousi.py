@@ -60,14 +60,17 @@ def stages_from(kind: str) -> list[Stage]:
     """Return smooth stages of a misfit, which reach further out in turn, and then waveform ones."""
     first = [
         Stage(
-            iterations=12, misfit=MisfitSettings(kind, (0, 8), (1000, far)), smoothing=(1200, 150)
+            iterations=10,
+            misfit=MisfitSettings(kind, (0, 8), (1000, far)),
+            smoothing=(1200, 150),
+            max_sources=8,
         )
-        for far in (3000, 3700, 4500, 5500, 6500)
+        for far in (3000, 3500, 4000, 4500, 5000)
     ]
-    later = ((5.5, 100), (7, 100), (9, 100), (12, 60))
+    later = [(5.5, 4000, 25), (5.5, 5000, 25), (5.5, 6500, 40), (7, 1e4, 80), (9, 1e4, 100)]
     return first + [
-        Stage(iterations=n, misfit=MisfitSettings(band=(0, b), offsets=(300, 1e4)))
-        for b, n in later
+        Stage(iterations=count, misfit=MisfitSettings(band=(0, high), offsets=(300, far)))
+        for high, far, count in [*later, (12, 1e4, 60)]
     ]
 
 

@@ -87,7 +87,11 @@ def _pick_times(builder: Builder, picks: FirstBreaks) -> dict[str, dict[str, flo
 def _exclusion_keys(builder: Builder) -> dict[str, dict[str, list[str]]]:
     """Return the entries of data.exclude for each gather, and for each of its stations."""
     keys: dict[str, dict[str, dict[str, None]]] = defaultdict(lambda: defaultdict(dict))
-    for each in builder.recordings.matched if builder.recordings else ():
-        own = keys[builder.gather_names()[each.source.name]]
+    # By reciprocity a gather holds one trace of every shot, and no entry excludes it whole.
+    if not builder.recordings or builder.recordings.section.reciprocity:
+        return {}
+    names = builder.gather_names()
+    for each in builder.recordings.matched:
+        own = keys[names[each.source.name]]
         own[""][each.source.name] = own[each.channel.station.name][exclusion_key(each)] = None
     return {name: {station: list(own[station]) for station in own} for name, own in keys.items()}

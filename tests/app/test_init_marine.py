@@ -10,7 +10,7 @@ import seistomo as st
 from seistomo._app.cli.main import main
 from seistomo._app.init.diving_waves import Picks, fit_gradient, fit_sediment
 from seistomo._app.init.signal_to_noise import signal_band
-from seistomo._app.init.water_layer import fit_direct_wave, near_traces, reflection_depth
+from seistomo._app.init.water_layer import measure_direct_wave, near_traces, reflection_depth
 from seistomo.model import gardner_density, with_water
 from seistomo.survey import Channel, Gather, Source, Station, Times
 from surveys import error
@@ -34,18 +34,18 @@ def in_water(velocity, floor, has_ghosts):
 
 
 @pytest.mark.parametrize(
-    ("velocity", "floor", "has_ghosts"), [(1470, 130, True), (1530, 420, False)]
+    ("velocity", "floor", "has_ghosts"), [(1470, 130, True), (1530, 420, False), (1500, 80, True)]
 )
 def test_the_water_s_velocity_ghosts_and_depth_are_found(velocity, floor, has_ghosts):
-    [shot] = near_traces([in_water(velocity, floor, has_ghosts)], BAND)
-    direct = fit_direct_wave([shot])
+    gathers = [in_water(velocity, floor, has_ghosts)]
+    [shot], direct = near_traces(gathers, BAND), measure_direct_wave(gathers, BAND)
     assert (direct.velocity, direct.has_ghosts) == (pytest.approx(velocity, abs=8), has_ghosts)
     assert reflection_depth(shot, direct) == pytest.approx(floor, abs=3)
 
 
 def test_the_lowest_usable_frequency_rises_with_the_noise(random):
     gather, lows = in_water(1500, 200, False), []
-    for size in 1e-8, 1e-4:
+    for size in 1e-8, 1e-5:
         noise = size * random.standard_normal(gather.traces.shape).cumsum(axis=1)
         noise -= noise.mean(axis=1, keepdims=True)
         lows.append(signal_band([gather.updated(traces=gather.traces + noise)])[0])

@@ -83,6 +83,24 @@ def test_the_tutorial_of_a_line(shared, tmp_path, monkeypatch):
     assert Path("line_vs.sgy").exists()
 
 
+@pytest.mark.slow
+def test_the_tutorial_of_a_marine_line(shared, tmp_path, monkeypatch):
+    """The inversion is cut to one short stage, and the image to a low band."""
+    monkeypatch.chdir(tmp_path)
+    Path("line.sgy").symlink_to(shared / "cases/streamer/line.sgy")
+    short = ["inversion.stages=[{band=[4, 7], iterations=2}]", "inversion.validation_iterations=0"]
+    short += ["run.workers=1", "migration.band=[4, 7]", "migration.gathers=2"]
+    for command in commands(ROOT / "docs/marine.md"):
+        options = [f"--set={each}" for each in short if command[1].endswith(".toml")]
+        assert main([*command, *options]) == 0
+    model = st.Model.read("seistomo.out/model.h5")
+    assert model["vp"][:, 0] == pytest.approx(1500, abs=15)
+    with h5py.File("seistomo.out/image.h5") as file:
+        assert file["gathers"].shape == (*model.shape, 2)
+        assert not file["image"][:, 0].any()
+    assert Path("seistomo.out/image.sgy").exists()
+
+
 def test_the_tutorial_of_a_network_up_to_its_inversion(shared, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("download").symlink_to(shared / "cases/quakes")

@@ -73,7 +73,9 @@ def test_a_sharp_model_s_backscatter_is_removed_and_smoothing_shows_its_reflecto
     assert measured(misplacement(sharp * (Z < 420))) < 0.1
     between = sharp[COVERED][:, (Z > 120) & (Z < 200)]
     assert measured(between.std() / sharp[COVERED].max(axis=1).mean()) < 0.06
-    assert measured(misplacement(np.asarray(own) * (Z < 420))) < 0.1
+    # The step is five times as strong as the bed, and its side lobe reaches up to 400 m.
+    assert measured(misplacement(np.asarray(own) * (Z < 380))) < 0.1
+    assert abs(Z[np.asarray(own)[COVERED].argmax(axis=1)] - 500).max() < 30
 
 
 @pytest.mark.slow

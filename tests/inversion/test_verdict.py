@@ -7,8 +7,9 @@ import pytest
 
 import seistomo as st
 from seistomo.dispersion import DispersionCurve
-from seistomo.inversion import check_borehole, check_dispersion, check_first_breaks
+from seistomo.inversion import FixedWater, check_borehole, check_dispersion, check_first_breaks
 from seistomo.inversion.investigation import depth_sensitivity
+from seistomo.model import with_water
 from seistomo.site import Borehole
 from seistomo.traveltime import FirstBreaks
 
@@ -161,3 +162,17 @@ def test_the_depth_of_investigation_is_where_a_change_of_a_tenth_is_four_deviati
         above, below = (np.sqrt(objective.noise.variance / (v @ (hessian @ v))) for v in changes)
     assert found < 60
     assert above < 0.1 / 4 < below
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("dip", "level"), [(0.0, "good"), (0.2, "doubtful")])
+def test_a_sea_floor_at_the_wrong_depth_is_found(dip, level):
+    x, depth = np.arange(0, 601.0, 10), np.arange(0, 301.0, 10)
+    rock = st.Model("acoustic", {"x": x, "depth": depth}, {"vp": 2200.0})
+    truth = with_water(rock, st.Topography({"x": x}, -(105 + dip * (x - 300)).clip(105)))
+    shots, streamer = [(x, 10) for x in range(50, 600, 100)], [(x, 10) for x in range(0, 601, 20)]
+    with st.Solver(st.Survey(shots, streamer, st.Wavelet.ricker(10), 0.7, 0.004)) as solver:
+        start = with_water(rock.replace(vp=2150.0), 105.0)
+        objective = st.Objective(solver, solver.forward(truth), start, mask=FixedWater(105.0))
+        verdict = st.invert(objective, iterations=15).verdict
+    assert {each.check: each.level for each in verdict.findings}["sea floor"] == level

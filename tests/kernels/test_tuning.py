@@ -29,7 +29,7 @@ def test_the_fastest_tiles_are_found_once_and_a_damaged_file_is_replaced(cache):
 
     def timer(tiles):
         timed.append(tiles)
-        return 1 + abs(np.log(tiles.width / best_width))
+        return 1 + abs(np.log([tiles.width / best_width, tiles.height / start.height])).sum()
 
     assert tuning.tiling(LARGE, 1, timer).width == best_width
     [file], count = cache.iterdir(), len(timed)

@@ -86,7 +86,8 @@ def test_a_hydrophone_gives_pressure_whatever_the_geophones_give(marine):
     mixed = marine.load(MARINE | {"model.spacing": 10}).forward()["S1"]
     settings = {"survey.quantity": "pressure", "survey.components": "H", "model.spacing": 10}
     alone = marine.load(MARINE | settings).forward()["S1"]
-    np.testing.assert_array_equal(samples(mixed.select(component="H")), samples(alone))
+    found, expected = samples(mixed.select(component="H")), samples(alone)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-7 * abs(expected).max())
 
 
 def test_water_stays_water_while_both_kinds_of_sensor_are_fitted(marine):

@@ -18,6 +18,9 @@ from seistomo.survey.gather import Gather
 
 _FEWEST_LEVELS = 4
 
+_LEAST_GAIN = 0.002
+"""A smaller gain in correlation says nothing of the top, as the wavelet can absorb a ghost."""
+
 
 def is_in_borehole(gathers: Sequence[Gather]) -> bool:
     """Return whether the stations follow each other more in depth than along the ground."""
@@ -61,8 +64,11 @@ def configure_borehole_survey(survey: BodyWaveSurvey, writer: ConfigWriter) -> B
     trials = TrialRuns(gathers, writer)
     options = [True, False] if depths.min() < 2 * wavelength else [False, True]
     options = [False] if is_fluid and depths.min() <= 0 else options
-    reflects = trials.choose("model.free_surface", options, MisfitSettings("correlation", band))
-    reason = f"A top that {'absorbs' if reflects else 'reflects'} would fit the data no better."
+    settings = MisfitSettings("correlation", band)
+    reflects = trials.choose("model.free_surface", options, settings, _LEAST_GAIN)
+    reason = (
+        f"A top that {'absorbs' if reflects else 'reflects'} would not fit the data clearly better."
+    )
     writer.set("model.free_surface", reflects, reason)
     if not reflects and (upper := depths.min() - 2 * wavelength) > 0 and not len(points):
         extent = [float(f"{upper:.0f}"), float(f"{depths.max() + 2 * wavelength + 1:.0f}")]

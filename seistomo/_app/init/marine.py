@@ -19,7 +19,7 @@ from seistomo._app.init.signal_to_noise import last_reflection_time, signal_band
 from seistomo._app.init.trial_runs import TrialRuns, mean_correlation, shared_wavelet
 from seistomo._app.init.water_layer import (
     DirectWave,
-    fit_direct_wave,
+    measure_direct_wave,
     near_traces,
     usual_direct_wave,
 )
@@ -32,9 +32,6 @@ from seistomo.survey.gather import Gather
 _log = logging.getLogger(__name__)
 
 _SIGNATURE = "signature.csv"
-
-_DIRECT_TRACES = 24
-"""The traces of each shot on which the direct wave is measured."""
 
 _POOR_DIRECT_WAVE = 0.7
 """If the water explains less of the direct waves' energy than this, `init` says so."""
@@ -90,8 +87,10 @@ def configure_marine_survey(survey: BodyWaveSurvey, writer: ConfigWriter) -> Ban
     shots = near_traces(gathers, band)
     if not shots:
         raise InputError("No shot has three traces near it, to measure the water from. Add some.")
-    measure = usual_direct_wave if lies_on_floor(survey.traces) else fit_direct_wave
-    direct = _set_water(measure(near_traces(gathers, band, _DIRECT_TRACES)), writer)
+    if lies_on_floor(survey.traces):
+        direct = _set_water(usual_direct_wave(near_traces(gathers, band, 24)), writer)
+    else:
+        direct = _set_water(measure_direct_wave(gathers, band), writer)
     bounds = np.transpose([survey.positions.min(axis=0), survey.positions.max(axis=0)])[:-1]
     floor = configure_bathymetry(survey.traces, shots, direct, bounds, writer)
 

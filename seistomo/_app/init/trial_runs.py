@@ -65,13 +65,18 @@ class TrialRuns:
                 objective = Objective(solver, Data(gathers, quantity), model, misfit=settings)
                 return objective.data_misfit.fits(model)
 
-    def choose(self, key: str, options: Sequence[Any], settings: MisfitSettings) -> Any:
-        """Return the user's value of a key, or else the first option unless another fits better."""
+    def choose(
+        self, key: str, options: Sequence[Any], settings: MisfitSettings, least_gain: float = 0.0
+    ) -> Any:
+        """Return the user's value of a key, or else the first option unless another fits better.
+
+        That other one also has to raise the mean correlation by `least_gain`.
+        """
         section, name = key.split(".")
         if (given := getattr(getattr(self.writer.given, section), name)) is not None:
             return given
         misfits = [1 - mean_correlation(self.fits(settings, {key: each})) for each in options]
-        misfits[0] *= _CLEARLY_BETTER
+        misfits[0] = min(_CLEARLY_BETTER * misfits[0], misfits[0] - least_gain)
         return options[int(np.argmin(misfits))]
 
 

@@ -31,6 +31,15 @@ _STEPS_PER_WAVELENGTH = 40
 _STRONG_REFLECTION = 0.15
 """A reflection coefficient below which the search for the sea floor goes deeper."""
 
+_LEAST_EXPLAINED = 0.3
+"""The energy that the floor's reflection explains at least, relative to the best reflector's."""
+
+_DIRECT_TRACES = 24, 16, 12, 8, 6
+"""The traces of each shot on which the direct wave is measured, in the order of trying."""
+
+_CLEAN_DIRECT_WAVE = 0.98
+"""The explained fraction from which those traces count as free of the sea floor's waves."""
+
 
 @dataclass(frozen=True, eq=False)
 class NearTraces:
@@ -120,6 +129,21 @@ def near_traces(gathers: Sequence[Gather], band: Band, count: int = 16) -> list[
     return [each for each in shots if len(each.gather.channels) > 2]
 
 
+def measure_direct_wave(gathers: Sequence[Gather], band: Band) -> DirectWave:
+    """Fit the direct wave on as many near traces as are free of the sea floor's waves.
+
+    In shallow water, the floor's reflection soon catches up with it, and is the stronger.
+    """
+    fits = []
+    for count in _DIRECT_TRACES:
+        fits.append(fit_direct_wave(near_traces(gathers, band, count)))
+        if fits[-1].explained >= _CLEAN_DIRECT_WAVE:
+            return fits[-1]
+    # Noise alone lowers every fit alike, and then the longest spread is the most precise.
+    least = min(1 - each.explained for each in fits)
+    return next(each for each in fits if 1 - each.explained <= 2 * least)
+
+
 def fit_direct_wave(shots: Sequence[NearTraces]) -> DirectWave:
     """Find the water's velocity, and whether its surface reflects, from the direct waves."""
     shots = shots[:: 1 + len(shots) // _MOST_SHOTS]
@@ -150,16 +174,19 @@ def reflection_depth(shot: NearTraces, direct: DirectWave) -> float:
     residual, count = shot.spectra - wavelet * waves, _STEPS_PER_WAVELENGTH
     step, deepest = velocity / shot.band[1] / count, velocity * shot.gather.times.end / 2
     depths = np.arange(shot.depths.max() + count / 4 * step, deepest, step)
-    strengths = np.zeros(len(depths))
+    strengths, explained = np.zeros((2, len(depths)))
     for n, depth in enumerate(depths):
         reflected = wavelet * shot.waves(velocity, direct.has_ghosts, depth)
         # The part that looks like the direct wave has gone into the wavelet.
         distinct = reflected - _source_spectrum(reflected, waves) * waves
         energy = np.vdot(distinct, distinct).real + 0.1 * np.vdot(reflected, reflected).real
         strengths[n] = np.vdot(distinct, residual).real / energy
+        explained[n] = max(strengths[n], 0) ** 2 * energy
         if strengths[: max(n - 2 * count, 0)].max(initial=0) > _STRONG_REFLECTION:
             break
-    first = int(np.argmax(strengths > 0.6 * strengths.max()))
+    # A small error in the direct wave looks like a strong, shallow floor that explains little.
+    is_plausible = explained >= _LEAST_EXPLAINED * explained.max()
+    first = int(np.argmax(is_plausible & (strengths >= 0.6 * strengths[is_plausible].max())))
     return float(depths[first + strengths[first : first + 3 * count // 4].argmax()])
 
 
