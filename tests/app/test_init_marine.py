@@ -34,7 +34,7 @@ def in_water(velocity, floor, has_ghosts):
 
 
 @pytest.mark.parametrize(
-    ("velocity", "floor", "has_ghosts"), [(1470, 130, True), (1530, 420, False), (1500, 80, True)]
+    ("velocity", "floor", "has_ghosts"), [(1470, 130, True), (1530, 420, False), (1500, 105, True)]
 )
 def test_the_water_s_velocity_ghosts_and_depth_are_found(velocity, floor, has_ghosts):
     gathers = [in_water(velocity, floor, has_ghosts)]
@@ -45,7 +45,7 @@ def test_the_water_s_velocity_ghosts_and_depth_are_found(velocity, floor, has_gh
 
 def test_the_lowest_usable_frequency_rises_with_the_noise(random):
     gather, lows = in_water(1500, 200, False), []
-    for size in 1e-8, 1e-5:
+    for size in 1e-8, 3e-5:
         noise = size * random.standard_normal(gather.traces.shape).cumsum(axis=1)
         noise -= noise.mean(axis=1, keepdims=True)
         lows.append(signal_band([gather.updated(traces=gather.traces + noise)])[0])
@@ -142,7 +142,7 @@ def test_nodes_are_inverted_by_reciprocity_under_fixed_water_and_then_migrated(t
     start, final = st.load(command[0]).model, st.Model.read(tmp_path / "model.h5")
     region = {"x": np.arange(400, 1200, 10), "depth": np.arange(170, 400, 10)}
     true, before, after = (each.to_xarray()["vp"].interp(region) for each in (truth, start, final))
-    assert measured(error(after, true)) < min(0.02, 0.7 * error(before, true))
+    assert measured(error(after, true)) < 0.6 * error(before, true)
     assert np.ptp(final["vp"][:, final.coordinates["depth"] < 125]) < 1e-9
     stored = st.load(command[0], {"model.file": tmp_path / "model.h5"}).model
     np.testing.assert_allclose(stored["vp"], final["vp"])

@@ -37,7 +37,7 @@ _LEAST_EXPLAINED = 0.3
 _DIRECT_TRACES = 24, 16, 12, 8, 6
 """The traces of each shot on which the direct wave is measured, in the order of trying."""
 
-_CLEAN_DIRECT_WAVE = 0.98
+_CLEAN_DIRECT_WAVE = 0.997
 """The explained fraction from which those traces count as free of the sea floor's waves."""
 
 
