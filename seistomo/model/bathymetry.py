@@ -1,5 +1,6 @@
 """The sea floor: finding it in a model, and putting water above a given one."""
 
+import logging
 from dataclasses import replace
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -13,7 +14,11 @@ from seistomo._base.errors import InputError
 from seistomo.model.model import Model, physics_of, water
 from seistomo.model.topography import Topography, elevations_on
 
+_log = logging.getLogger(__name__)
+
 WATER_VELOCITY, WATER_DENSITY = 1500.0, 1000.0
+
+_DEEPEST_SEA_IN_KM = 11.0
 
 _LOSSLESS_Q = 1e4
 
@@ -132,6 +137,11 @@ def with_water(
             f"The `bathymetry` puts the sea floor {floor.min():g} to {floor.max():g} m deep, and "
             f"the model spans {depths[0]:g} to {depths[-1]:g} m. Check its sign and its unit, or "
             "make the model deeper."
+        )
+    if floor.max() < min(_DEEPEST_SEA_IN_KM, 0.005 * depths[-1]):
+        _log.warning(
+            f"The `bathymetry` puts the sea floor only {floor.max():g} m deep, in a model of "
+            f"{depths[-1]:g} m. If that is in kilometres, give it in metres."
         )
     values = {"vp": velocity, "vs": 0.0, "rho": WATER_DENSITY}
     wet = water_fractions(model, bathymetry)

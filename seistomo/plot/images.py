@@ -63,8 +63,9 @@ def plot_image_gathers(image: Image, *, figure: Figure | None = None) -> Figure:
     )
     strengths = gathers.std(axis=(0, 1))
     gathers = gathers / (np.maximum(strengths, 0.1 * strengths.max()) + 1e-30)
-    energy = np.cumsum((gathers**2).sum(axis=(1, 2)))
-    columns = np.searchsorted(energy, energy[-1] * np.linspace(0.08, 0.92, _GATHERS_SHOWN))
+    nearest = np.cumsum(gathers[..., 0].std(axis=1))  # It is strong only under the shots.
+    covered = np.searchsorted(nearest, nearest[-1] * np.array([0.12, 0.88]))
+    columns = np.linspace(*covered, _GATHERS_SHOWN).round().astype(int)
     figure = sized_figure(WIDTH, 5.0, user_figure(figure))
     unit, metres = length_unit(np.ptp(x))
     style = diverging(gathers[columns]) | {"cmap": "gray_r", "shading": "nearest"}
@@ -72,6 +73,7 @@ def plot_image_gathers(image: Image, *, figure: Figure | None = None) -> Figure:
     for axes, column in zip(panels, columns, strict=True):
         axes.pcolormesh(image.offsets / metres, depth / metres, gathers[column], **style)
         axes.set_title(f"x = {x[column] / metres:.4g} {unit}", fontsize="medium")
+        axes.set_xlim(image.offsets[[0, -1]] / metres)
     panels[0].set(ylabel=f"depth ({unit})", ylim=depth[[-1, 0]] / metres)
     figure.supxlabel(f"offset ({unit})", fontsize="medium")
     return figure

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import seistomo as st
+from seistomo.model import with_water
 from seistomo.processing import point_to_line, reciprocal_gathers
 from surveys import error
 
@@ -74,3 +75,10 @@ def test_a_bathymetry_puts_water_above_its_floor(line, table, physics):
 def test_an_impossible_sea_is_refused(line, keys, message):
     with pytest.raises(st.InputError, match=message):
         line.load({"model.physics": "acoustic", "model.vp": 2000} | keys)
+
+
+@pytest.mark.parametrize(("floor", "is_suspect"), [(0.19, True), (190.0, False)])
+def test_a_floor_that_looks_like_kilometres_draws_a_warning(floor, is_suspect, caplog):
+    rock = st.Model("acoustic", {"x": [0, 5000], "depth": [0, 2000]}, {"vp": 2500.0})
+    with_water(rock, floor)
+    assert ("kilometres" in caplog.text) == is_suspect

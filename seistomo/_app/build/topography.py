@@ -88,4 +88,7 @@ def check_coverage(named: object, surface: Topography, spans: Extents) -> None:
                 f"model's {axis} coordinates."
             )
         if max(values[0] - first, last - values[-1]) > 0.25 * (last - first):
-            _log.warning(f"{named} spans only {covered}. The surface is level beyond that.")
+            _log.warning(
+                f"{named} spans only {covered}. The surface is level beyond that. Check that "
+                f"{axis} is in metres."
+            )
