@@ -28,7 +28,7 @@ class _DevitoMigration:
         )
         padded = np.pad(vp, SPONGE, "edge")
         grid = dv.Grid(padded.shape, SPACING * (np.array(padded.shape) - 1))
-        squared, damping = (dv.Function(name=n, grid=grid, space_order=0) for n in ("c", "damp"))
+        squared, damping = (dv.Function(name=n, grid=grid, space_order=1) for n in ("c", "damp"))
         depths = [
             np.clip(abs(np.arange(n) - (n - 1) / 2) - n / 2 + SPONGE, 0, None) for n in padded.shape
         ]
@@ -78,10 +78,20 @@ class _DevitoMigration:
         adjoint = [
             update(u.backward, u.forward),
             self.stations.inject(u.backward, squared * self.stations),
-            dv.Inc(self.image, -kept * (u.forward - 2 * u + u.backward)),
+            dv.Inc(self.image, kept * (u.forward - 2 * u + u.backward)),
             dv.Inc(self.illumination, kept * kept),
         ]
         self.operators = [dv.Operator(each, subs=grid.spacing_map) for each in (forward, adjoint)]
+
+    def record(self) -> np.ndarray:
+        """Return the data [shot, step, station], with this code's own dispersion and sponge."""
+        shots = []
+        for position in _SOURCES:
+            self.source.coordinates.data[0] = np.add(position, SPONGE * SPACING)
+            self.u.data[:] = 0
+            self.operators[0].apply(time_m=1, time_M=len(self.times) - 2)
+            shots.append(np.array(self.stations.data))
+        return np.array(shots)
 
     def migrate(self, data: np.ndarray, threads: int) -> np.ndarray:
         """Migrate data [shot, step, station], less the synthetics and muted as seistomo's are."""
@@ -111,16 +121,13 @@ def migration() -> None:
     with seistomo.Solver(survey) as solver:
         data = solver.forward(ground)
     devito = _DevitoMigration(vp)
-    indices = np.meshgrid(devito.times / _INTERVAL, np.arange(len(_STATIONS)), indexing="ij")
-    resampled = np.array(
-        [ndimage.map_coordinates(each.traces.T, indices) for each in data], np.float32
-    )
+    recorded = _DevitoMigration(ground["vp"]).record()
     for threads in 1, 2:
         same, own = (
             seistomo.Solver(survey, each, workers=1, threads=threads) for each in (SPACING, None)
         )
         runs = {
-            "Devito": lambda threads=threads: devito.migrate(resampled, threads),
+            "Devito": lambda threads=threads: devito.migrate(recorded, threads),
             "on the same grid": lambda solver=same: seistomo.migrate(solver, data, model),
             "on its own grid": lambda solver=own: seistomo.migrate(solver, data, model),
         }
