@@ -45,7 +45,7 @@ stages = [
     { band = [0, 2], iterations = 40 },
     { band = [0, 3], iterations = 40 },
     { band = [0, 4.5], iterations = 40 },
-    { band = [0, 6], iterations = 135 },
+    { band = [0, 6], iterations = 45 },
 ]
 """
 
