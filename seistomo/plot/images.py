@@ -64,8 +64,8 @@ def plot_image_gathers(image: Image, *, figure: Figure | None = None) -> Figure:
     strengths = gathers.std(axis=(0, 1))
     gathers = gathers / (np.maximum(strengths, 0.1 * strengths.max()) + 1e-30)
     nearest = np.cumsum(gathers[..., 0].std(axis=1))  # It is strong only under the shots.
-    covered = np.searchsorted(nearest, nearest[-1] * np.array([0.12, 0.88]))
-    columns = np.linspace(*covered, _GATHERS_SHOWN).round().astype(int)
+    first, last = np.searchsorted(nearest, nearest[-1] * np.array([0.12, 0.88]))
+    columns = np.linspace(first, last, _GATHERS_SHOWN).round().astype(int)
     figure = sized_figure(WIDTH, 5.0, user_figure(figure))
     unit, metres = length_unit(np.ptp(x))
     style = diverging(gathers[columns]) | {"cmap": "gray_r", "shading": "nearest"}
