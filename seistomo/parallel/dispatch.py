@@ -21,6 +21,7 @@ from weakref import WeakKeyDictionary
 from distributed import Client, Future, KilledWorker
 
 from seistomo._base.errors import RunError
+from seistomo._base.files import replacing
 from seistomo.parallel.pool import Call, Pool
 from seistomo.parallel.worker import Failure, Payload, run_attempt, with_rank
 
@@ -107,6 +108,8 @@ class Dispatcher(Pool):
                 else:
                     yield from self._collect(attempt_id, calls)
         finally:
+            for attempt_id in self._in_flight:
+                self._marker(attempt_id).unlink(missing_ok=True)
             self._in_flight.clear()  # dask cancels the tasks whose futures are dropped
 
     def workers_per_host(self) -> int:
@@ -128,10 +131,12 @@ class Dispatcher(Pool):
         preferred = [each for each in self._workers if each not in failed_on] if failed_on else []
 
         attempt_id = uuid4().hex
+        with replacing(self._marker(attempt_id), sync=False) as temporary:
+            temporary.touch()
         future = self._client.submit(
             run_attempt,
             self._topic,
-            attempt_id,
+            self._marker(attempt_id),
             call.function,
             payloads,
             self._prepare and partial(with_rank, self._prepare, self._ranks),
@@ -152,6 +157,8 @@ class Dispatcher(Pool):
             self._record_start(call, attempts.worker)
             calls.append(call)
             return
+        finally:
+            self._marker(attempt_id).unlink(missing_ok=True)
         if isinstance(result, Failure):
             self._record_failure(call, result)
             calls.append(call)
@@ -159,6 +166,10 @@ class Dispatcher(Pool):
         seconds = monotonic() - attempts.started_at
         _log.debug(f"{attempts.worker} took {seconds:.2f} s for {call.name}.")
         yield call, result
+
+    def _marker(self, attempt_id: str) -> Path:
+        """Return the file that tells the workers that an attempt's result is still awaited."""
+        return self._payload_folder / attempt_id
 
     def _record_start(self, call: Call, worker: str) -> None:
         """Count the start of an attempt, and end the run if too many workers have been lost.

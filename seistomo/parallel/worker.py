@@ -86,7 +86,7 @@ _cached_input: dict[Payload, Any] = {}
 
 def run_attempt(
     topic: str,
-    attempt_id: str,
+    marker: Path,
     function: Callable[..., Any],
     payloads: Sequence[Payload],
     prepare: Callable[[str], object] | None = None,
@@ -96,15 +96,21 @@ def run_attempt(
     The start of the attempt is announced to the driver as a dask event under `topic`. Errors that
     every worker would meet are raised instead, so that the call is not retried. `prepare` is first
     called with the worker's address.
+
+    `marker` is a file that is named after the attempt, and exists while the driver awaits it. dask
+    repeats a finished task if its worker dies, even though the driver may have the result by then.
     """
     worker = get_worker()
     with _one_call_at_a_time:
-        worker.log_event(topic, [attempt_id, worker.address])
+        worker.log_event(topic, [marker.name, worker.address])
         try:
             if prepare:
                 prepare(worker.address)
-            shared = [_read_cached(payload) for payload in payloads[:1]]
-            return function(*shared, *(payload.read() for payload in payloads[1:]))
+            inputs = [_read_cached(payload) for payload in payloads[:1]]
+            inputs += [payload.read() for payload in payloads[1:]]
+            if not marker.exists():
+                return Failure(worker.address, f"The worker cannot see {marker}.", "")
+            return function(*inputs)
         except (InputError, InstabilityError, DiskFullError):
             raise
         except Exception as error:

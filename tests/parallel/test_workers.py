@@ -170,6 +170,25 @@ def test_short_lived_workers_count_each_source_once(line):
     assert len(lines(notes)) == 10 + deaths
 
 
+def test_an_attempt_that_dask_repeats_after_its_result_was_taken_does_no_work(
+    two_workers, tmp_path, monkeypatch
+):
+    def work():
+        with (tmp_path / "notes").open("a") as notes:
+            notes.write("worked\n")
+
+    submit, submitted = two_workers._client.submit, []
+
+    def recording(*arguments, **options):
+        submitted.append(arguments)
+        return submit(*arguments, **options)
+
+    monkeypatch.setattr(two_workers._client, "submit", recording)
+    two_workers.results([Call("", work)])
+    submit(*submitted[0], pure=False).result()
+    assert lines(tmp_path / "notes") == ["worked"]
+
+
 def test_a_call_that_kills_every_worker_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr(dispatch, "_MAX_LOSSES", 2)
     fatal = Call("source S9", lambda: time.sleep(0.2) or os.kill(os.getpid(), signal.SIGKILL))
