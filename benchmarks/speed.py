@@ -2,9 +2,9 @@
 
 Usage: python benchmarks/speed.py [PART ...]
 
-The parts are forward, long, gradient, marmousi, migration, gpu, ground, workers, crowd, scaling,
-start, memory and large. All but the last, which needs 20 GB, run by default. The first five need
-the other solvers:
+The parts are forward, long, gradient, marmousi, migration, anisotropy, gpu, ground, workers, crowd,
+scaling, start, memory and large. All but the last, which needs 20 GB, run by default. The first six
+need the other solvers:
 
     pip install --upgrade pip && pip install --group benchmarks/pyproject.toml:peers
 """
@@ -18,6 +18,7 @@ PARTS = {
     "gradient": "races",
     "marmousi": "surveys",
     "migration": "migration",
+    "anisotropy": "anisotropy",
     "gpu": "races",
     "ground": "ground",
     "workers": "surveys",

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from seistomo.model.logarithms import per_logarithm
 from seistomo.solver.backend import Backend
 from seistomo.solver.points import injection_weights, sampling_weights
 from seistomo.solver.propagation import Forward, Propagation
@@ -34,7 +35,8 @@ def gradient_errors(model, one, spacing, masks, random):
         differentiate(on.medium, one, Backend(), lambda s: (0, s * channel_weights(one)))[1]
     )
     for names, mask in masks(list(found)):
-        changes = {n: 2e-5 * model[n] * mask * random.standard_normal(model.shape) for n in names}
+        sizes = {n: 2e-5 * per_logarithm(n, model[n]) * mask for n in names}
+        changes = {n: size * random.standard_normal(model.shape) for n, size in sizes.items()}
         changes = {n: change * (10 if n[0] == "q" else 1) for n, change in changes.items()}
         ahead, behind = (
             energy(model.replace(**{n: model[n] + sign * changes[n] for n in names}))

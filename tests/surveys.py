@@ -113,7 +113,7 @@ def rough(physics, random, free_surface=True, constant_density=False):
 
 
 def real_ground(model, features, random):
-    """Return a model with any of the features "q", "topography" and "water" added.
+    """Return a model with any of the features "q", "topography", "vti", "tti" and "water".
 
     The water lies in a basin, beside dry land.
     """
@@ -125,6 +125,11 @@ def real_ground(model, features, random):
         step = min(np.diff(values).min() for values in lateral.values())
         hills = step * random.uniform(0, 0.7, shape[:-1])
         model = replace(model, topography=seistomo.Topography(lateral, hills))
+    if "vti" in features or "tti" in features:
+        ranges = {"epsilon": (0.15, 0.25), "delta": (-0.05, 0.1), "gamma": (0.0, 0.2)}
+        if "tti" in features:
+            ranges |= {"tilt": (-90, 90)} | ({"azimuth": (0, 360)} if len(shape) == 3 else {})
+        model = model.replace(**{n: random.uniform(*each, shape) for n, each in ranges.items()})
     if "water" in features:
         wet = np.zeros(shape, bool)
         wet[shape[0] // 2 :, ..., : shape[-1] // 2] = True

@@ -1,7 +1,7 @@
 """Exact solutions, written from the textbook formulae and sharing no code with the solver."""
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, signal, special
 
 
 def ricker(t, frequency, delay=0.0):
@@ -193,3 +193,27 @@ def _layer_stiffness(k, omega, vp, vs, rho, thickness=None):
             displacements.append([size * each for size, _ in faces for each in (x, z)])
             forces.append([out * size * each for size, out in faces for each in traction])
     return np.transpose(forces) @ np.linalg.inv(np.transpose(displacements))
+
+
+def plane_wave_sum(t, offsets, christoffel, excitation, frequency, delay, cell, count):
+    """Return the field [station, component, time] of a Ricker source in a homogeneous plane.
+
+    The field obeys u'' + christoffel(kx, kz) u = excitation ricker(t) delta(x). Each wavenumber
+    of a periodic grid is a set of oscillators, which are solved by their eigenvectors.
+    """
+    k = 2 * np.pi * np.fft.fftfreq(count, cell)
+    kx, kz = (each.ravel() for each in np.meshgrid(k, k))
+    squares, vectors = np.linalg.eig(np.moveaxis(christoffel(kx, kz), -1, 0))
+    strengths = (vectors * (np.linalg.inv(vectors) @ excitation)[:, None]).real
+    taper = np.exp(-((np.hypot(kx, kz) * cell / 2.6) ** 16)) / (count * cell) ** 2
+    omega = np.linspace(0, np.sqrt(squares.real.max()) + 1, 8000)
+    impulse = t * np.sinc(np.outer(omega, t) / np.pi)
+    response = signal.fftconvolve(impulse, ricker(t, frequency, delay)[None], axes=1)[:, : len(t)]
+    left, fraction = np.divmod(np.sqrt(squares.real.clip(0)).ravel() / omega[1], 1)
+    traces = np.zeros((len(offsets), len(excitation), len(omega)))
+    for station, (x, z) in zip(traces, offsets, strict=True):
+        for component, row in enumerate(station):
+            weights = (strengths[:, component] * (taper * np.cos(kx * x + kz * z))[:, None]).ravel()
+            np.add.at(row, left.astype(int), weights * (1 - fraction))
+            np.add.at(row, left.astype(int) + 1, weights * fraction)
+    return traces @ response * (t[1] - t[0])

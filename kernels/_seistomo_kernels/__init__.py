@@ -22,9 +22,11 @@ The numerical method, in this order:
     axis.py              the banded operators along one axis; the absorbing layers
     expression.py        the symbolic language of the stencils, and the arrays that they act on
     scheme.py            the options that select a kernel, and the grid that it runs on
+    axis_stencils.py     differences and interpolations along one axis, as expressions
     stencils.py          one time step; free slip at a fluid-solid interface; the imaging conditions
     memory_variables.py  attenuation
     curvilinear.py       the further operators that topography needs
+    centred_strains.py   the strains at the nodes that a tilted symmetry axis needs
     levels.py            a graded grid, whose cells grow with depth
     ghosts.py            the symmetric coupling of its levels
     tangent.py           the tangent-linear (Born) scheme

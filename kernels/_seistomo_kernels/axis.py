@@ -17,12 +17,14 @@ result lies.
     flux_form                  the derivative at half points, from differences between neighbours
     flux_form_transpose_*      its transpose, for the difference ahead of a node or behind it
 
-A curvilinear grid has these too:
+A curvilinear grid or a tilted medium has these too:
 
     interpolation_*            interpolation from the other location
     interpolation_transpose_*  its transpose
     metric_derivative_*        the centred derivative, from the same location
     metric_transpose_*         its negative transpose
+    remainder                  the high difference that completes a centred derivative
+    remainder_transpose        its negative transpose
     of_rock, of_water          the factors on a sea floor's slope, and on that of the water's rows
 """
 
@@ -34,7 +36,13 @@ import numpy as np
 from scipy import integrate, sparse
 from scipy.interpolate import CubicSpline
 
-from _seistomo_kernels.curvilinear import boundary_term, metric_derivative, midpoint_interpolation
+from _seistomo_kernels.curvilinear import (
+    boundary_term,
+    interpolation_to_nodes,
+    metric_derivative,
+    midpoint_interpolation,
+    remainder_weights,
+)
 from _seistomo_kernels.differences import (
     CLOSURE_REACH,
     CLOSURE_ROWS,
@@ -42,10 +50,12 @@ from _seistomo_kernels.differences import (
     Top,
     differences,
     flux_form_matrix,
+    staggered_matrix,
 )
 from _seistomo_kernels.sea_floor import (
     flux_through_floor,
     joined_differences,
+    joined_interpolation,
     joined_metric_derivative,
     slope_fractions,
 )
@@ -230,7 +240,14 @@ def _curvilinear_axis(
         return (operators[operator].T * lengths[end] / lengths[start][:, None]).tocsr()
 
     operators["interpolation_half"] = midpoint_interpolation(order, size)
-    operators["interpolation_node"] = operators["interpolation_half"].T.tocsr()
+    operators["interpolation_node"] = (
+        joined_interpolation(order, size, floor)
+        if floor
+        else interpolation_to_nodes(order, size, top)
+    )
+    remainder = staggered_matrix(remainder_weights(order), size, top)
+    operators["remainder"] = operators["stretch_node"] @ remainder
+    operators["remainder_transpose"] = -transposed("remainder", "node", "node")
     if floor:
         in_water = np.arange(size) <= floor
         fractions = slope_fractions(np.arange(size), top, floor)

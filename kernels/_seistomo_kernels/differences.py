@@ -8,7 +8,7 @@ quadrature weights give both derivatives,
 so the stiffness matrix is symmetric and zero traction is its natural boundary condition.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Literal, NamedTuple
 
@@ -40,17 +40,25 @@ class Differences(NamedTuple):
 
 def differences(order: int, size: int, top: Top) -> Differences:
     """Return the differences on `size` nodes. Fields are zero beyond an end that is no surface."""
-    weights = np.array(WEIGHTS[order])
-    shifts = np.arange(1 - len(weights), len(weights) + 1)
-    q = sparse.diags_array(np.r_[-weights[::-1], weights], offsets=shifts, shape=(size, size))
-    interior = Differences(q.tocsr(), np.ones(size), np.ones(size))
-    if top == "pressure-free":  # the field above is the negative mirror image, which is exact
-        mirrored = np.pad(linalg.hankel(weights[1:]), ((0, 1), (1, 0)))
-        rows, columns = np.nonzero(mirrored)
-        images = sparse.csr_array((mirrored[rows, columns], (rows, columns)), shape=q.shape)
-        node_weights = np.r_[0.5, np.ones(size - 1)]
-        return Differences(interior.q + images, node_weights, interior.half_weights)
+    q = staggered_matrix(WEIGHTS[order], size, top)
+    node_weights = np.r_[0.5 if top == "pressure-free" else 1.0, np.ones(size - 1)]
+    interior = Differences(q, node_weights, np.ones(size))
     return _corrected(interior, _closure(order)) if top == "traction-free" else interior
+
+
+def staggered_matrix(weights: Sequence[float], size: int, top: Top) -> sparse.csr_array:
+    """Return weighted differences across each half point, with no closure for zero traction."""
+    shifts, ahead = np.arange(1 - len(weights), len(weights) + 1), np.array(weights)
+    q = sparse.diags_array(np.r_[-ahead[::-1], ahead], offsets=shifts, shape=(size, size)).tocsr()
+    if top == "pressure-free":  # the field above is the negative mirror image, which is exact
+        return q + in_corner(np.pad(linalg.hankel(ahead[1:]), ((0, 1), (1, 0))), size)
+    return q
+
+
+def in_corner(block: np.ndarray, size: int) -> sparse.csr_array:
+    """Return a square matrix that is zero but for a block in its upper left corner."""
+    rows, columns = np.nonzero(block)
+    return sparse.csr_array((block[rows, columns], (rows, columns)), shape=(size, size))
 
 
 def flux_form_weights(order: int) -> list[float]:

@@ -25,7 +25,7 @@ from scipy import sparse, special
 from _seistomo_kernels.axis import Axis
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.levels import ghost_slabs
-from _seistomo_kernels.scheme import Domain, Scheme, perturbation_slot
+from _seistomo_kernels.scheme import Domain, Scheme, partial_slot, perturbation_slot
 
 _HALF_WIDTH = 4
 """The coarse nodes on each side of a fine one, from which it is interpolated."""
@@ -71,8 +71,11 @@ def exchanged_slots(scheme: Scheme, store: Store) -> dict[int, str]:
     """Return the staggering of each slot of a store that some stencil differentiates in depth."""
     fields = scheme.equation.fields
     if store == "stress":
-        terms = [(name, term) for name, terms in scheme.equation.strains.items() for term in terms]
-        staggerings = {name: fields[field] for name, (field, axis) in terms if axis == "z"}
+        strains = {**scheme.equation.strains, **scheme.equation.remainders}
+        terms = [(name, *term) for name, terms in strains.items() for term in terms]
+        terms += (each for each in scheme.centred_terms if len(scheme.factors(*each[1:])) == 1)
+        terms += ((partial_slot(f, "now"), f.field, f.axis) for f in scheme.first_factors)
+        staggerings = {name: fields[field] for name, field, axis in terms if axis == "z"}
         staggerings |= {f"metric_flux_{field}": fields[field] for field in fields}
     else:
         staggerings = {} if store == "memory_sum" and scheme.loss != "moduli" else dict(fields)

@@ -2,17 +2,25 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from _seistomo_kernels import equations
 from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis
 from _seistomo_kernels.differences import CLOSURE_REACH, WEIGHTS, Top
-from _seistomo_kernels.expression import Diagonal, Store
+from _seistomo_kernels.expression import Diagonal, Field, Store
 from _seistomo_kernels.levels import Grading, Level, grid_levels
 
 _MEMORY_STORES: tuple[Store, ...] = ("memory_sum", "old_memory_sum", "slowest_memory")
+
+
+class Factor(NamedTuple):
+    """One of the operators, each along one axis, that give a field's derivative at the nodes."""
+
+    field: str
+    axis: str
+    kind: Literal["staggered", "centred", "interpolation"]
 
 
 @dataclass(frozen=True)
@@ -20,7 +28,7 @@ class Scheme:
     """A wave equation and its discretisation. Each scheme is compiled once, for all grids."""
 
     family: str
-    """The equation: "scalar" or "elastic"."""
+    """The equation: "scalar", "elastic" or "pseudo_acoustic"."""
     axes: str
     """The axes, in the order of an array's: "zx" or "zyx"."""
     order: int
@@ -41,11 +49,28 @@ class Scheme:
     """Whether the cells vary in size, so that every derivative is stretched. See levels.py."""
     sea_floor: bool = False
     """Whether a line of the grid is a sea floor. See sea_floor.py."""
+    tilted: bool = False
+    """Whether the medium's symmetry axis may be other than vertical. See centred_strains.py."""
 
     @property
     def equation(self) -> equations.Equation:
         """The strains and the stress law."""
-        return {"scalar": equations.scalar, "elastic": equations.elastic}[self.family](self.axes)
+        return equations.FAMILIES[self.family](self.axes, self.tilted)
+
+    @property
+    def has_centred_operators(self) -> bool:
+        """Whether the axes need the operators of curvilinear.py."""
+        return self.curvilinear or self.tilted
+
+    @property
+    def has_weak_closure(self) -> bool:
+        """Whether the traction on a boundary is more than one of the staggered stresses."""
+        return self.has_centred_operators or self.sea_floor
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the stencils are short enough to leave registers to spare."""
+        return not (self.loss or self.has_centred_operators or self.free_slip or self.tangent)
 
     @property
     def second_derivative(self) -> str:
@@ -89,6 +114,35 @@ class Scheme:
         shears = [name for name, terms in self.equation.strains.items() if len(terms) > 1]
         return {f"fluid_mask_{name}": f"c{name}" for name in shears if self.free_slip}
 
+    @property
+    def slope_stresses(self) -> dict[str, str]:
+        """The slot of the slopes times the centred stresses on each field, under topography."""
+        fields = self.equation.fields if self.curvilinear and self.tilted else {}
+        return {field: f"slope_stress_{field}" for field in fields}
+
+    @property
+    def centred_terms(self) -> list[tuple[str, str, str]]:
+        """The (stress, field, axis) of each term that the stresses at the nodes add to a force."""
+        terms = [(name, *term) for name, each in self.equation.centred.items() for term in each]
+        return terms + [(slot, field, "z") for field, slot in self.slope_stresses.items()]
+
+    @property
+    def first_factors(self) -> list[Factor]:
+        """The first operator of each derivative at the nodes that takes two."""
+        products = (self.factors(field, axis) for _, field, axis in self.centred_terms)
+        return list(dict.fromkeys(each[0] for each in products if len(each) > 1))
+
+    def factors(self, field: str, axis: str) -> list[Factor]:
+        """Return the operators that give a field's derivative at the nodes, in their order."""
+        staggering = self.equation.fields[field]
+        found = [Factor(field, each, "interpolation") for each in staggering if each != axis]
+        found.append(Factor(field, axis, "staggered" if axis in staggering else "centred"))
+        return sorted(found, key=lambda each: "zxy".index(each.axis))
+
+    def field(self, store: Store, name: str) -> Field:
+        """Return the field in the named slot of a store."""
+        return Field(store, self.slots(store).index(name))
+
     def slots(self, store: Store) -> tuple[str, ...]:
         """Return the names of what a store holds, in order.
 
@@ -114,12 +168,8 @@ class Scheme:
                 return *fields, *varying, *self.losses, *self.fluid_masks
             case "surface_slopes":
                 return *self.surface_slopes, *self.water_slopes.values()
-            case "stress" if self.curvilinear:
-                parts = (f"{part}_{f}" for f in fields for part in ("lateral", "metric_flux"))
-                slopes = self.surface_slopes if self.loss == "moduli" else ()
-                return *self.equation.strains, *parts, *(f"{name}_memory_sum" for name in slopes)
             case "stress":
-                return () if self.unit_moduli else tuple(self.equation.strains)
+                return () if self.unit_moduli else self._stress_slots
             case "modulus_image":
                 return moduli
             case "loss_image":
@@ -127,6 +177,26 @@ class Scheme:
             case "illumination":
                 return ("illumination",)
         return () if store in _MEMORY_STORES and not self.loss else fields
+
+    @property
+    def _stress_slots(self) -> tuple[str, ...]:
+        """The stresses, and then the intermediate values of a curvilinear or a tilted scheme."""
+        equation = self.equation
+        slots = [*equation.strains, *equation.centred, *equation.remainders]
+        slots += self.slope_stresses.values()
+        stores: list[Store] = ["memory_sum"] if self.loss == "moduli" else []
+        if self.curvilinear and equation.strains:
+            too_few = len(slots) < len(self.surface_slopes)
+            slots += (f"{part}_{f}" for f in equation.fields for part in ("lateral", "metric_flux"))
+            own: list[Store] = [*stores, "snapshot"] if too_few else stores
+            slots += (f"{slope}_{store}" for store in own for slope in self.surface_slopes)
+        stores = ["now", *stores, "snapshot"]
+        return *slots, *(partial_slot(f, store) for store in stores for f in self.first_factors)
+
+
+def partial_slot(first: Factor, store: Store) -> str:
+    """Return the name of the slot that holds a first operator's result for a store's field."""
+    return f"{first.kind}_{first.axis}_{first.field}_{store}"
 
 
 def perturbation_slot(name: str) -> str:
@@ -158,9 +228,8 @@ class Domain:
     def levels(self) -> tuple[Level, ...]:
         """The grid's levels, from the top down."""
         scheme, layer = self.scheme, self.layer or LAYER_CELLS[len(self.shape)]
-        return grid_levels(
-            scheme.order, self.shape, self.top, layer, self.grading, scheme.curvilinear, self.floor
-        )
+        layout = scheme.order, self.shape, self.top, layer, self.grading
+        return grid_levels(*layout, scheme.has_centred_operators, self.floor)
 
     @property
     def axes(self) -> dict[str, Axis]:

@@ -12,7 +12,7 @@ normal displacement and pressure are continuous, the two sides slip freely, and 
 import numpy as np
 from scipy import sparse
 
-from _seistomo_kernels.curvilinear import boundary_term, metric_derivative
+from _seistomo_kernels.curvilinear import boundary_term, interpolation_to_nodes, metric_derivative
 from _seistomo_kernels.differences import CLOSURE_ROWS, Differences, Top, differences
 
 FEWEST_WATER_ROWS = 2 * CLOSURE_ROWS
@@ -61,6 +61,12 @@ def joined_metric_derivative(
     blocks = sparse.block_diag([sparse.vstack([upper, -closed[::-1, ::-1]]), rock], "csr")
     jump = np.array([-1.0, 1.0]) / differences(order, size, "traction-free").node_weights[0]
     return blocks + sparse.csr_array((jump, ([floor, floor], [floor, floor + 1])), blocks.shape)
+
+
+def joined_interpolation(order: int, size: int, floor: int) -> sparse.csr_array:
+    """Return the interpolation to the nodes. Only shear needs it, so water's has no closure."""
+    rock = interpolation_to_nodes(order, size - floor - 1, "traction-free")
+    return sparse.block_diag([interpolation_to_nodes(order, floor + 1, "absorbing"), rock], "csr")
 
 
 def slope_fractions(indices: np.ndarray, top: Top, floor: int) -> np.ndarray:

@@ -75,7 +75,9 @@ def interior(domain: Domain, level: Level) -> dict[str, range]:
     diagonals = set(variants(scheme).diagonals).difference(RATES)
     for name, axis in level.axes.items():
         top = domain.top if name == "z" else "absorbing"
-        uniform = build_axis(scheme.order, axis.size, top, axis.layer, None, scheme.curvilinear)
+        uniform = build_axis(
+            scheme.order, axis.size, top, axis.layer, None, scheme.has_centred_operators
+        )
         operators = {each.operator for each in diagonals if each.axis == name}
         found[name] = uniform.interior(*operators.intersection(uniform.operators))
     return found

@@ -87,9 +87,8 @@ def write_posterior(out: Path, builder: Builder, posterior: Posterior) -> None:
     for kind, arrays in {"std": posterior.std, "prior_std": posterior.prior_std}.items():
         values |= {f"{name}_{kind}": each for name, each in arrays.items()}
         units |= {f"{name}_{kind}": UNITS[name] for name in arrays}
-    if {"vp", "vs"} <= set(posterior.parameters):
-        values["vp_vs_correlation"] = posterior.correlation("vp", "vs")
-        units["vp_vs_correlation"] = "1"
+    for pair, correlation in posterior.trade_offs.items():
+        values[f"{pair}_correlation"], units[f"{pair}_correlation"] = correlation, "1"
     if posterior.vs30_std is not None:
         values["vs30_std"], units["vs30_std"] = posterior.vs30_std, "m/s"
     attributes = {"content": "uncertainty", "eigenvalues": posterior.spectrum[:4000]}

@@ -9,6 +9,7 @@ from seistomo._base.formatting import rounded_text
 from seistomo.inversion.mask import MaskedParameterisation
 from seistomo.inversion.parameterisation import LogParameterisation, bounds_of
 from seistomo.model.files import UNITS
+from seistomo.model.logarithms import log_change
 from seistomo.model.model import LEAST_Q, Model, physics_of
 from seistomo.physics.base import QUALITIES
 
@@ -45,7 +46,7 @@ def fractions_on_bounds(
     They are fractions of the samples that `where` marks, or else of all the free ones.
     """
     return {
-        name: _fractions(values, low, high)
+        name: _fractions(name, values, low, high)
         for name, values, low, high in _bounded_values(
             unknowns, x, unknowns.free if where is None else where
         )
@@ -57,7 +58,7 @@ def fitted_q_on_bounds(unknowns: MaskedParameterisation, model: Model) -> dict[s
     logarithms = unknowns.parameterisation
     bounds = logarithms.bounds if isinstance(logarithms, LogParameterisation) else {}
     return {
-        name: _fractions(model[name][model[name] > 0], *bounds[name])
+        name: _fractions(name, model[name][model[name] > 0], *bounds[name])
         for name in physics_of(model).qualities
         if name in bounds
     }
@@ -80,11 +81,11 @@ def bound_warnings(
 
 
 def _fractions(
-    values: np.ndarray, low: np.ndarray | float, high: np.ndarray | float
+    name: str, values: np.ndarray, low: np.ndarray | float, high: np.ndarray | float
 ) -> BoundFractions:
-    with np.errstate(divide="ignore"):  # A lower bound may be 0.
-        factor = np.minimum(1 + _NEARNESS, np.divide(high, low) ** 0.1)
-    lower, upper = np.mean([values <= low * factor, values >= high / factor], axis=1).tolist()
+    margins = log_change(name, values, low), log_change(name, high, values)
+    nearness = np.minimum(np.log1p(_NEARNESS), 0.1 * log_change(name, high, low))
+    lower, upper = np.mean([margin <= nearness for margin in margins], axis=1).tolist()
     return BoundFractions(lower, upper)
 
 
@@ -108,8 +109,8 @@ def _message(parameterisation: LogParameterisation, name: str, side: str, is_unk
     bound = "the default one"
     remedy = f"{'Widen' if pair else 'Set'} `{RATIO if is_ratio else f'bounds[{name!r}]'}`"
     if pair:
-        value = max(pair[side == "upper"], LEAST_Q * is_q)
-        bound = rounded_text(value) + ("" if is_ratio or is_q else f" {UNITS[name]}")
+        value = max(pair[side == "upper"], LEAST_Q if is_q else -np.inf)
+        bound = rounded_text(value) + f" {UNITS.get(name, '1')}".removesuffix(" 1")
     if is_q and not is_unknown:
         otherwise = "keep it, because a Q that is free to go further can hide errors in velocity"
     elif is_q:

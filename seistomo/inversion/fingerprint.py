@@ -137,6 +137,8 @@ def _unknowns(objective: Objective) -> Iterator[str | np.ndarray]:
         yield repr(parameterisation.vp_over_vs)
         if parameterisation.density_exponent:
             yield repr(("density_exponent", parameterisation.density_exponent))
+        if parameterisation.anisotropy != "thomsen":
+            yield repr(("anisotropy", parameterisation.anisotropy))
     else:
         yield code_hash(parameterisation)
     if mask is None or isinstance(mask, FixedAbove):
@@ -150,6 +152,7 @@ def _regularisation(plan: Plan) -> Iterator[str]:
     if isinstance(prior, Prior):
         std = tuple(sorted(prior.given_std.items()))
         yield _PRIOR_FORMAT.format(prior.kind, std, prior.lengths, *rule)
+        yield from map(repr, sorted(prior.correlations.items()))
     elif prior is not None:
         yield code_hash(prior, rule)
 

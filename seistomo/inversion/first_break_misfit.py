@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from seistomo._base.errors import InputError
 from seistomo.model.files import Arrays
-from seistomo.model.model import Model, physics_of
+from seistomo.model.model import Model, anisotropy, physics_of
 from seistomo.traveltime.eikonal import EikonalSolver
 from seistomo.traveltime.misfit import HUBER_THRESHOLD, huber_loss
 from seistomo.traveltime.picks import FirstBreaks
@@ -23,6 +24,11 @@ class FirstBreakMisfit:
     """
 
     def __init__(self, picks: FirstBreaks, start: Model):
+        if anisotropy(start):
+            raise InputError(
+                "The eikonal solver is isotropic, and the model is not. Invert the waveforms "
+                "alone: set `first_break_weight` to 0."
+            )
         self.picks = picks
         self._solver = EikonalSolver(start, picks.source_positions, picks.station_positions)
         self.parameter = physics_of(start).velocities[0]

@@ -40,9 +40,9 @@ def interface_shifts(
 
     Moving the ground by w changes each log velocity m by -w dm/dz.
     """
-    velocities = physics_of(model).velocities
+    velocities, flat = (*physics_of(model).velocities, "vph", "vsh"), np.zeros(model.shape)
     slopes = np.array(
-        [np.gradient(_logarithm(model, n), axis=-1) * (n in velocities) for n in names]
+        [np.gradient(_logarithm(model, n), axis=-1) if n in velocities else flat for n in names]
     )
     slopes[..., -2:] = 0  # The base of the model is no interface.
     strength = smooth(smooth((slopes**2).sum(axis=0), widths), widths)

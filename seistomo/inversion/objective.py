@@ -29,7 +29,7 @@ from seistomo.inversion.first_break_misfit import FirstBreakMisfit
 from seistomo.inversion.mask import Mask, MaskedParameterisation
 from seistomo.inversion.objective_terms import ObjectiveTerms
 from seistomo.inversion.observations import Observations, complete_settings, match_to_survey
-from seistomo.inversion.parameterisation import LogParameterisation, Parameterisation
+from seistomo.inversion.parameterisation import LogParameterisation, Parameterisation, mixing_of
 from seistomo.inversion.preconditioner import choose_preconditioner
 from seistomo.inversion.regularisation import (
     PenaltyFunction,
@@ -467,7 +467,8 @@ class Objective:
                 "`parameterisation`, give `regularisation` as a function of its unknowns."
             )
         wavelength = self.unpicked_misfit.wavelength(unknowns.start)
-        return self.regularisation.on_grid(unknowns.start, unknowns.names, wavelength)
+        mixing = mixing_of(self.parameterisation, unknowns.names)
+        return self.regularisation.on_grid(unknowns.start, unknowns.names, wavelength, mixing)
 
     @cached_property
     def first_break_term(self) -> FirstBreakMisfit | None:

@@ -11,11 +11,19 @@ from math import inf
 
 import numpy as np
 
+from seistomo._base.arguments import check_choice
 from seistomo._base.autodiff import Variable, second_order_product, vector_jacobian_product
 from seistomo._base.errors import InputError, listed, suggestion
-from seistomo.model.files import UNITS, Arrays
+from seistomo.inversion.anisotropic_unknowns import (
+    PARAMETER_SETS,
+    anellipticity_terms,
+    parameter_mixing,
+)
+from seistomo.model.files import UNITS, Arrays, without_aliases
+from seistomo.model.logarithms import after_log_change, is_additive, log_change
 from seistomo.model.model import LEAST_Q, Model, physics_of, water
 from seistomo.model.validation import check_physical
+from seistomo.physics.anisotropy import ALIASES, ANGLES, THOMSEN
 from seistomo.physics.base import QUALITIES
 from seistomo.physics.elastic import LEAST_VP_OVER_VS
 
@@ -23,6 +31,9 @@ _log = logging.getLogger(__name__)
 
 _DEFAULT_RANGE = 4.0
 """Without bounds, a parameter may rise or fall by this factor."""
+
+_THOMSEN_RANGE, _ANGLE_RANGE = (-0.25, 1.0), 90.0
+"""Without bounds, Thomsen's parameters stay within these, and an angle within this of its start."""
 
 _NARROWEST_ZONE, _WIDEST_ZONE = 1e-4, 0.03
 """The zone inside a bound over which a logarithm saturates. It stops short of the start."""
@@ -185,12 +196,13 @@ class LogParameterisation(Parameterisation):
     Logarithms give every parameter one scale, whatever its unit. Within 3% of a bound the value
     saturates smoothly, so every array of unknowns is a valid model and the optimiser needs no
     constraints. Holding single samples on a bound would put speckle into smooth updates. Water
-    stays as it is.
+    stays as it is. For Thomsen's epsilon the logarithm is log(1 + 2 epsilon) / 2, and likewise for
+    delta and gamma. For an angle it is the angle in radians. In a fluid, delta stays below epsilon.
 
     Parameters
     ----------
     parameters : sequence of str, optional
-        The parameters to invert for, from vp, vs, rho, qp and qs. The default is the velocities.
+        The parameters to invert for, from those of the model. The default is vp and vs.
     bounds : mapping of str to (float, float), optional
         The lowest and highest value of each parameter, in SI units. The default is a factor of 4
         from the start. A starting model beyond its bounds is clipped to them, with a warning.
@@ -199,6 +211,11 @@ class LogParameterisation(Parameterisation):
     density_exponent : float
         The density changes as this power of vp. The default leaves it as it is, and 0.25 is the
         relation of Gardner and others (1974). `parameters` must then name vp, and not rho.
+    anisotropy : {"thomsen", "nmo", "horizontal"}
+        The three quantities that are independent in the updates and in a `Prior`. "thomsen" is vp,
+        epsilon and delta. "nmo" is the NMO velocity, the anellipticity and delta, which suits
+        reflections. "horizontal" is the horizontal velocity, epsilon and the anellipticity, which
+        suits diving waves.
 
     Examples
     --------
@@ -213,10 +230,14 @@ class LogParameterisation(Parameterisation):
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     vp_over_vs: tuple[float, float] = (1.25, inf)
     density_exponent: float = 0.0
+    anisotropy: str = "thomsen"
 
     def __post_init__(self) -> None:
+        check_choice("anisotropy", self.anisotropy, PARAMETER_SETS)
+        object.__setattr__(self, "bounds", without_aliases(self.bounds, "`bounds`"))
         for name, pair in {**self.bounds, "vp_over_vs": self.vp_over_vs}.items():
-            if np.shape(pair) != (2,) or not 0 <= pair[0] < pair[1]:
+            least = -inf if is_additive(name) else 0
+            if np.shape(pair) != (2,) or not least <= pair[0] < pair[1]:
                 raise InputError(f"The `bounds` of {name} are {pair!r}. Give (lowest, highest).")
         for name in (each for each in self.bounds if each not in UNITS):
             raise InputError(f"`bounds` names {name}. {suggestion(name, UNITS)}")
@@ -269,16 +290,28 @@ class LogParameterisation(Parameterisation):
         if ratio_limits and "vp" in logarithms and "vs" in logarithms:
             ratio = logarithms["vp"] - logarithms["vs"]
             logarithms["vp"] += (_saturate(ratio, *ratio_limits) - ratio) * is_rock
+        signs, room = anellipticity_terms(start, list(limits))
+        for name in list(signs)[:1]:
+            change = sum((logarithms[n] * signs[n] for n in signs), Variable(0.0))
+            logarithms[name] += (_saturate(change, -room, room + 20) - change) * signs[name]
         if self.density_exponent:
             logarithms["rho"] = logarithms["vp"] * self.density_exponent
-        return {name: each.exp() * start[name] for name, each in logarithms.items()}
+        return {n: after_log_change(n, start[n], each) for n, each in logarithms.items()}
 
 
 def parameter_names(parameterisation: Parameterisation, start: Model) -> list[str]:
     """Return the names of the parameters that a parameterisation changes in a model."""
     given = parameterisation.parameters
     names = physics_of(start).velocities if given is None else given
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
+    names = [names] if isinstance(names, str) else names
+    return list(dict.fromkeys(ALIASES.get(name, name) for name in names))
+
+
+def mixing_of(parameterisation: Parameterisation, names: Sequence[str]) -> np.ndarray:
+    """Return the matrix from the quantities that are independent to the named logarithms."""
+    if isinstance(parameterisation, LogParameterisation):
+        return parameter_mixing(parameterisation.anisotropy, names)
+    return np.eye(len(names))
 
 
 def tied_parameters(parameterisation: Parameterisation, start: Model) -> list[str]:
@@ -295,8 +328,13 @@ def tied_parameters(parameterisation: Parameterisation, start: Model) -> list[st
 
 def bounds_of(logarithms: LogParameterisation, name: str, start: np.ndarray) -> _Limits:
     """Return a parameter's given bounds, or else the default ones around its starting values."""
-    low, high = logarithms.bounds.get(name, (start / _DEFAULT_RANGE, start * _DEFAULT_RANGE))
-    return np.maximum(low, LEAST_Q if name in QUALITIES.values() else 0), np.asarray(high)
+    default = start / _DEFAULT_RANGE, start * _DEFAULT_RANGE
+    if name in ANGLES:
+        default = start - _ANGLE_RANGE, start + _ANGLE_RANGE
+    elif name in THOMSEN:
+        default = np.minimum(start, _THOMSEN_RANGE[0]), np.maximum(start, _THOMSEN_RANGE[1])
+    low, high = logarithms.bounds.get(name, default)
+    return np.maximum(low, LEAST_Q if name in QUALITIES.values() else -inf), np.asarray(high)
 
 
 def difference_step(x: np.ndarray, direction: np.ndarray) -> float:
@@ -316,7 +354,8 @@ def _limits(
     for name in parameter_names(logarithms, start):
         value = np.where(is_rock, start[name], 1)
         low, high = bounds_of(logarithms, name, value)
-        limits[name] = np.log(np.clip(low / value, 1e-3, 1)), np.log(np.clip(high / value, 1, 1e3))
+        down, up = (log_change(name, bound, value) for bound in (low, high))
+        limits[name] = down.clip(np.log(1e-3), 0), up.clip(0, np.log(1e3))
     if not {"vp", "vs"} <= set(physics_of(start).velocities):
         return limits, None, is_rock
 

@@ -18,7 +18,7 @@ from scipy import ndimage
 from seistomo._base.linear import Linear, scaling
 from seistomo.inversion.interface_updates import UpdateShape, interface_shifts, layer_updates
 from seistomo.inversion.mask import MaskedParameterisation
-from seistomo.inversion.parameterisation import LogParameterisation
+from seistomo.inversion.parameterisation import LogParameterisation, mixing_of
 from seistomo.inversion.regularisation import Matern, Regularisation
 from seistomo.model.model import Model, has_surface_waves
 from seistomo.optimize.optimiser import Iterate
@@ -106,7 +106,8 @@ def choose_preconditioner(
         # of whole layers reach them, as any other would leave a thin fast layer there.
         scales = [replace(s, depth_range=min(s.depth_range, 0.45 * depth[-1])) for s in scales]
     boost = _boost(parameterisation, illumination, scales[0], water_level)
-    mixing = _mixing(parameterisation.names, vp_vs_correlation)
+    names = parameterisation.names
+    mixing = mixing_of(parameterisation.parameterisation, names) @ _mixing(names, vp_vs_correlation)
     shapes = [
         UpdateShape(boost * np.exp(-((depth / s.depth_range) ** 2) / 2), s.widths(model), mixing)
         for s in scales

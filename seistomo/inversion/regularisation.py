@@ -7,7 +7,7 @@ correlation lengths, so its value does not depend on the grid.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 
 import numpy as np
@@ -15,15 +15,21 @@ from scipy import linalg, sparse
 
 from seistomo._base.arguments import check_choice, check_positive
 from seistomo._base.errors import InputError
-from seistomo._base.linear import Linear, along
+from seistomo._base.linear import Linear, along, scaling
 from seistomo.inversion.parameterisation import difference_step
-from seistomo.model.files import UNITS
+from seistomo.model.files import UNITS, without_aliases
 from seistomo.model.model import Model, has_surface_waves
+from seistomo.physics.anisotropy import ALIASES, ANISOTROPY, THOMSEN
 from seistomo.physics.base import QUALITIES
 
 _TV_SMOOTHING = 0.1
 """The gradient, in standard deviations per length, below which total variation is quadratic."""
 
+_DEFAULT_STD = dict.fromkeys(UNITS, 0.2) | dict.fromkeys(QUALITIES.values(), 0.7)
+_DEFAULT_STD |= dict.fromkeys((*THOMSEN, "eta"), 0.1)
+
+ISOTROPIC_PARAMETERS = tuple(name for name in UNITS if name not in ANISOTROPY)
+"""The parameters to which a single `std` applies."""
 
 PenaltyFunction = Callable[[np.ndarray], tuple[float, np.ndarray]]
 """It maps the unknowns to a penalty and its gradient."""
@@ -93,9 +99,15 @@ class Prior:
         also damps the gradient, and "total-variation" allows sharp interfaces.
     std : float or mapping of str to float, optional
         The relative change that is expected of each parameter. The default is 0.2, or 0.7 for Q.
+        For Thomsen's parameters and eta it is 0.1, and for an angle it is in radians. One number
+        applies to vp, vs, rho, qp and qs.
     lengths : float or (float, float), optional
         The lateral and vertical correlation lengths in metres. The default is 3 and 0.75 shortest
         wavelengths where there are surface waves, and otherwise 2 and 1.
+    correlations : mapping of (str, str) to float, optional
+        The correlation between the changes in each of some pairs of parameters, which ties them
+        together. With ``{("epsilon", "delta"): 0.9}``, delta follows epsilon wherever the data do
+        not say otherwise.
 
     Notes
     -----
@@ -118,9 +130,15 @@ class Prior:
     kind: str = "matern"
     std: float | Mapping[str, float] | None = None
     lengths: float | tuple[float, float] | None = None
+    correlations: Mapping[tuple[str, str], float] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         check_choice("kind", self.kind, PRIORS)
+        if np.linalg.eigvalsh(self._correlation_matrix(list(UNITS)))[0] < 1e-6:
+            raise InputError(
+                "The `correlations` contradict each other, or tie two parameters completely. Bring "
+                "them nearer to 0."
+            )
         for name, value in self.given_std.items():
             check_choice("std", name, UNITS)
             check_positive("std", value)
@@ -134,10 +152,31 @@ class Prior:
         """The standard deviation of each parameter for which one was given."""
         if self.std is None:
             return {}
-        return self.std if isinstance(self.std, Mapping) else dict.fromkeys(UNITS, self.std)
+        if isinstance(self.std, Mapping):
+            return without_aliases(self.std, "`std`")
+        return dict.fromkeys(ISOTROPIC_PARAMETERS, self.std)
+
+    def _correlation_matrix(self, names: Sequence[str]) -> np.ndarray:
+        """Return the correlations between some parameters, and refuse any that cannot be one."""
+        matrix = np.eye(len(names))
+        for given, value in self.correlations.items():
+            pair = {ALIASES.get(name, name) for name in given}
+            if len(pair) != 2 or not pair <= set(UNITS) or not -1 < value < 1:
+                raise InputError(
+                    f"`correlations` gives {value!r} for {given!r}. Give a number between -1 and 1 "
+                    "for two different parameters."
+                )
+            if pair <= set(names):
+                first, second = map(names.index, pair)
+                matrix[first, second] = matrix[second, first] = value
+        return matrix
 
     def on_grid(
-        self, model: Model, names: Sequence[str], wavelength: float
+        self,
+        model: Model,
+        names: Sequence[str],
+        wavelength: float,
+        mixing: np.ndarray | None = None,
     ) -> "GridRegularisation":
         """Return this prior as a penalty on the logarithms of some parameters of a model.
 
@@ -149,6 +188,8 @@ class Prior:
             The parameters, in the order of the unknowns' first axis.
         wavelength : float
             The shortest wavelength in metres, from which the default `lengths` follow.
+        mixing : numpy.ndarray, optional
+            The matrix from the quantities that `std` and `correlations` describe to the unknowns.
 
         Returns
         -------
@@ -158,9 +199,13 @@ class Prior:
         in_wavelengths = (3, 0.75) if has_surface_waves(model) else (2, 1)
         pair = self.lengths or np.multiply(in_wavelengths, wavelength)
         lengths = np.repeat(pair, [len(model.shape) - 1, 1]).tolist()
-        std = [self.given_std.get(n, 0.7 if n in QUALITIES.values() else 0.2) for n in names]
+        std = np.array([self.given_std.get(name, _DEFAULT_STD[name]) for name in names])
+        factor = std[:, None] * np.linalg.cholesky(self._correlation_matrix(names))
+        factor = factor if mixing is None else mixing @ factor
+        std = np.linalg.norm(factor, axis=1)
+        ties = factor / std[:, None] if np.count_nonzero(factor) > len(names) else None
         shaped = np.reshape(std, (-1, *[1] * len(model.shape)))
-        return PRIORS[self.kind](list(model.coordinates.values()), lengths, shaped)
+        return PRIORS[self.kind](list(model.coordinates.values()), lengths, shaped, ties)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +257,8 @@ class GridRegularisation(Regularisation):
     """The correlation length along each axis."""
     std: np.ndarray
     """The standard deviation of each parameter, as [parameter, 1, ...]."""
+    ties: np.ndarray | None = None
+    """A matrix whose product with its transpose holds the correlations between the parameters."""
 
     def penalty(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """Return the quadratic penalty x . H x / 2, and its gradient H x."""
@@ -221,6 +268,16 @@ class GridRegularisation(Regularisation):
     @abstractmethod
     def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
         """Return the Hessian-vector product, from which a quadratic penalty follows."""
+
+    @cached_property
+    def _untying(self) -> Linear:
+        """The map that makes correlated fields [parameter, *grid] independent."""
+        return _across_parameters(None if self.ties is None else np.linalg.inv(self.ties))
+
+    @cached_property
+    def _standardising(self) -> Linear:
+        """The map from the unknowns to independent fields of unit variance."""
+        return scaling(1 / self.std) >> self._untying
 
     @cached_property
     def _axes(self) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -276,7 +333,7 @@ class GaussianField(GridRegularisation):
     def sqrt_covariance(self) -> Linear:
         """The factor L of the covariance, which turns white noise into a sample of the prior."""
         modes, spectrum, scale = self._eigenmodes
-        return Linear(
+        return _across_parameters(self.ties) >> Linear(
             lambda w: scale * _kronecker_product(modes, spectrum * w),
             lambda x: spectrum * _kronecker_product([each.T for each in modes], scale * x),
         )
@@ -286,10 +343,11 @@ class GaussianField(GridRegularisation):
         """The inverse of L, which turns a sample of the prior into white noise."""
         modes, spectrum, scale = self._eigenmodes
         transposed = [each.T for each in modes]
-        return Linear(
+        untied = Linear(
             lambda x: _kronecker_product(transposed, self._volumes * x / scale) / spectrum,
             lambda w: self._volumes / scale * _kronecker_product(modes, w / spectrum),
         )
+        return untied >> self._untying
 
     @cached_property
     def _eigenmodes(self) -> tuple[list[np.ndarray], np.ndarray, np.ndarray]:
@@ -322,7 +380,7 @@ class Tikhonov(GaussianField):
     """Zeroth-order Tikhonov regularisation (damping): the integral of u^2 / 2, with u = x / std."""
 
     def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
-        return self._volumes * direction / self.std**2
+        return self._standardising.transpose(self._volumes * self._standardising.apply(direction))
 
     def _spectrum(self, eigenvalues: np.ndarray) -> np.ndarray:
         return np.ones_like(eigenvalues)
@@ -332,10 +390,9 @@ class H1(GaussianField):
     """Damping and smoothing: the integral of (u^2 + |grad u|^2) / 2, with u = x / std."""
 
     def hessian_product(self, x: np.ndarray, direction: np.ndarray, exact: bool) -> np.ndarray:
-        roughness = sum(
-            each.transpose(self._volumes * each.apply(direction)) for each in self._derivatives
-        )
-        return (self._volumes * direction + roughness) / self.std**2
+        u = self._standardising.apply(direction)
+        roughness = sum(each.transpose(self._volumes * each.apply(u)) for each in self._derivatives)
+        return self._standardising.transpose(self._volumes * u + roughness)
 
     def _spectrum(self, eigenvalues: np.ndarray) -> np.ndarray:
         return (1 + eigenvalues) ** -0.5
@@ -357,11 +414,12 @@ class TotalVariation(GridRegularisation):
         if exact:
             perturbation -= gradient * (gradient * perturbation).sum(axis=0) / norm**2
         fluxes = zip(self._derivatives, self._volumes * perturbation / norm, strict=True)
-        return sum(each.transpose(flux) for each, flux in fluxes) / self.std
+        return self._standardising.transpose(np.sum([d.transpose(f) for d, f in fluxes], axis=0))
 
     def _spatial_gradient(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return grad u as [axis, parameter, *grid], and its smoothed norm."""
-        gradient = np.array([each.apply(x / self.std) for each in self._derivatives])
+        u = self._standardising.apply(x)
+        gradient = np.array([each.apply(u) for each in self._derivatives])
         return gradient, np.sqrt((gradient**2).sum(axis=0) + _TV_SMOOTHING**2)
 
 
@@ -393,6 +451,13 @@ PRIORS: dict[str, type[GridRegularisation]] = {
     "h1": H1,
     "total-variation": TotalVariation,
 }
+
+
+def _across_parameters(matrix: np.ndarray | None) -> Linear:
+    """Return the product with a matrix along the first axis, or else the identity."""
+    if matrix is None:
+        return Linear(lambda x: x, lambda y: y)
+    return Linear(lambda x: np.tensordot(matrix, x, 1), lambda y: np.tensordot(matrix.T, y, 1))
 
 
 def _forward_difference(size: int) -> sparse.dia_array:

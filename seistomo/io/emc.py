@@ -16,9 +16,10 @@ from scipy import ndimage
 from seistomo._base.errors import InputError, listed
 from seistomo._base.hdf5 import open_hdf5
 from seistomo.io.model_files import ModelFile
-from seistomo.io.table_cells import DENSITY, LENGTH, VELOCITY
+from seistomo.io.table_cells import ANGLE, DENSITY, LENGTH, VELOCITY
 from seistomo.io.text import parsing, read_start
 from seistomo.model.geography import EARTH_RADIUS, Projection
+from seistomo.physics.anisotropy import ANGLES, ANISOTROPY, THOMSEN
 
 _log = logging.getLogger(__name__)
 
@@ -27,7 +28,9 @@ FROM_SEA_LEVEL = "depth_from_sea_level"
 _AXES = ("longitude", "latitude", "depth")
 _ALIASES = {"lon": "longitude", "lat": "latitude", "density": "rho"}
 _UNITS = {"depth": LENGTH, "rho": DENSITY} | dict.fromkeys(("vp", "vpv", "vph"), VELOCITY)
-_UNITS |= dict.fromkeys(("vs", "vsv", "vsh"), VELOCITY)
+_UNITS |= dict.fromkeys(("vs", "vsv", "vsh"), VELOCITY) | dict.fromkeys(ANGLES, ANGLE)
+_NO_UNIT = dict.fromkeys(("", "1", "count", "none", "dimensionless", "unitless"), 1.0)
+_UNITS |= dict.fromkeys((*THOMSEN, "eta"), _NO_UNIT)
 _WORDS = {"kilo": "k", "centi": "c", "met(er|re)s?": "m", "grams?": "g", "sec(ond)?s?": "s"}
 _WORDS |= {" per ": "/", r"\s*/\s*": "/"}
 """The symbols of units that are spelt out."""
@@ -55,12 +58,16 @@ def is_emc(path: Path) -> bool:
 
 
 def read_emc(
-    path: Path, projection: Projection, spans: Mapping[str, tuple[float, float]]
+    path: Path,
+    projection: Projection,
+    spans: Mapping[str, tuple[float, float]],
+    anisotropic: bool = False,
 ) -> ModelFile:
     """Read an EMC model in SI units. Its attributes say whether its depths are from sea level.
 
     The model is projected onto x and y over the `spans`, and resampled at half its finest
-    horizontal spacing. It keeps its own depths. A 2-D model is the section along y = 0.
+    horizontal spacing. It keeps its own depths. A 2-D model is the section along y = 0. Unless it
+    is to be `anisotropic`, radial anisotropy is replaced by its Voigt average.
     """
     with parsing(path, "netCDF"):
         variables = _variables(path)
@@ -102,7 +109,7 @@ def read_emc(
         )
 
     parameters = {}
-    for name, values in _parameters(path, variables).items():
+    for name, values in _parameters(path, variables, anisotropic).items():
         filled = _filled(path, name, values[np.ix_(*orders)])
         columns = scipy.interpolate.RegularGridInterpolator((longitude, latitude), filled)(clipped)
         parameters[name] = columns if "y" in spans else columns[:, 0]
@@ -140,14 +147,22 @@ def _variables(path: Path) -> dict[str, _Variable]:
         }
 
 
-def _parameters(path: Path, variables: Mapping[str, _Variable]) -> dict[str, np.ndarray]:
-    """Return the isotropic parameters in SI units, each as [longitude, latitude, depth]."""
+def _parameters(
+    path: Path, variables: Mapping[str, _Variable], anisotropic: bool
+) -> dict[str, np.ndarray]:
+    """Return the parameters in SI units, each as [longitude, latitude, depth]."""
     found = {
         name: _in_si(path, name, each).transpose([each.dimensions.index(axis) for axis in _AXES])
         for name, each in variables.items()
-        if name in _UNITS and sorted(each.dimensions) == sorted(_AXES)
+        if name in _UNITS
+        and sorted(each.dimensions) == sorted(_AXES)
+        and (anisotropic or name not in ANISOTROPY or name in ("vph", "vsh"))
     }
     for name, weight in _VOIGT_WEIGHTS.items():
+        if anisotropic and {name + "v", name + "h"} <= set(found):
+            found[name] = found.pop(name + "v")
+            _log.info(f"{path}: the model keeps the anisotropy of {name}v and {name}h.")
+            continue
         pair = [found.pop(name + end) for end in "vh" if name + end in found]
         if pair and name not in found:
             _log.info(f"{path}: {name} is the Voigt average of the anisotropic velocities given.")

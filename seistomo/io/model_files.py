@@ -14,10 +14,11 @@ import numpy as np
 
 from seistomo._base.errors import InputError
 from seistomo._base.linear import interpolation
-from seistomo.io.table_cells import DENSITY, LENGTH, VELOCITY, parse_number
+from seistomo.io.table_cells import ANGLE, DENSITY, LENGTH, VELOCITY, parse_number
 from seistomo.io.tables import Columns, Row, read_table
 from seistomo.io.text import read_start, read_text
-from seistomo.model.files import UNITS, Arrays, read_gridded
+from seistomo.model.files import INPUT_UNITS, Arrays, read_gridded, without_aliases
+from seistomo.physics.anisotropy import ANGLES, THOMSEN
 
 _COLUMNS: Columns = {
     "depth": LENGTH,
@@ -27,6 +28,9 @@ _COLUMNS: Columns = {
     "qp": {},
     "qs": {},
     "x": LENGTH,
+    **dict.fromkeys(("vpv", "vph", "vsv", "vsh"), VELOCITY),
+    **{name: {} for name in (*THOMSEN, "eta")},
+    **dict.fromkeys(ANGLES, ANGLE),
 }
 
 
@@ -80,7 +84,7 @@ def _read_taup(path: Path) -> ModelFile:
 def _read_depth_table(path: Path) -> ModelFile:
     """Read a 1-D profile, or one profile for each x if the table has such a column."""
     rows = read_table(path, _COLUMNS, required=("depth",))
-    names = [name for name in UNITS if any(name in row for row in rows)]
+    names = [name for name in INPUT_UNITS if any(name in row for row in rows)]
     profiles: dict[float, list[Row]] = defaultdict(list)
     has_x = any("x" in row for row in rows)
     for row in rows:
@@ -88,12 +92,15 @@ def _read_depth_table(path: Path) -> ModelFile:
     tables = {x: _profile(profiles[x], names) for x in sorted(profiles)}
     if len(tables) == 1:
         [(depths, *columns)] = tables.values()
-        return ModelFile({"depth": depths}, dict(zip(names, columns, strict=True)), is_table=True)
+        parameters = without_aliases(dict(zip(names, columns, strict=True)), str(path))
+        return ModelFile({"depth": depths}, parameters, is_table=True)
     # A depth that any profile repeats is an interface, and stays repeated in the common depths.
     counts = reduce(or_, (Counter(table[0]) for table in tables.values()))
     depths = np.sort(list(counts.elements()))
     values = np.array([interpolation(table[0], depths) @ table[1:].T for table in tables.values()])
-    parameters = dict(zip(names, values.transpose(2, 0, 1), strict=True))
+    parameters = without_aliases(
+        dict(zip(names, values.transpose(2, 0, 1), strict=True)), str(path)
+    )
     return ModelFile({"x": np.array(list(tables)), "depth": depths}, parameters, is_table=True)
 
 

@@ -7,7 +7,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from math import isfinite
+from math import degrees, isfinite
 from unicodedata import normalize
 
 from dateutil import parser
@@ -16,6 +16,7 @@ LENGTH = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "feet": 0.3
 LENGTH |= dict.fromkeys(("metre", "metres", "meter", "meters"), 1.0)
 VELOCITY = {f"{unit}/s": factor for unit, factor in LENGTH.items()}
 DENSITY = {"kg/m3": 1.0, "g/cm3": 1e3, "g/cc": 1e3, "t/m3": 1e3}
+ANGLE = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0, "rad": degrees(1)}
 FORCE = {"n": 1.0, "n/m": 1.0, "kn": 1e3, "kn/m": 1e3, "dyne": 1e-5}
 TIME = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 TIME |= dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), 1e-3)

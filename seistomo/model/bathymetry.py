@@ -13,6 +13,7 @@ from seistomo._base.arguments import check_positive
 from seistomo._base.errors import InputError
 from seistomo.model.model import Model, physics_of, water
 from seistomo.model.topography import Topography, elevations_on
+from seistomo.physics.anisotropy import ANGLES, ANISOTROPY, isotropic_value
 
 _log = logging.getLogger(__name__)
 
@@ -144,11 +145,12 @@ def with_water(
             f"{depths[-1]:g} m. If that is in kilometres, give it in metres."
         )
     values = {"vp": velocity, "vs": 0.0, "rho": WATER_DENSITY}
+    values |= {n: isotropic_value(n, values) for n in ANISOTROPY if n not in ANGLES}
     wet = water_fractions(model, bathymetry)
     if all(np.allclose(model[n][wet == 1], values[n]) for n in physics.velocities):
         wet = np.floor(wet)  # The samples that the floor cuts have been mixed before.
     parameters = {
-        name: wet * values.get(name, _LOSSLESS_Q) + (1 - wet) * each
+        name: each if name in ANGLES else wet * values.get(name, _LOSSLESS_Q) + (1 - wet) * each
         for name, each in model.parameters.items()
     }
     return replace(model, parameters=parameters)

@@ -13,6 +13,7 @@ from seistomo._base.optional import import_extra
 from seistomo.model.files import (
     AXES,
     BELOW_INVESTIGATION,
+    INPUT_UNITS,
     INVESTIGATION_DEPTH,
     UNITS,
     Arrays,
@@ -31,6 +32,7 @@ _SPELLINGS = {
     "m/s": ("ms-1", "m.s-1"),
     "kg/m3": ("kgm-3", "kg.m-3"),
     "1": ("", "count", "dimensionless"),
+    "degrees": ("degree", "deg"),
 }
 """Other spellings of each SI unit, with any spaces and exponent signs removed."""
 
@@ -68,7 +70,7 @@ def unpack(dataset: xarray.Dataset) -> tuple[Arrays, Arrays, Topography | None]:
             "depth, and in 3-D y, in metres: rename or assign them."
         )
     dataset = _with_known_names(dataset)
-    for name, unit in (UNITS | dict.fromkeys([*axes, "elevation"], "m")).items():
+    for name, unit in (INPUT_UNITS | dict.fromkeys([*axes, "elevation"], "m")).items():
         found = str(dataset[name].attrs.get("units", unit)) if name in dataset else unit
         plain = "".join(c for c in found.lower() if c not in " ^*")
         if plain not in (unit, *_SPELLINGS[unit]):
@@ -81,7 +83,7 @@ def unpack(dataset: xarray.Dataset) -> tuple[Arrays, Arrays, Topography | None]:
         dataset = dataset.sortby(axes)
 
     parameters = {}
-    for name in (each for each in UNITS if each in dataset):
+    for name in (each for each in INPUT_UNITS if each in dataset):
         if others := set(dataset[name].dims) - set(axes):
             raise InputError(
                 f"In the `dataset`, {name} also varies along {listed(others)}. Select one value."
@@ -102,7 +104,7 @@ def investigation_in(dataset: xarray.Dataset) -> InvestigationDepth | None:
 
 def _with_known_names(dataset: xarray.Dataset) -> xarray.Dataset:
     """Put the names of the parameters in lower case, and warn of any other variable."""
-    known, unused = [*UNITS, "elevation"], []
+    known, unused = [*INPUT_UNITS, "elevation"], []
     renamed: dict[str, Hashable] = {}
     marks = INVESTIGATION_DEPTH, BELOW_INVESTIGATION
     for variable in (each for each in dataset.data_vars if each not in marks):

@@ -12,13 +12,19 @@ from seistomo._base.files import replacing
 from seistomo._base.hdf5 import new_hdf5, open_hdf5
 from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography
+from seistomo.physics.anisotropy import ALIASES, ANISOTROPY, RADIAL
 from seistomo.physics.base import QUALITIES
 
-FORMAT_VERSION = 2
-"""Version 2 can hold Q and topography. A file with neither is written as version 1."""
+FORMAT_VERSION = 3
+"""Version 2 adds Q and topography, and 3 anisotropy. A file has the first version that holds it."""
 
 AXES = ("x", "y", "depth")
 UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "qp": "1", "qs": "1"}
+UNITS |= {"epsilon": "1", "delta": "1", "gamma": "1", "vph": "m/s", "vsh": "m/s", "eta": "1"}
+UNITS |= {"tilt": "degrees", "azimuth": "degrees"}
+
+INPUT_UNITS = UNITS | {alias: UNITS[name] for alias, name in ALIASES.items()}
+"""The unit for each name under which a parameter may be given."""
 
 INVESTIGATION_DEPTH, BELOW_INVESTIGATION = "investigation_depth", "below_investigation"
 """The datasets of the depth of investigation, and of the mark on each sample below it."""
@@ -31,6 +37,18 @@ def label(parameter: str) -> str:
     return parameter if UNITS[parameter] == "1" else f"{parameter} ({UNITS[parameter]})"
 
 
+def without_aliases(parameters: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    """Return parameters with vpv and vsv named vp and vs, and refuse one that is given twice."""
+    for alias, name in ALIASES.items():
+        both = [parameters[each] for each in (alias, name) if each in parameters]
+        if len(both) == 2 and not np.array_equal(*both):
+            raise InputError(
+                f"{origin} gives both {name} and {alias}, and they differ. Both mean the velocity "
+                "along the symmetry axis: give one."
+            )
+    return {ALIASES.get(name, name): values for name, values in parameters.items()}
+
+
 def write_gridded(
     path: Path,
     coordinates: Arrays,
@@ -40,13 +58,21 @@ def write_gridded(
     topography: Topography | None,
     investigation: InvestigationDepth | None = None,
 ) -> None:
-    """Write arrays [x, (y), depth] with their coordinates, units and any topography, atomically."""
-    version = FORMAT_VERSION if topography or set(values) & set(QUALITIES.values()) else 1
+    """Write arrays [x, (y), depth] with their coordinates, units and any topography, atomically.
+
+    With radial anisotropy, vp and vs are also written as vpv and vsv.
+    """
+    version = 2 if topography or set(values) & set(QUALITIES.values()) else 1
+    if {name.partition("_")[0] for name in values} & set(ANISOTROPY):
+        version = 3
     with replacing(path) as temporary, new_hdf5(temporary, track_order=True) as file:
         file.attrs.update(format_version=version, **attributes)
         marks = investigation_fields(investigation, coordinates)
         units = {**units, INVESTIGATION_DEPTH: "m", BELOW_INVESTIGATION: "1"}
         _write_arrays(file, coordinates, {**values, **marks}, units)
+        for alias, name in ALIASES.items() if set(RADIAL) & set(values) else ():
+            if name in values:
+                _write_arrays(file, coordinates, {alias: values[name]}, {alias: units[name]})
         file["depth"].attrs["positive"] = "down"
         if topography:
             axes = {f"topography_{axis}": each for axis, each in topography.coordinates.items()}
@@ -90,7 +116,7 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
                 raise InputError(f"{path} holds {article} {content}, not a model. Use model.h5.")
             if "x" not in file or "depth" not in file:
                 raise InputError(f"{path} lacks the dataset x or depth. Add both, in metres.")
-            for name, unit in (UNITS | dict.fromkeys(AXES, "m")).items():
+            for name, unit in (INPUT_UNITS | dict.fromkeys(AXES, "m")).items():
                 found = file[name].attrs.get("units", unit) if name in file else unit
                 if (found.decode() if isinstance(found, bytes) else found) != unit:
                     raise InputError(f"{path}: {name} is in {found}. Convert it to {unit}.")
@@ -101,7 +127,8 @@ def read_gridded(path: Path) -> tuple[Arrays, Arrays, dict[str, Any]]:
             coordinates = {axis: file[axis][()] for axis in AXES if axis in file}
             if investigation := _read_investigation(file, coordinates):
                 attributes[INVESTIGATION_DEPTH] = investigation
-            parameters = {name: file[name][()] for name in UNITS if name in file}
+            parameters = {name: file[name][()] for name in INPUT_UNITS if name in file}
+            parameters = without_aliases(parameters, str(path))
             return coordinates, parameters, attributes
     except OSError as error:
         raise InputError(
@@ -133,7 +160,7 @@ def read_labelled(
             for name, each in file.items()
             if len(shape) > 1
             and getattr(each, "shape", None) == shape
-            and name != BELOW_INVESTIGATION
+            and name not in (BELOW_INVESTIGATION, *ALIASES)
         }
         return coordinates, arrays, _read_topography(file), _read_investigation(file, coordinates)
 

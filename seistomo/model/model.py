@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,13 +20,15 @@ from seistomo.model.files import (
     UNITS,
     label,
     read_gridded,
+    without_aliases,
     write_gridded,
 )
 from seistomo.model.georeference import Georeference, from_attributes, to_attributes
 from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography, describe_axes
 from seistomo.physics import Physics, get_physics
-from seistomo.physics.base import QUALITIES
+from seistomo.physics.anisotropy import ALIASES, RADIAL
+from seistomo.physics.base import QUALITIES, VelocityRange
 
 if TYPE_CHECKING:
     import xarray
@@ -56,6 +59,11 @@ class Model:
         them, and for attenuation the quality factors `qp` and `qs`. Each is broadcast to the
         model's shape, so it may be one number or a depth profile. An acoustic model's default
         density is 1000 kg/m3. In an elastic model, samples with vs = 0 are water.
+
+        A transversely isotropic model also has some of Thomsen's `epsilon`, `delta` and `gamma`,
+        or else of PREM's `vph`, `eta` and `vsh`. `vp` and `vs` then hold along the symmetry axis,
+        and may be called `vpv` and `vsv`. The axis is vertical, unless `tilt` gives its angle from
+        the vertical and `azimuth` its direction clockwise from north, both in degrees.
     free_surface : bool
         Whether the top reflects as a free surface. If not, it absorbs.
     centre : (float, float), optional
@@ -95,6 +103,12 @@ class Model:
     def __post_init__(self) -> None:
         physics = get_physics(self.physics)
         object.__setattr__(self, "coordinates", _checked_coordinates(self.coordinates))
+        object.__setattr__(self, "parameters", without_aliases(self.parameters, "The model"))
+        for pair in (each for each in RADIAL.items() if set(each) <= set(self.parameters)):
+            raise InputError(
+                f"The model has both {pair[0]} and {pair[1]}, which describe the same modulus. "
+                "Give one."
+            )
         if len(self.coordinates) not in physics.dimensions:
             raise InputError(
                 f"{physics.name.upper()} waves decouple from the others only in 2-D. In 3-D, use "
@@ -121,7 +135,7 @@ class Model:
         object.__setattr__(self, "parameters", parameters)
 
     def __getitem__(self, parameter: str) -> np.ndarray:
-        return self.parameters[parameter]
+        return self.parameters[ALIASES.get(parameter, parameter)]
 
     def __repr__(self) -> str:
         samples = f"{' x '.join(map(str, self.shape))} samples of {', '.join(self.parameters)}"
@@ -153,6 +167,7 @@ class Model:
         1650.0
         """
         changed = {name: np.asarray(values) for name, values in parameters.items()}
+        changed = without_aliases(changed, "The call")
         return replace(self, parameters={**self.parameters, **changed})
 
     def save(self, path: str | Path) -> None:
@@ -272,7 +287,7 @@ class Model:
         q_frequency : float
             The frequency in Hz at which the velocities hold, if `qp` or `qs` are given.
         **parameters : array_like, shape (x, depth) or (x, y, depth)
-            `vp`, `vs`, `rho`, `qp` and `qs`, in SI units. All but one may be plain numbers.
+            Those that `Model` takes, in SI units. All but one may be plain numbers.
 
         Returns
         -------
@@ -464,7 +479,19 @@ def attenuates(model: Model) -> bool:
 def active_parameters(model: Model) -> tuple[str, ...]:
     """Return the names of the parameters that affect a model's seismograms."""
     physics = physics_of(model)
-    return physics.parameters + physics.qualities * attenuates(model)
+    return physics.parameters + physics.qualities * attenuates(model) + anisotropy(model)
+
+
+def anisotropy(model: Model) -> tuple[str, ...]:
+    """Return the parameters of anisotropy that affect a model's seismograms."""
+    physics = physics_of(model)
+    return tuple(name for name in physics.anisotropy(len(model.shape)) if name in model.parameters)
+
+
+def with_scaled_velocities(model: Model, factor: float) -> Model:
+    """Return a model in which all waves are faster by a factor."""
+    names = (name for name in active_parameters(model) if UNITS[name] == "m/s")
+    return model.replace(**{name: factor * model[name] for name in names})
 
 
 def water(model: Model) -> np.ndarray:
@@ -479,14 +506,26 @@ def reached_samples(model: Model, free: np.ndarray) -> np.ndarray:
     return within if within.any() else free
 
 
+def velocity_range(model: Model) -> VelocityRange:
+    """Return the velocities of the slowest and the fastest body wave at each sample."""
+    if anisotropy(model):
+        return _anisotropic_range(model)
+    return physics_of(model).velocity_range(model.parameters)
+
+
+@lru_cache(maxsize=2)
+def _anisotropic_range(model: Model) -> VelocityRange:
+    return physics_of(model).velocity_range(model.parameters)
+
+
 def lowest_velocity(model: Model) -> float:
     """Return the velocity of the slowest body wave, in m/s."""
-    return physics_of(model).lowest_velocity(model.parameters)
+    return float(velocity_range(model).slowest.min())
 
 
 def highest_velocity(model: Model) -> float:
     """Return the velocity of the fastest wave, in m/s."""
-    return physics_of(model).highest_velocity(model.parameters)
+    return float(velocity_range(model).fastest.max())
 
 
 def has_surface_waves(model: Model) -> bool:

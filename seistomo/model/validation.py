@@ -6,8 +6,21 @@ import numpy as np
 
 from seistomo._base.errors import InputError, InvalidModelError
 from seistomo.model.files import UNITS
-from seistomo.model.model import LEAST_Q, Model, attenuates, highest_velocity, physics_of, water
+from seistomo.model.model import (
+    LEAST_Q,
+    Model,
+    active_parameters,
+    anisotropy,
+    attenuates,
+    highest_velocity,
+    physics_of,
+    water,
+)
+from seistomo.physics.anisotropy import ANGLES
 from seistomo.physics.base import Violation
+
+_MOST = 7.0
+"""The largest of Thomsen's parameters or of eta. A larger one is probably a percentage."""
 
 
 def check_physical(model: Model, origins: Mapping[str, str] | None = None) -> None:
@@ -29,7 +42,7 @@ def check_units(model: Model, origins: Mapping[str, str] | None = None) -> None:
     """Refuse velocities that look like km/s, and densities that look like g/cm3."""
     physics = physics_of(model)
     origins = origins or dict.fromkeys(UNITS, "The model")
-    for name in physics.velocities:
+    for name in (each for each in active_parameters(model) if UNITS[each] == "m/s"):
         if 0 < (highest := model[name].max()) < 20:
             raise InputError(
                 f"{origins[name]}: {name} is at most {highest:g}, which looks like km/s. Give it "
@@ -82,4 +95,24 @@ def _rules(model: Model) -> Iterator[Violation]:
         allowed |= is_water & (name == "qs") & (model[name] >= 0)
         remedy = f"Give a finite Q of {LEAST_Q:g} or more, such as 10000 for no attenuation."
         yield Violation(name, ~allowed, remedy)
+    yield from _anisotropy_rules(model)
     yield from physics.violations(model.parameters, attenuates(model))
+
+
+def _anisotropy_rules(model: Model) -> Iterator[Violation]:
+    """Yield the range of each parameter of anisotropy. Water is isotropic, whatever they are."""
+    is_rock = ~water(model)
+    for name in anisotropy(model):
+        values = model[name]
+        yield Violation(name, ~np.isfinite(values), "Give a finite value everywhere.")
+        if name in ANGLES:
+            yield Violation(name, abs(values) > 360, "Give it in degrees, from -360 to 360.")
+        elif UNITS[name] == "m/s":
+            yield Violation(name, is_rock & (values <= 0), "Give a positive value in m/s.")
+        else:
+            least = 0.0 if name == "eta" else -0.5
+            remedy = f"Give a plain ratio, not a percentage, above {least:g} and up to {_MOST:g}."
+            yield Violation(name, is_rock & ((values <= least) | (values > _MOST)), remedy)
+    if len(model.shape) == 2 and "azimuth" in model.parameters:
+        remedy = "In 2-D the axis lies in the plane. Give 90 or 270, or a tilt of either sign."
+        yield Violation("azimuth", ~np.isclose(abs(model["azimuth"] - 180), 90), remedy)

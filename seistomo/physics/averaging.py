@@ -4,6 +4,7 @@ The solver provides these operations on its own grid. A `staggering` names the a
 quantity lies half a cell from the nodes, and `axes` those over which the average is taken.
 """
 
+from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
@@ -44,14 +45,14 @@ class FluidSolidAverages(Protocol):
 
 
 def scalar_coefficients(
-    cells: CellAverages, mass: Variable, modulus: Variable
+    cells: CellAverages, mass: Variable, moduli: Mapping[str, Variable]
 ) -> dict[str, Variable]:
-    """Return the coefficients of mass u'' = div(modulus grad u).
+    """Return the coefficients of mass u'' = div(modulus grad u), with a modulus for each axis.
 
     Moduli add in series along their own axis, and in parallel across it.
     """
     coefficients = {"u": 1 / cells.arithmetic(mass, "")}
     for axis in cells.axes:
-        in_series = cells.harmonic(modulus, axis, axis)
+        in_series = cells.harmonic(moduli[axis], axis, axis)
         coefficients[f"c{axis}"] = cells.arithmetic(in_series, axis, cells.axes.replace(axis, ""))
     return coefficients

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 
 from seistomo._base.autodiff import Variable
+from seistomo.physics.anisotropy import Values, as_thomsen
 from seistomo.physics.averaging import CellAverages, FluidSolidAverages
 
 QUALITIES = {"vp": "qp", "vs": "qs"}
@@ -21,6 +22,15 @@ class Violation(NamedTuple):
     parameter: str
     is_broken: np.ndarray
     remedy: str
+
+
+class VelocityRange(NamedTuple):
+    """The body waves' extreme phase velocities at each sample, over all directions, in m/s."""
+
+    slowest: np.ndarray
+    fastest: np.ndarray
+    oblique_excess: float
+    """A bound on the ratio of the fastest to the velocity that a cell's largest modulus gives."""
 
 
 class Physics(ABC):
@@ -43,6 +53,8 @@ class Physics(ABC):
     dimensions: ClassVar[tuple[int, ...]] = (2, 3)
     kernel_family: ClassVar[str] = "scalar"
     """The equation in the kernels that steps this physics."""
+    anisotropic_family: ClassVar[str] = "scalar"
+    """The same for an anisotropic model."""
     free_surface: ClassVar[Literal["traction-free", "pressure-free"]] = "traction-free"
     """The boundary condition at a free surface."""
     velocity_coefficients: ClassVar[Literal["moduli", "masses"]] = "moduli"
@@ -112,19 +124,62 @@ class Physics(ABC):
         Parameters
         ----------
         parameters : mapping of str to Variable
-            The model's parameters at the quadrature points, as autodiff variables.
+            The model's parameters at the quadrature points, as autodiff variables. Any anisotropy
+            is in Thomsen's parameters, and in 2-D the tilt is toward +x.
         cells : CellAverages
             It takes arithmetic and harmonic means over the cells of any staggering.
         interface : FluidSolidAverages or None
             It averages the cells that a fluid-solid interface cuts, if the model has water.
         curvilinear : bool
-            Whether the grid follows topography.
+            Whether the free surface has the weak closure, as it has under topography.
 
         Returns
         -------
         dict of str to Variable
             The coefficients, by the names that the kernel's equation uses.
         """
+
+    def anisotropy(self, dimensions: int) -> tuple[str, ...]:
+        """Return the parameters of anisotropy that these waves feel.
+
+        Parameters
+        ----------
+        dimensions : {2, 3}
+            The number of the model's axes.
+        """
+        return ()
+
+    def anisotropy_in(self, parameters: Parameters) -> tuple[str, ...]:
+        """Return those that a model has. There are none if its waves are isotropic.
+
+        Parameters
+        ----------
+        parameters : mapping of str to numpy.ndarray
+            The model's arrays by name, in SI units.
+        """
+        felt = self.anisotropy(np.ndim(parameters[self.velocities[0]]))
+        return tuple(name for name in felt if name in parameters)
+
+    def thomsen(self, parameters: Parameters) -> dict[str, Values]:
+        """Return a model's velocities, and the anisotropy that they feel as Thomsen's parameters.
+
+        Parameters
+        ----------
+        parameters : mapping of str to numpy.ndarray
+            The model's arrays by name, in SI units.
+        """
+        felt = {n: parameters[n] for n in (*self.velocities, *self.anisotropy_in(parameters))}
+        return as_thomsen(felt, self.water(parameters))
+
+    def velocity_range(self, parameters: Parameters) -> VelocityRange:
+        """Return the velocities of the slowest and the fastest body wave at each sample.
+
+        Parameters
+        ----------
+        parameters : mapping of str to numpy.ndarray
+            The model's arrays by name, in SI units.
+        """
+        return VelocityRange(parameters[self.velocities[-1]], parameters[self.velocities[0]], 1.0)
 
     def possible_components(self, dimensions: int, has_water: bool) -> str:
         """Return all the components that a station can record.
@@ -146,7 +201,7 @@ class Physics(ABC):
         parameters : mapping of str to numpy.ndarray
             The model's arrays by name, in SI units.
         """
-        return max(float(parameters[name].max()) for name in self.velocities)
+        return float(self.velocity_range(parameters).fastest.max())
 
     def lowest_velocity(self, parameters: Parameters) -> float:
         """Return the velocity of the slowest body wave anywhere in a model, in m/s.
@@ -156,7 +211,7 @@ class Physics(ABC):
         parameters : mapping of str to numpy.ndarray
             The model's arrays by name, in SI units.
         """
-        return min(float(parameters[name].min()) for name in self.velocities)
+        return float(self.velocity_range(parameters).slowest.min())
 
     def resolving_velocities(self, parameters: Parameters) -> np.ndarray:
         """Return the velocities of the waves whose length sets an inversion's resolution.
@@ -176,7 +231,7 @@ class Physics(ABC):
         parameters : mapping of str to numpy.ndarray
             The model's arrays by name, in SI units.
         """
-        return np.zeros(parameters["rho"].shape, bool)
+        return np.zeros(parameters[self.velocities[0]].shape, bool)
 
     def carries_surface_waves(self, parameters: Parameters) -> bool:
         """Return whether a free surface on top of this model would guide surface waves.

@@ -1,12 +1,15 @@
-"""P and S waves in an isotropic solid, which may lie under water."""
+"""P and S waves in a solid, which may lie under water."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from seistomo._base.autodiff import Variable
+from seistomo._base.errors import listed
+from seistomo.physics.anisotropy import ANGLES, ANISOTROPY, Stiffness, p_and_sv_extremes, stiffness
 from seistomo.physics.averaging import CellAverages, FluidSolidAverages
-from seistomo.physics.base import Parameters, Physics, Violation
+from seistomo.physics.backus import BackusAverage
+from seistomo.physics.base import Parameters, Physics, VelocityRange, Violation
 
 LEAST_VP_OVER_VS = float(np.sqrt(4 / 3))
 """Below this ratio the bulk modulus is negative."""
@@ -20,7 +23,7 @@ class Elastic(Physics):
 
     name = "elastic"
     velocities = ("vp", "vs")
-    kernel_family = "elastic"
+    kernel_family = anisotropic_family = "elastic"
     surface_wave_velocity = 0.92
     has_water = True
     quantities = (*Physics.quantities, "strain", "strain-rate")
@@ -36,8 +39,30 @@ class Elastic(Physics):
     def possible_components(self, dimensions: int, has_water: bool) -> str:
         return self.components(dimensions) + "RT" * (dimensions == 3) + "H" * has_water + "F"
 
-    def lowest_velocity(self, parameters: Parameters) -> float:
-        return float(np.where(parameters["vs"] > 0, parameters["vs"], parameters["vp"]).min())
+    def anisotropy(self, dimensions: int) -> tuple[str, ...]:
+        out_of_plane = ("gamma", "vsh", "azimuth") if dimensions == 2 else ()
+        return tuple(name for name in ANISOTROPY if name not in out_of_plane)
+
+    def velocity_range(self, parameters: Parameters) -> VelocityRange:
+        vp, vs = parameters["vp"], parameters["vs"]
+        if not self.anisotropy_in(parameters):
+            return VelocityRange(np.where(vs > 0, vs, vp), vp, 1.0)
+        c = self._relative_stiffness(parameters)
+        least_sv, _, greatest = p_and_sv_extremes(c)
+        least, greatest = np.minimum(least_sv, c.c66), np.maximum(greatest, c.c66)
+        on_diagonal = np.maximum(c.c11, c.c33)
+        if "tilt" in parameters:  # Any direction may lie along an axis of the grid.
+            s = np.linspace(0, 1, 9).reshape(-1, *[1] * vp.ndim)
+            mixed = 2 * (c.c13 + 2 * c.c44) * s * (1 - s)
+            on_diagonal = np.min(c.c11 * s**2 + c.c33 * (1 - s) ** 2 + mixed, axis=0)
+        slowest = vp * np.sqrt(np.where(vs > 0, least, 1))
+        excess = float(np.sqrt((greatest / on_diagonal).max()))
+        return VelocityRange(slowest, vp * np.sqrt(greatest), excess)
+
+    def _relative_stiffness(self, parameters: Parameters) -> Stiffness:
+        """Return the moduli as fractions of c33."""
+        shear = (parameters["vs"] / parameters["vp"]) ** 2
+        return stiffness(np.ones_like(shear), shear, self.thomsen(parameters))
 
     def resolving_velocities(self, parameters: Parameters) -> np.ndarray:
         vs = parameters["vs"]
@@ -50,10 +75,37 @@ class Elastic(Physics):
         vp, vs = parameters["vp"], parameters["vs"]
         remedy = f"vp must be over {LEAST_VP_OVER_VS:.3f} times vs: are the two swapped?"
         yield Violation("vs", vs * LEAST_VP_OVER_VS >= vp, remedy)
+        yield from self._stiffness_violations(parameters)
         if attenuates:
             gains_energy = parameters["qp"] * vs**2 > 1.01 * parameters["qs"] * vp**2
             remedy = "Beyond qs (vp / vs)^2, compression would gain energy. Lower it."
             yield Violation("qp", gains_energy, remedy)
+
+    def _stiffness_violations(self, parameters: Parameters) -> Iterator[Violation]:
+        """Yield the rules under which every strain of an anisotropic solid takes energy."""
+        if not (given := [n for n in self.anisotropy_in(parameters) if n not in ANGLES]):
+            return
+        shear, thomsen = (parameters["vs"] / parameters["vp"]) ** 2, self.thomsen(parameters)
+        if "delta" in given:
+            remedy = "No solid has a delta of -(1 - (vs / vp)^2) / 2 or less. Raise it."
+            yield Violation("delta", 1 + 2 * thomsen["delta"] <= shear, remedy)
+        elif "delta" in thomsen:
+            c11 = 1 + 2 * thomsen.get("epsilon", 0.0)
+            sign = parameters.get("eta", 1.0) * (c11 - 2 * shear) + shear
+            remedy = "It makes c13 + c44 negative, as in no rock. Check eta, vph and vsv."
+            yield Violation("eta" if "eta" in given else "vph", sign <= 0, remedy)
+        c = self._relative_stiffness(parameters)
+        in_3d, culprit = (
+            shear.ndim == 3,
+            next((n for n in ("delta", "eta") if n in given), given[0]),
+        )
+        remedy = (
+            f"With the {listed(['vp', 'vs', *(n for n in given if n != culprit)])} there, some "
+            "strains would have a negative energy, and no such solid exists. Bring epsilon up or "
+            "delta and gamma down, until "
+            + ("c13^2 < (c11 - c66) c33." if in_3d else "c13^2 < c11 c33.")
+        )
+        yield Violation(culprit, (c.c13**2 >= c.c11 - in_3d * c.c66) & (shear > 0), remedy)
 
     def default_order(self, dimensions: int, free_surface: bool) -> int:
         # In 3-D the free surface sets a uniform spacing, so order 8 would only double the cost.
@@ -70,37 +122,8 @@ class Elastic(Physics):
         interface: FluidSolidAverages | None,
         curvilinear: bool,
     ) -> dict[str, Variable]:
-        # The means are harmonic laterally, and are followed by the Backus (1962) average in depth.
-        vp, vs, rho = (parameters[name] for name in self.parameters)
-        p_modulus, shear = rho * vp**2, rho * vs**2
-        lateral = cells.axes[1:]
-
-        def over_depth(values: Variable, staggering: str = "") -> Variable:
-            if interface:
-                return interface.over_depth(values, staggering)
-            return cells.arithmetic(values, "", "z")
-
-        def rigidity(staggering: str, axes: str) -> Variable:
-            """Return the harmonic mean of the shear modulus, which is 0 if there is any water."""
-            if interface is None:
-                return cells.harmonic(shear, staggering, axes)
-            nonzero = shear + p_modulus * interface.wet
-            return cells.harmonic(nonzero, staggering, axes) * interface.is_dry(staggering, axes)
-
-        found = {a: 1 / over_depth(cells.arithmetic(rho, a, lateral), a) for a in lateral}
-        found["z"] = 1 / cells.arithmetic(rho, "z")
-        found |= {f"c{a}z": rigidity(a + "z", cells.axes) for a in lateral}
-
-        compliance = cells.arithmetic(1 / p_modulus, "", lateral)
-        mu = rigidity("", lateral)
-        ratio = 1 - 2 * mu * compliance  # lambda / (lambda + 2 mu)
-        plane_stress = over_depth(2 * mu * (1 + ratio))
-        coupling = over_depth(ratio)
-        c33 = 1 / over_depth(compliance)
-        if not curvilinear:
-            c33 *= cells.below_surface  # A flat free surface carries no normal traction.
-        found |= {"c11": plane_stress + coupling**2 * c33, "c13": coupling * c33, "c33": c33}
-        if "y" in lateral:
-            found["cxy"] = over_depth(rigidity("xy", "xy"), "xy")
-            found["c12"] = found["c11"] - 2 * over_depth(mu)
-        return found
+        average, rho = BackusAverage(cells, interface, curvilinear), parameters["rho"]
+        if set(ANISOTROPY) & set(parameters):
+            return average.inverse_masses(rho) | average.anisotropic(parameters)
+        moduli = (rho * parameters[name] ** 2 for name in self.velocities)
+        return average.inverse_masses(rho) | average.isotropic(*moduli)

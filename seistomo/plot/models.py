@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from seistomo._base.arguments import check_choice
 from seistomo._base.errors import InputError
 from seistomo.model.files import Arrays, label
+from seistomo.model.logarithms import is_additive, per_logarithm
 from seistomo.model.model import Model, active_parameters, extents
 from seistomo.model.moduli import MODULI, elastic_moduli
 from seistomo.model.regridding import averaged
@@ -53,7 +54,8 @@ def plot_model(
         A survey whose sources are marked by stars, and whose stations by triangles.
     reference : Model, optional
         A model on the same grid, such as an inversion's starting model. If it is given, the figure
-        shows 100 (model - reference) / reference, in per cent.
+        shows 100 (model - reference) / reference, in per cent. For Thomsen's parameters and the
+        angles it shows the plain difference.
     figure : matplotlib.figure.Figure, optional
         An empty figure to draw in. The default is a new pyplot figure.
 
@@ -76,8 +78,8 @@ def plot_model(
     panels = [_panel(model, name) for name in names]
     if reference:
         _check_reference(reference, model, names)
-        changes = {name: _percent_change(model[name], reference[name]) for name in names}
-        panels = [(n, each, f"change in {n} (%)", diverging(each)) for n, each in changes.items()]
+        changes = {name: _change(name, model[name], reference[name]) for name in names}
+        panels = [(n, each, _change_label(n), diverging(each)) for n, each in changes.items()]
     geometry = _checked_geometry(survey, model)
     return panel_figure(model, panels, geometry, user_figure(figure))
 
@@ -137,10 +139,10 @@ def parameter_figure(
         (f"{title} model", values, label(name), {"vmin": low, "vmax": high})
         for title, values in models.items()
     ]
-    changes = {title: _percent_change(models[title], start[name]) for title in list(models)[1:]}
+    changes = {title: _change(name, models[title], start[name]) for title in list(models)[1:]}
     scale = diverging(changes["Final"])
     relative: list[Panel] = [
-        (f"{title} minus starting model", values, f"change in {name} (%)", scale)
+        (f"{title} minus starting model", values, _change_label(name), scale)
         for title, values in changes.items()
     ]
     if len(start.shape) == 2:
@@ -159,7 +161,7 @@ def kernel_figure(
     """Draw the misfit's derivative by each parameter's logarithm, per unit of area or volume."""
     widths = np.meshgrid(*map(np.gradient, model.coordinates.values()), indexing="ij")
     volumes = np.maximum(np.prod(widths, axis=0), 1e-30)
-    kernels = {name: model[name] * values / volumes for name, values in gradient.items()}
+    kernels = {n: per_logarithm(n, model[n]) * values / volumes for n, values in gradient.items()}
     unit = f"misfit / m{'²' if len(model.shape) == 2 else '³'}"
     panels: list[Panel] = [
         (f"{name} kernel", values, unit, diverging(values)) for name, values in kernels.items()
@@ -194,8 +196,14 @@ def _panel(model: Model, name: str) -> Panel:
     return title, values / 1e6, "MPa", {"cmap": "plasma", "norm": PowerNorm(0.5)}
 
 
-def _percent_change(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Return the relative change in per cent, without dividing by the zero vs of water."""
+def _change_label(name: str) -> str:
+    return f"change in {label(name)}" if is_additive(name) else f"change in {name} (%)"
+
+
+def _change(name: str, values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Return a change, which for most parameters is in per cent. Water's vs has none."""
+    if is_additive(name):
+        return values - reference
     return 100 * (values - reference) / np.where(reference > 0, reference, 1)
 
 

@@ -11,6 +11,7 @@ from seistomo.misfit.shot_misfit import Fit
 from seistomo.model.model import Model, physics_of
 from seistomo.model.moduli import elastic_moduli
 from seistomo.model.regridding import averaged
+from seistomo.physics.anisotropy import ANISOTROPY
 from seistomo.plot.context import ReportContext
 from seistomo.plot.diagnostics import weights_figure
 from seistomo.plot.figures import png
@@ -103,7 +104,7 @@ def write_report(folder: Path, outcome: Outcome, context: ReportContext) -> None
 
 def best_resolved_first(names: Iterable[str]) -> list[str]:
     """Return parameters in the order in which seismic data usually resolve them."""
-    return sorted(names, key=["vs", "vp", "rho", "qs", "qp"].index)
+    return sorted(names, key=["vs", "vp", *ANISOTROPY, "rho", "qs", "qp"].index)
 
 
 def _shown_gathers(fits: Mapping[str, tuple[Fit, Fit]], held_out: Sequence[str]) -> list[str]:
@@ -125,9 +126,8 @@ def _shown_wavelets(outcome: Outcome) -> dict[str, Fit]:
 def _model_errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:
     """Return a parameter's relative L2 error in the starting model and in the final model."""
     true = averaged(truth, start.coordinates)[name]
-    return [
-        float(np.linalg.norm(model[name] - true) / np.linalg.norm(true)) for model in (start, final)
-    ]
+    size = np.linalg.norm(true) or np.linalg.norm(start[name]) or np.sqrt(true.size)
+    return [float(np.linalg.norm(model[name] - true) / size) for model in (start, final)]
 
 
 def _evenly_spaced(names: Sequence[str], most: int) -> list[str]:

@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from seistomo.model.files import label
+from seistomo._base.formatting import rounded_text
+from seistomo.model.files import UNITS, label
+from seistomo.model.logarithms import is_additive, per_logarithm
 from seistomo.model.model import reached_samples
 from seistomo.model.regridding import checkerboard_pattern
 from seistomo.plot.figures import FITTED, WIDTH, png, sized_figure
@@ -28,6 +30,10 @@ def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gath
     errors = {name: drawn(_error_panels(posterior, name)) for name in names}
     prior, points = posterior._posterior.prior, point_spread_functions(posterior, names[0])
     lengths = prior.given.lengths[0], prior.given.lengths[-1]
+    trade_offs: list[Panel] = [
+        (f"Correlation of {pair.replace('_', ' and ')}", values, "correlation", diverging(values))
+        for pair, values in posterior.trade_offs.items()
+    ]
     section = render(
         "uncertainty.html",
         errors=errors,
@@ -35,8 +41,12 @@ def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gath
         posterior=posterior,
         kind=prior.kind,
         lateral_std=prior.lateral_std,
-        medians={name: _median_std(posterior, name) for name in names},
-        std=dict(zip(posterior.parameters, prior.given.std.ravel(), strict=True)),
+        medians={name: _std_text(name, _median_std(posterior, name), 2) for name in names},
+        std={
+            n: _std_text(n, each.item(), 3)
+            for n, each in zip(posterior.parameters, prior.given.std, strict=True)
+        },
+        trade_offs=drawn(trade_offs) if trade_offs else None,
         lengths=lengths,
         points=points,
         tests=drawn(_resolution_panels(posterior, names[0], lengths, points)),
@@ -51,7 +61,15 @@ def _median_std(posterior: Posterior, name: str) -> float:
     """Return the median relative standard deviation of the free samples that the data reach."""
     model, std = posterior.model, posterior.std[name]
     chosen = reached_samples(model, std > 0)
-    return float(np.median(std[chosen] / model[name][chosen]))
+    return float(np.median(std[chosen] / per_logarithm(name, model[name])[chosen]))
+
+
+def _std_text(name: str, relative: float, digits: int) -> str:
+    """Return the standard deviation of a logarithm in per cent, or in the parameter's own unit."""
+    if not is_additive(name):
+        return f"{rounded_text(100 * relative, digits)}%"
+    in_unit = relative * per_logarithm(name, np.zeros(1)).item()
+    return f"{rounded_text(in_unit, digits)} {UNITS[name]}".removesuffix(" 1")
 
 
 def _resolution_panels(
@@ -74,13 +92,9 @@ def _resolution_panels(
 
 
 def _sample_panels(posterior: Posterior, name: str) -> list[Panel]:
-    """Return panels of two posterior samples, after any correlation between vp and vs."""
-    panels: list[Panel] = []
-    if {"vp", "vs"} <= set(posterior.parameters):
-        values = posterior.correlation("vp", "vs")
-        panels.append(("Correlation of vp and vs", values, "correlation", diverging(values)))
+    """Return panels of two posterior samples."""
     low, high = np.quantile(posterior.model[name], [0.001, 0.999])
-    return panels + [
+    return [
         (f"Posterior sample {number}", sample[name], label(name), {"vmin": low, "vmax": high})
         for number, sample in enumerate(posterior.samples(2), 1)
     ]
@@ -89,11 +103,13 @@ def _sample_panels(posterior: Posterior, name: str) -> list[Panel]:
 def _error_panels(posterior: Posterior, name: str) -> list[Panel]:
     """Return panels of a parameter and of its standard deviation."""
     values = posterior.model[name]
-    percent = 100 * posterior.std[name] / np.where(values > 0, values, 1)
-    scale = {"cmap": "magma_r", "vmin": 0, "vmax": np.quantile(percent, 0.98)}
+    std, unit = posterior.std[name], label(name)
+    if not is_additive(name):
+        std, unit = 100 * std / np.where(values > 0, values, 1), f"% of {name}"
+    scale = {"cmap": "magma_r", "vmin": 0, "vmax": np.quantile(std, 0.98)}
     return [
         ("Final model", values, label(name), {}),
-        ("Standard deviation", percent, f"% of {name}", scale),
+        ("Standard deviation", std, unit, scale),
     ]
 
 

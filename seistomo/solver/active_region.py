@@ -29,10 +29,12 @@ def active_region(
     sources: Points,
     receivers: Points,
     transform: TimeDispersionTransform,
+    oblique_excess: float = 1.0,
 ) -> ActiveRegion | None:
     """Return the first and the last time step at which each block has to be updated.
 
     A grid with several levels has none, because ghost slabs are filled across its whole width.
+    In an anisotropic medium, waves may be `oblique_excess` times faster than the moduli suggest.
     """
     if len(coefficients.domain.levels) > 1:
         return None
@@ -46,7 +48,7 @@ def active_region(
         has_point[tuple(each // BLOCK for each in points.cells[1:])] = True
         starts = np.flatnonzero(ndimage.maximum_filter(has_point, 3))
         times = csgraph.dijkstra(graph, directed=False, indices=starts, min_only=True)
-        overestimate = _PATH_EXCESS[len(shape)] * transform.group_velocity_factor
+        overestimate = _PATH_EXCESS[len(shape)] * transform.group_velocity_factor * oblique_excess
         return np.minimum(times.reshape(shape) / overestimate, steps).astype(int)
 
     return ActiveRegion(fewest_steps_from(sources), steps - fewest_steps_from(receivers))

@@ -109,7 +109,7 @@ def real_coefficients(cells: Mapping[str, Variable], stiffening: float) -> dict[
         if not np.iscomplexobj(value.value):
             continue
         real, imaginary = value.real(), (value * np.array(-1j)).real()
-        if name == "u":  # This is the inverse of a fluid's compliance, or 0 on its free surface.
+        if name in ("u", "w"):  # These are inverse compliances of a fluid, or 0 on its surface.
             divisor = real - imaginary * stiffening + (real.value == 0)
             result |= {name: value.abs_squared() / divisor, f"loss_{name}": imaginary / divisor}
         else:

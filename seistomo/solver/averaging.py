@@ -106,7 +106,8 @@ def _averagers_in_level(
 
     margin = INTERFACE_CELLS * has_water
     lateral = [along(number, refinements[axis]) for number, axis in enumerate(grid.axes) if number]
-    slabs = max(4, grid.core_shape[0] * _POINTS_AT_ONCE // prod(map(len, points.values())))
+    at_once = _POINTS_AT_ONCE // (4 if "tilt" in model.parameters else 1)
+    slabs = max(4, grid.core_shape[0] * at_once // prod(map(len, points.values())))
     for first in range(core.start, core.stop, slabs):
         part = slice(first, min(first + slabs, core.stop))
         top, bottom = max(first - margin, 0), part.stop + margin

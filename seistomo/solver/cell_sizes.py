@@ -11,7 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from seistomo._base.linear import along, interpolation
-from seistomo.model.model import Model, attenuates, extents, lowest_velocity, physics_of
+from seistomo.model.model import (
+    Model,
+    attenuates,
+    extents,
+    lowest_velocity,
+    physics_of,
+    velocity_range,
+    with_scaled_velocities,
+)
 from seistomo.model.topography import elevations_on
 from seistomo.solver.contrasts import ContrastLimits, Contrasts
 from seistomo.solver.curvilinear import is_curvilinear, steepest_slope
@@ -116,8 +124,18 @@ class CellSizes:
     @cached_property
     def fastest(self) -> np.ndarray:
         """The highest velocity around each depth, in m/s."""
-        names = physics_of(self.model).velocities
-        return -self._least_nearby(-np.max([self._by_depth(n).max(axis=0) for n in names], axis=0))
+        by_depth = velocity_range(self.model).fastest.reshape(-1, self.model.shape[-1])
+        return -self._least_nearby(-by_depth.max(axis=0))
+
+    def offset_of(self, interface: float) -> float:
+        """Return the depth below a node, in cells, at which a solid interface is most accurate.
+
+        If a point lies on it, that is the node itself, where the horizontal motion has its kink.
+        """
+        near = np.interp(interface, self.depths, self.vertical) / 4
+        return (
+            0.0 if self._minds_kinks and abs(self._point_depths - interface).min() < near else 0.5
+        )
 
     @cached_property
     def contrasts(self) -> Contrasts:
@@ -135,7 +153,7 @@ class CellSizes:
         model = with_resolved_velocity(self.model, self.resolved_velocity)
         if (factor := (self.water_velocity or np.inf) / lowest_velocity(model)) >= 1:
             return model
-        return model.replace(**{n: factor * model[n] for n in physics_of(model).velocities})
+        return with_scaled_velocities(model, factor)
 
     @cached_property
     def _duration(self) -> float:
@@ -193,11 +211,34 @@ class CellSizes:
             qualities = self.model[physics_of(self.model).qualities[-1]]
             phase = min(phase, 4 * float(np.median(qualities)) or phase)
         sizes = self.contrasts.largest_sizes(error_budget(self.tolerance), min(phase, 300.0))
+        if self._minds_kinks:
+            aligned, unaligned = np.minimum(sizes[:2], self._by_kinks)
+            sizes = ContrastLimits(aligned, unaligned, sizes.lateral)
         # A model that is rough all over must not ask for a grid that no machine can hold.
         # An inversion's models all become somewhat rough, so there they count for less.
         fraction = (8 if self.will_change else 2) * error_budget(self.tolerance)
         least = self.uniform * min(fraction, 1.0)
         return ContrastLimits(*np.maximum(sizes, least))
+
+    @property
+    def _minds_kinks(self) -> bool:
+        """Whether points on interfaces count. In an inversion the interfaces will move."""
+        return not (self.finest or self.will_change or physics_of(self.model).is_fluid)
+
+    @cached_property
+    def _point_depths(self) -> np.ndarray:
+        """The depths of the sources and the stations, below the model's top."""
+        depths = [each.station.position[-1] for shot in self.shots for each in shot.channels]
+        depths += [shot.source.position[-1] for shot in self.shots]
+        return np.unique(depths) - extents(self.model)[-1][0]
+
+    @property
+    def _by_kinks(self) -> np.ndarray:
+        """The thickness of the cells at an interface on which a source or a station lies."""
+        wavenumbers = 2 * np.pi * self.typical_frequency / self._slowest
+        return self.contrasts.near_points(
+            self._point_depths, error_budget(self.tolerance), wavenumbers
+        )
 
     @cached_property
     def _by_near_field(self) -> np.ndarray:
@@ -236,10 +277,6 @@ class CellSizes:
         allowed = error_budget(self.tolerance) / (4 * wavenumbers)
         fitting = np.searchsorted(np.maximum.accumulate(missed), allowed)
         return widths[np.maximum(fitting - 1, 0)]
-
-    def _by_depth(self, name: str) -> np.ndarray:
-        """Return a parameter as [column, depth sample]."""
-        return self.model[name].reshape(-1, self.model.shape[-1])
 
     def _least_nearby(self, values: np.ndarray) -> np.ndarray:
         """Return the least of the samples' values between the neighbours of each of `depths`."""

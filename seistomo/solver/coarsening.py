@@ -14,7 +14,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from _seistomo_kernels.axis import SURFACE_CELLS
 from _seistomo_kernels.differences import CLOSURE_REACH
 from _seistomo_kernels.levels import Grading, allowed_steps, ghost_slabs, thinnest_level
-from seistomo.model.model import extents, physics_of, water
+from seistomo.model.model import anisotropy, extents, physics_of, water
 from seistomo.solver.averaging import INTERFACE_CELLS
 from seistomo.solver.cell_sizes import CellSizes
 from seistomo.solver.curvilinear import is_curvilinear
@@ -132,7 +132,7 @@ class _Design:
         slabs += self._water_rows(spacing) if self.sizes.water_velocity else 0
         rate = self.sizes.fastest.max() * np.sqrt(len(model.shape)) / spacing
         is_laplacian = physics_of(model).is_fluid and not (
-            np.ptp(model["rho"]) or is_curvilinear(model)
+            np.ptp(model["rho"]) or is_curvilinear(model) or anisotropy(model)
         )
         return slabs * self._cells_in_slab(spacing) * rate / (2 if is_laplacian else 1)
 
@@ -182,7 +182,9 @@ class _Design:
         indices, shifts = np.arange(len(depths)), {0.0: 0.0}
         position, index_of = CubicSpline(indices, depths), CubicSpline(depths, indices)
         of_water = zip(self._water_depths, (_ROOF_OFFSET, SEA_FLOOR_OFFSET), strict=False)
-        of_solids = ((each, 0.5) for each in self.sizes.contrasts.flat_interfaces)
+        of_solids = (
+            (each, self.sizes.offset_of(each)) for each in self.sizes.contrasts.flat_interfaces
+        )
         for depth, offset in (*of_water, *of_solids):
             index = float(index_of(depth))
             target = round(index - offset) + offset

@@ -20,7 +20,14 @@ from typing import NamedTuple
 import numpy as np
 
 from seistomo._base.linear import along, cell_average, interpolation
-from seistomo.model.model import Model, flat_sea_floor_depth, physics_of, water
+from seistomo.model.model import (
+    Model,
+    anisotropy,
+    flat_sea_floor_depth,
+    physics_of,
+    velocity_range,
+    water,
+)
 
 _WINDOW = 1 / 12
 """A change counts as sharp if it takes place within this fraction of its depth, on either side."""
@@ -33,6 +40,10 @@ _LARGEST_RATIO, _WATER_RATIO = 1600.0, 170.0
 
 _SLABS_IN_LAYER = 5.5
 """The slabs that a flat layer needs, for the grid to be aligned with its top and its bottom."""
+
+_KINK_ERROR, _CELLS_FROM_KINK = 0.15, 1.5
+"""The error of a point on an interface, over the radians per cell, and the cells within which it
+arises. The first was measured against converged runs."""
 
 _MOST_COLUMNS = {2: 2000, 3: 100}
 """The most samples along a lateral axis that are examined, by the number of dimensions."""
@@ -88,6 +99,23 @@ class Contrasts:
         floor = flat_sea_floor_depth(self.model)
         return [floor] * bool(floor) + [each for each in found if not np.isclose(each, floor)]
 
+    def near_points(self, depths: np.ndarray, error: float, wavenumbers: np.ndarray) -> np.ndarray:
+        """Return the thickness of the cells that sources and stations at some depths need.
+
+        The wavefield has a kink at a flat interface in a solid. Weights that span it have an error
+        of first order, so the cells there are either thin or keep the points clear of it.
+        """
+        sizes, floor = np.full(len(self.depths), np.inf), flat_sea_floor_depth(self.model)
+        for interface in (each for each in self.flat_interfaces if each != floor):
+            at, where = abs(self.depths - interface).argmin(), np.array([interface])
+            jumps = [
+                _jumps(m, -1, self._samples, where, self._windows[at]) for m in self._log_moduli
+            ]
+            kink = _KINK_ERROR * (1 - np.exp(-np.max(jumps) - 1e-9)) * wavenumbers[at]
+            clear = abs(depths - interface).min() / _CELLS_FROM_KINK
+            sizes[at] = min(sizes[at], max(error / kink, clear))
+        return sizes
+
     def _walls(self, logarithm: np.ndarray) -> np.ndarray:
         """Return the largest G of a lateral contrast at each depth."""
         lateral = [each[::step] for each, step in zip(*self._lateral_samples, strict=True)]
@@ -121,8 +149,11 @@ class Contrasts:
         """The logarithm of each modulus, in the columns that are examined."""
         columns = tuple(slice(None, None, step) for step in self._lateral_samples[1])
         model, found = self.model, []
-        for name in physics_of(model).velocities:
-            modulus = model["rho"][columns] * model[name][columns] ** 2
+        velocities = [model[name] for name in physics_of(model).velocities]
+        if anisotropy(model):
+            velocities += velocity_range(model)[:2]
+        for velocity in velocities:
+            modulus = model["rho"][columns] * velocity[columns] ** 2
             floor = modulus[modulus > 0].min(initial=modulus.max() or 1.0) / _WATER_RATIO
             found.append(np.log(np.maximum(modulus, floor)))
         return found

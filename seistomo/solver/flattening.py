@@ -117,7 +117,7 @@ def with_true_thickness(
         return np.where(in_water, floor.thickness_ratio(depths), 1.0)
 
     has_pressure, at_nodes = averager.below_surface, ratio("")
-    for name, power in {"c11": 1, "c12": 1, "c13": 0, "c33": -1}.items():
+    for name, power in {"c11": 1, "c12": 1, "c22": 1, "c13": 0, "c23": 0, "c33": -1}.items():
         if name in cells:
             scaled[name] = cells[name] * (has_pressure * at_nodes**power)
     for axis in grid.axes:

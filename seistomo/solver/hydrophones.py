@@ -125,7 +125,7 @@ class Hydrophones:
             column = np.arange(medium.grid.shape[0]), *self.nodes[1:, :, None]
             c13, c33 = (medium.coefficients.at(n, *column) for n in medium.slots("c13", "c33"))
             vertical = vertical * np.divide(c33, c13, 0 * c33, where=c13 > 0)
-        name = f"{'weak_' * (scheme.curvilinear or scheme.sea_floor)}derivative_node"
+        name = f"{'weak_' * scheme.has_weak_closure}derivative_node"
         return vertical @ medium.coefficients.domain.axes["z"].operators[name], lateral
 
     def _term(self, field: str, vertical: sparse.sparray, lateral: sparse.sparray) -> Points:

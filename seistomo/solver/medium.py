@@ -21,9 +21,18 @@ from _seistomo_kernels.scheme import Scheme, perturbation_slot
 from seistomo._base.autodiff import Operand, Variable, second_order_product, vector_jacobian_product
 from seistomo._base.errors import InvalidModelError
 from seistomo.model.files import Arrays
-from seistomo.model.model import Model, active_parameters, highest_velocity, physics_of, water
+from seistomo.model.model import (
+    Model,
+    active_parameters,
+    anisotropy,
+    highest_velocity,
+    physics_of,
+    velocity_range,
+    water,
+)
 from seistomo.model.regridding import interpolating
 from seistomo.physics import Physics
+from seistomo.physics.anisotropy import ANGLES, as_thomsen
 from seistomo.solver.attenuation import Relaxation, complex_velocities, real_coefficients
 from seistomo.solver.averaging import CellAverager, cell_averagers
 from seistomo.solver.curvilinear import is_curvilinear, surface_slopes
@@ -59,6 +68,10 @@ class Medium:
     """A bound on the velocity of any wave, in m/s."""
     aperture: float = np.inf
     """The most metres by which a shot's simulation extends beyond its source and its stations."""
+    anisotropy: tuple[str, ...] = ()
+    """The model's parameters of anisotropy."""
+    oblique_excess: float = 1.0
+    """A bound on the ratio of any wave's velocity to the one that the largest modulus gives."""
 
     def simulated(self, shot: Shot) -> Shot:
         """Return the shot that the kernel has to simulate, to give this one's seismograms."""
@@ -72,7 +85,8 @@ class Medium:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The model's parameters that affect the seismograms."""
-        return self.physics.parameters + self.physics.qualities * bool(self.scheme.loss)
+        qualities = self.physics.qualities * bool(self.scheme.loss)
+        return self.physics.parameters + qualities + self.anisotropy
 
     def imaged_coefficients(self, parameters: Collection[str]) -> dict[Store, Mapping[str, str]]:
         """Return the staggering of each coefficient that depends on the parameters, by image."""
@@ -80,7 +94,7 @@ class Medium:
         images: dict[Store, Mapping[str, str]] = {}
         if "rho" in parameters or of_velocities == "masses":
             images["mass_image"] = equation.fields
-        if "rho" in parameters or of_velocities == "moduli":
+        if {"rho", "delta", *ANGLES} & set(parameters) or of_velocities == "moduli":
             images["modulus_image"] = equation.moduli
         if self.scheme.loss:
             images["loss_image"] = self.scheme.losses
@@ -150,8 +164,8 @@ class Discretisation:
         self._model, self._grid, self._relaxation = model, grid, relaxation
         self._stiffening, self._water = relaxation.unrelaxed if relaxation else 0.0, water(model)
         physics = physics_of(model)
-        family = physics.kernel_family
-        scheme = Scheme(family, grid.axes, grid.order, precision)
+        family = physics.anisotropic_family if anisotropy(model) else physics.kernel_family
+        scheme = Scheme(family, grid.axes, grid.order, precision, tilted="tilt" in model.parameters)
         scheme = replace(scheme, curvilinear=is_curvilinear(model), graded=bool(grid.grading))
         scheme = replace(scheme, sea_floor=bool(grid.floor))
         cells = self._core_values(scheme)
@@ -160,6 +174,7 @@ class Discretisation:
         round_off = max(1e-13, float(np.finfo(precision).eps))
         allows_laplacian = family == "scalar" and not (
             scheme.curvilinear
+            or anisotropy(model)
             or scheme.graded
             or (relaxation and physics.velocity_coefficients == "moduli")
         )
@@ -192,7 +207,9 @@ class Discretisation:
         field_scale = grid.spacing ** (2 - len(grid.shape)) / largest
         fastest = highest_velocity(model) * (_UNRELAXED_VELOCITY if relaxation else 1)
         scales = time_step, field_scale, largest
-        self.medium = Medium(physics, grid, coefficients, *scales, uniform_q, fastest, aperture)
+        medium = Medium(physics, grid, coefficients, *scales, uniform_q, fastest, aperture)
+        excess = velocity_range(model).oblique_excess
+        self.medium = replace(medium, anisotropy=anisotropy(model), oblique_excess=excess)
 
     def tangent(self, direction: Arrays) -> Medium:
         """Return the tangent (Born) medium for a perturbation of some of the model's parameters.
@@ -277,7 +294,7 @@ class Discretisation:
             if store == "mass_image":
                 return _mass(cells[name]) ** 2 / scale
             if store == "loss_image" and self.medium.scheme.loss == "masses":
-                return _mass(cells["u"]) / -scale
+                return _mass(cells[name.removeprefix("loss_")]) / -scale
             return Variable((1 if store == "loss_image" else -1) / self._modulus_scale)
 
         names = [(store, name) for store in imaged for name in imaged[store]]
@@ -346,15 +363,19 @@ class Discretisation:
             name: Variable(model[name][part], perturbation=perturbations.get(name))
             for name in active_parameters(model)
         }
+        if anisotropy(model):
+            parameters = as_thomsen(inputs, self._water[part])
+        if "tilt" in parameters and "azimuth" in set(model.parameters) - set(inputs):
+            parameters["tilt"] *= np.where(model["azimuth"][part] > 180, -1.0, 1.0)
         if self._relaxation:
-            parameters = complex_velocities(inputs, self._relaxation.centre / model.q_frequency)
+            parameters = complex_velocities(parameters, self._relaxation.centre / model.q_frequency)
         kind = AlignedInterface if self._flattening else FluidSolidInterface
         interface = kind(averager, 1.0 * self._water[part]) if self._water.any() else None
         at_points = {
             name: interface.to_points(values) if interface else values.through(averager.to_points)
             for name, values in parameters.items()
         }
-        has_weak_closure = is_curvilinear(model) or bool(self._flattening)
+        has_weak_closure = is_curvilinear(model) or bool(self._flattening) or "tilt" in inputs
         cells = physics_of(model).cell_coefficients(
             at_points, averager, interface, has_weak_closure
         )

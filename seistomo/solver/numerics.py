@@ -21,6 +21,7 @@ from seistomo.model.model import (
     highest_velocity,
     lowest_velocity,
     physics_of,
+    velocity_range,
 )
 from seistomo.solver.absorbing import layer_cells
 from seistomo.solver.attenuation import Relaxation
@@ -324,7 +325,7 @@ def _cell_at_fastest(model: Model, grid: Grid) -> float:
         return grid.spacing
     model = rock_under_floor(model) if grid.floor else model
     levels = model.coordinates["depth"] - (extents(model)[-1][0] if grid.floor else 0)
-    by_depth = model[physics_of(model).velocities[0]].reshape(-1, len(levels)).max(axis=0)
+    by_depth = velocity_range(model).fastest.reshape(-1, len(levels)).max(axis=0)
     indices = np.arange(grid.shape[0])
     widths = np.array([grid.cell_size("x", level=n) for n in range(len(grid.levels))])
     lateral = (len(grid.shape) - 1) / widths[grid.level_at(indices)] ** 2

@@ -17,7 +17,14 @@ from scipy.spatial.distance import cdist
 from seistomo._base.errors import InputError
 from seistomo._base.formatting import length_text, rounded_text
 from seistomo._base.signals import Band
-from seistomo.model.model import Model, extents, highest_velocity, lowest_velocity, physics_of
+from seistomo.model.model import (
+    Model,
+    anisotropy,
+    extents,
+    highest_velocity,
+    lowest_velocity,
+    physics_of,
+)
 from seistomo.model.validation import transposition_doubt
 from seistomo.solver.spacing import Spectrum
 from seistomo.survey.gather import Gather
@@ -93,7 +100,7 @@ class PlausibilityChecks:
         for check_model in _velocity_unit, _density_unit, _transposed:
             if message := check_model(model):
                 self.warn_once(check_model.__name__, prefix + message)
-        for check in _position_unit, _short_record, _long_record, _coarse_sampling:
+        for check in _position_unit, _short_record, _long_record, _coarse_sampling, _shear_artefact:
             if acquisition and (message := check(model, acquisition)):
                 self.warn_once(check.__name__, prefix + message)
 
@@ -206,3 +213,20 @@ def _coarse_sampling(model: Model, acquisition: Acquisition) -> str | None:
 
 def _diagonal(model: Model) -> float:
     return float(np.linalg.norm(np.ptp(extents(model), axis=1)))
+
+
+def _shear_artefact(model: Model, acquisition: Acquisition) -> str | None:
+    """Describe a source that lies where a fluid's epsilon exceeds its delta."""
+    if not (physics_of(model).is_fluid and anisotropy(model)):
+        return None
+    thomsen = physics_of(model).thomsen(model.parameters)
+    excess = np.broadcast_to(thomsen.get("epsilon", 0.0) - thomsen.get("delta", 0.0), model.shape)
+    for source in acquisition.spreads:
+        axes = zip(model.coordinates.values(), source.position, strict=True)
+        if (found := excess[tuple(abs(x - at).argmin() for x, at in axes)]) > 0.01:
+            return (
+                f"At source {source.name}, epsilon exceeds delta by {found:.2g}. An acoustic "
+                "source there also sends out a slow wave that no ground has. Set delta equal to "
+                'epsilon around the sources, window the P waves, or use the physics "elastic".'
+            )
+    return None

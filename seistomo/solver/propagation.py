@@ -120,7 +120,8 @@ class Forward(Propagation):
         source = sampling_weights(medium, [t._replace(weight=t.weight / strength) for t in terms])
         forcing = strength * transform.forcing(shot)
         skips = backend.skip_inactive and medium.scheme.precision == "float32"
-        region = active_region(medium.coefficients, source, stations, transform) if skips else None
+        bounds = source, stations, transform, medium.oblique_excess
+        region = active_region(medium.coefficients, *bounds) if skips else None
         weights = ChannelWeights(medium, source, np.zeros(forcing.shape[1]))
         sources = weights.injection(has_perturbed_forcing=False)
         super().__init__(medium, backend, sources, forcing, self.stations.sampling(), region)

@@ -17,6 +17,7 @@ from seistomo._base.signals import Band
 from seistomo.model.model import Model, active_parameters
 from seistomo.model.validation import check_physical, check_units
 from seistomo.parallel.slurm_settings import Slurm
+from seistomo.physics.anisotropy import ALIASES
 from seistomo.solver.adjoint_sources import FixedAdjointSource
 from seistomo.solver.medium import Discretisation
 from seistomo.solver.numerics import Numerics
@@ -305,6 +306,7 @@ def checked_parameters(model: Model, parameters: Sequence[str] | None) -> list[s
     """Return the parameters that were asked for, each once, or else all the active ones."""
     active = active_parameters(model)
     names = [parameters] if isinstance(parameters, str) else parameters or active
+    names = [ALIASES.get(name, name) for name in names]
     if unknown := [name for name in names if name not in active]:
         raise InputError(
             f"This {model.physics} model has no {listed(unknown)}. Choose `parameters` from "

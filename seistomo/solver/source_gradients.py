@@ -168,7 +168,8 @@ def _by_wavelet(forward: Forward, shot: Shot, by_forcing: np.ndarray) -> np.ndar
 def _initial_gradients(adjoint: Propagation, time: float) -> dict[str, InitialGradient]:
     """Return the derivatives by the initial conditions, from a finished adjoint run's state."""
     medium, grid, gradients = adjoint.medium, adjoint.medium.grid, {}
-    for slot, (field, staggering) in enumerate(medium.scheme.equation.fields.items()):
+    fields = [*medium.scheme.equation.fields.items()][: len(medium.physics.fields(len(grid.axes)))]
+    for slot, (field, staggering) in enumerate(fields):
         inverse = medium.coefficients[slot].astype(float)
         mass = np.divide(adjoint.scale, inverse, out=np.zeros_like(inverse), where=inverse > 0)
         for number, axis in enumerate(grid.axes):

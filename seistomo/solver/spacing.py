@@ -17,6 +17,8 @@ from seistomo.model.model import (
     flat_sea_floor_depth,
     lowest_velocity,
     physics_of,
+    velocity_range,
+    with_scaled_velocities,
 )
 from seistomo.solver.curvilinear import steepest_slope
 from seistomo.survey.wavelet import Wavelet
@@ -66,13 +68,12 @@ def with_resolved_velocity(model: Model, velocity: float | None) -> Model:
     """Return a model with its velocities scaled up until none is below the given one, if any."""
     if (factor := (velocity or 0) / lowest_velocity(model)) <= 1:
         return model
-    return model.replace(**{name: factor * model[name] for name in physics_of(model).velocities})
+    return with_scaled_velocities(model, factor)
 
 
 def lowest_by_depth(model: Model) -> np.ndarray:
     """Return the velocity of the slowest body wave at each of a model's depths."""
-    velocities = np.array([model[name] for name in physics_of(model).velocities])
-    return np.where(velocities > 0, velocities, np.inf).reshape(-1, model.shape[-1]).min(axis=0)
+    return velocity_range(model).slowest.reshape(-1, model.shape[-1]).min(axis=0)
 
 
 def longest_traveltime(model: Model, duration: float) -> float:

@@ -23,6 +23,7 @@ from seistomo._base.errors import InputError, listed
 from seistomo._base.linear import Linear, from_spectrum, padded_length, scaling
 from seistomo._base.signals import Times, ramp
 from seistomo.model.model import Model, physics_of, water
+from seistomo.physics.base import QUALITIES
 from seistomo.survey.shot import Shot
 
 _TAPER_PERIODS = 3.0
@@ -120,7 +121,7 @@ def check_q_filter(model: Model, differentiated: Collection[str], are_estimated:
 
 def without_q(model: Model) -> Model:
     """Return the lossless model with the same velocities."""
-    kept = {name: model[name] for name in physics_of(model).parameters}
+    kept = {name: model[name] for name in model.parameters if name not in QUALITIES.values()}
     return replace(model, parameters=kept)
 
 

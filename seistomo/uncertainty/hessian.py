@@ -14,6 +14,7 @@ from seistomo.inversion.mask import mask_weights
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.regularisation import Prior
 from seistomo.model.files import Arrays
+from seistomo.model.logarithms import per_logarithm
 from seistomo.model.model import Model
 from seistomo.solver.medium import Discretisation
 from seistomo.uncertainty.data_errors import DataErrors
@@ -42,8 +43,7 @@ class DataHessian:
         has_spacing = objective.spacing or objective.solver.numerics.spacing
         self.coarse = self.misfit if has_spacing else self.misfit.coarsened(model)
         self.free = np.array([mask_weights(objective.mask, model) > 0] * len(self._names))
-        # The unknowns are logarithms, so the chain rule multiplies by the parameters' values.
-        self._sizes = self.free * [model[name] for name in self._names]
+        self._sizes = self.free * [per_logarithm(name, model[name]) for name in self._names]
         values = self._sizes.size * (2 if objective.first_break_term else 1)
         products = machine_memory() // (_BYTES_PER_VALUE * values)
         if products < (probes or 1):

@@ -3,13 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from seistomo._base.arguments import check_choice
+from seistomo._base.autodiff import Variable
 from seistomo._base.errors import InputError, listed
+from seistomo.model.files import UNITS
+from seistomo.model.logarithms import after_log_change, log_change, per_logarithm
 from seistomo.model.model import Model
+from seistomo.physics.anisotropy import ALIASES, ANISOTROPY
 from seistomo.site.table import site_table
 from seistomo.site.velocities import VS30_DEPTH, is_site, traveltimes, vs30
 from seistomo.uncertainty.laplace import LaplaceApproximation
@@ -41,6 +46,8 @@ class Posterior:
         The names of the parameters that were inverted for.
     std, prior_std : dict of str to numpy.ndarray
         The standard deviations of the posterior and of the prior.
+    trade_offs : dict of str to numpy.ndarray
+        The correlations between the parameters' errors.
     spectrum : numpy.ndarray
         The eigenvalues of the prior-preconditioned Hessian.
     vs30_std : numpy.ndarray or None
@@ -132,9 +139,9 @@ class Posterior:
         random, models = np.random.default_rng(seed), []
         widening = self._free * self._relative_std / (self._posterior.std + 1e-30)
         for _ in range(count):
-            factors = np.exp(widening * self._posterior.draw(random))
-            named = zip(self.parameters, factors, strict=True)
-            models.append(self.model.replace(**{n: self.model[n] * each for n, each in named}))
+            named = zip(self.parameters, widening * self._posterior.draw(random), strict=True)
+            drawn = {n: after_log_change(n, self.model[n], Variable(x)).value for n, x in named}
+            models.append(self.model.replace(**drawn))
         return models
 
     def correlation(self, first: str, second: str) -> np.ndarray:
@@ -152,6 +159,18 @@ class Posterior:
         """
         rows = self._row("first", first), self._row("second", second)
         return self._free[0] * self._posterior.correlation(*rows)
+
+    @property
+    def trade_offs(self) -> dict[str, np.ndarray]:
+        """The correlation of vp with vs, and of each parameter of anisotropy with every other.
+
+        Each is under a name such as "vp_epsilon", and is as `correlation` gives it.
+        """
+        return {
+            f"{first}_{second}": self.correlation(first, second)
+            for first, second in combinations([n for n in UNITS if n in self.parameters], 2)
+            if (first, second) == ("vp", "vs") or second in ANISOTROPY
+        }
 
     def resolved(self, parameter: str, change: np.ndarray) -> np.ndarray:
         """Return what an inversion of noise-free data would recover of a small perturbation.
@@ -215,8 +234,9 @@ class Posterior:
         variance = linear**2 + floor**2 * (1 - (linear / prior) ** 2)
         for row, name in enumerate(self.parameters if self.ensemble else ()):
             own = np.where(self._free[row], self.model[name], 1)
-            ratios = [np.where(self._free[row], each[name], 1) / own for each in self.ensemble]
-            variance[row] = np.maximum(variance[row], self._pooled_variance(list(np.log(ratios))))
+            members = (np.where(self._free[row], each[name], 1) for each in self.ensemble)
+            changes = [log_change(name, each, own) for each in members]
+            variance[row] = np.maximum(variance[row], self._pooled_variance(changes))
         return np.sqrt(variance)
 
     def _pooled_variance(self, differences: Sequence[np.ndarray]) -> np.ndarray:
@@ -228,10 +248,11 @@ class Posterior:
 
     def _row(self, argument: str, name: str) -> int:
         """Return the index of a parameter among the unknowns, or refuse the argument."""
+        name = ALIASES.get(name, name)
         check_choice(argument, str(name), self.parameters)
         return self.parameters.index(name)
 
     def _in_units(self, relative: np.ndarray) -> dict[str, np.ndarray]:
         """Convert standard deviations of the logarithms to each parameter's own unit."""
         rows = zip(self.parameters, self._free * relative, strict=True)
-        return {name: self.model[name] * row for name, row in rows}
+        return {name: per_logarithm(name, self.model[name]) * row for name, row in rows}

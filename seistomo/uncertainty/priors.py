@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from seistomo.inversion.objective import Objective
+from seistomo.inversion.parameterisation import mixing_of
 from seistomo.inversion.regularisation import GaussianField, GridRegularisation, Matern, Prior
+from seistomo.model.logarithms import is_additive, log_change
 from seistomo.model.model import Model, physics_of, reached_samples
 
 _LAYER_LENGTHS = 5.0
@@ -72,7 +74,12 @@ class GaussianPrior:
     def cross_covariance(self, first: int, second: int) -> np.ndarray | float:
         """Return the covariance of two different parameters at each sample."""
         shared = (each for each in self.components if len(each.field.std) == 1)
-        return sum(c.loading[first] * c.loading[second] * c.field.variance[0] for c in shared)
+        total = sum(c.loading[first] * c.loading[second] * c.field.variance[0] for c in shared)
+        for each in self.components:
+            if (ties := each.field.ties) is not None:
+                std = each.loading * np.sqrt(each.field.variance)
+                total = total + ties[first] @ ties[second] * std[first] * std[second]
+        return total
 
     def column_variance(self, weights: np.ndarray) -> np.ndarray:
         """Return the variance [x, (y)] of each column's sum, with weights [parameter, *grid]."""
@@ -92,7 +99,7 @@ def prior_of(objective: Objective, model: Model, wavelength: float) -> GaussianP
     """Return the Gaussian of an objective's `Prior` around a model, or one for its update."""
     given, names, weight = objective.regularisation, objective.unknowns.names, objective.weight
     prior = given if isinstance(given, Prior) else Prior()
-    penalty = prior.on_grid(model, names, wavelength)
+    penalty = prior.on_grid(model, names, wavelength, mixing_of(objective.parameterisation, names))
     if given is None and (size := _heterogeneity(objective, model)) is not None:
         return GaussianPrior("estimated", penalty, _mostly_horizontal(penalty, size))
     if isinstance(penalty, GaussianField):
@@ -122,8 +129,13 @@ def _mostly_horizontal(penalty: GridRegularisation, heterogeneity: float) -> lis
     """
     axes, (*lateral, vertical), std = penalty.coordinates, penalty.lengths, penalty.std
     fraction = np.clip(_UNSEEN_HETEROGENEITY * heterogeneity / std.min(), _LEAST_HETEROGENEITY, 1)
-    layers = Matern(axes, [*(1e3 * np.ptp(each) for each in axes[:-1]), vertical], std)
-    bodies, one = Matern(axes, [*lateral, vertical], std), np.ones(layers.variance.shape)
+    layers = Matern(
+        axes, [*(1e3 * np.ptp(each) for each in axes[:-1]), vertical], std, penalty.ties
+    )
+    bodies, one = (
+        Matern(axes, [*lateral, vertical], std, penalty.ties),
+        np.ones(layers.variance.shape),
+    )
     return [_Component(bodies, fraction * one), _Component(layers, np.sqrt(1 - fraction**2) * one)]
 
 
@@ -137,20 +149,26 @@ def _layered_ground(
     how many edges the model may have and not how far the ground may be from it.
     """
     axes, lengths, one = penalty.coordinates, np.array(penalty.lengths), penalty.std[:1] ** 0
-    layers = Matern(axes, list(_LAYER_LENGTHS * lengths), penalty.std)
+    layers = Matern(axes, list(_LAYER_LENGTHS * lengths), penalty.std, penalty.ties)
     # An interface moves as a whole, so the shifts are correlated over twice the length in depth.
     shifts = Matern(axes, [*lengths[:-1], 2 * lengths[-1]], one)
     depths = model.coordinates["depth"] - model.coordinates["depth"][0]
-    values = np.array([model[name] for name in names])
-    logarithms = np.log(np.maximum(values, values[values > 0].min()))
+    logarithms = np.array([_logarithm(name, model[name]) for name in names])
     slopes = np.gradient(logarithms, axis=-1) / np.maximum(np.gradient(depths), 1e-9)
     slopes[..., -2:] = 0  # The base of the model is no interface.
     components = [
-        _Component(layers, np.ones(values.shape)),
+        _Component(layers, np.ones(logarithms.shape)),
         _Component(shifts, _INTERFACE_STD * depths * slopes),
     ]
     if "vp" in names:
         is_vp = np.reshape([name == "vp" for name in names], penalty.std.shape)
-        loading = np.broadcast_to(_FLUID_STD * is_vp * penalty.std, values.shape)
+        loading = np.broadcast_to(_FLUID_STD * is_vp * penalty.std, logarithms.shape)
         components.append(_Component(Matern(axes, list(lengths), one), loading))
     return components
+
+
+def _logarithm(name: str, values: np.ndarray) -> np.ndarray:
+    """Return a parameter's logarithm. The vs of water counts as the least of the ground's."""
+    if is_additive(name):
+        return log_change(name, values, 0.0)
+    return np.log(np.maximum(values, values[values > 0].min()))

@@ -14,7 +14,8 @@ from seistomo.inversion.first_break_misfit import FirstBreakMisfit
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.parameterisation import LogParameterisation
 from seistomo.inversion.regularisation import Prior
-from seistomo.model.model import Model, active_parameters, water
+from seistomo.model.logarithms import per_logarithm
+from seistomo.model.model import Model, active_parameters, anisotropy, physics_of, water
 from seistomo.optimize import derivative_checks
 from seistomo.optimize.derivative_checks import Check, relative_difference
 from seistomo.solver.solver import assemble_solver
@@ -27,6 +28,8 @@ _SHORT_STEP = 1e-8
 
 _OFFSET = 1e-3
 """The relative distance from the start of the tests that cannot be made at the start itself."""
+
+_ANELLIPTICITY = 0.05
 
 _REFINEMENT = 1.5
 """The factor by which the grid is refined to estimate its error."""
@@ -82,7 +85,7 @@ def verify(objective: Objective, sources: int = 2, finest: Objective | None = No
     model, finest = objective.unknowns.start, finest or objective
     first, last = objective.unpicked_misfit, finest.unpicked_misfit
     work = (40 * first.work(model) + 2 * last.work(model)) * sources / len(first.fitted)
-    names = active_parameters(objective.numerics.simulated(model))
+    names = active_parameters(objective.numerics.simulated(_away_from_elliptical(model)))
     checks, count = [], 2 * len(names) + (9 if objective.first_break_term else 6)
     with (
         objective.solver.simulator.long_job(sources, work),
@@ -104,13 +107,22 @@ def _with_few_sources(objective: Objective, count: int) -> Objective:
     few = replace(
         objective,
         solver=objective.solver.with_survey(objective.solver.survey.select(chosen)),
-        start=objective.unknowns.start,
+        start=_away_from_elliptical(objective.unknowns.start),
         misfit=objective.settings,
         first_breaks=term.picks if (term := objective.first_break_term) else None,
         holdout=(),
         subset=None,
     ).with_cells(misfit.grid.sizes)
     return replace(few, misfit=few.data_misfit.settings)
+
+
+def _away_from_elliptical(model: Model) -> Model:
+    """Return a model in which a fluid's delta is far enough below epsilon for both to be varied."""
+    if not (physics_of(model).is_fluid and anisotropy(model)):
+        return model
+    thomsen = physics_of(model).thomsen(model.parameters)
+    highest = thomsen.get("epsilon", 0.0) - _ANELLIPTICITY
+    return model.replace(delta=np.minimum(thomsen.get("delta", 0.0), highest))
 
 
 def _with_numerics(objective: Objective, precision: str, time_step: float | None) -> Objective:
@@ -150,7 +162,7 @@ class _DerivativeChecks:
         self._random = np.random.default_rng(0)
         self._linearisation = self._misfit.linearisation(model, self._names)
         self._sizes = self._linearisation.flatten(
-            {n: model[n] * ~water(model) for n in self._names}
+            {n: per_logarithm(n, model[n]) * ~water(model) for n in self._names}
         )
         self.remainders = np.zeros(0)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.cpu.ghost_exchange import ghost_table
+from _seistomo_kernels.cpu.lanczos import lanczos_factor
 from _seistomo_kernels.cpu.layout import CpuLayout
 from _seistomo_kernels.cpu.propagator import CpuPropagator
 from _seistomo_kernels.cpu.tuning import estimated_tiling
@@ -34,7 +35,11 @@ def stability_factor(coefficients: MaterialCoefficients) -> float:
 
     Weights that alternate in sign act on a checkerboard as their magnitudes would. So one step
     from x times a checkerboard gives |G| x as the damping, and (2 - |A| - |G|) x as the wavefield.
+
+    A tilted medium's weights cancel too much for that bound, so its radius is computed instead.
     """
+    if coefficients.domain.scheme.tilted:
+        return lanczos_factor(coefficients)
     propagator, one_step = _alternating_propagator(coefficients)
     layout, checkerboard = propagator.layout, _checkerboard(coefficients.domain)
     for field in propagator.state[0].swapaxes(0, 1):

@@ -61,7 +61,7 @@ class Schedule(NamedTuple):
     """Where the metric terms of a curvilinear grid are computed."""
     stress_boxes: np.ndarray
     strain_boxes: np.ndarray
-    """Where a curvilinear grid has all that its strains need. Otherwise, the update's boxes."""
+    """Where a curvilinear or tilted scheme has all that its strains need, or the update's boxes."""
     update_boxes: np.ndarray
     interfaces: np.ndarray
     """The number of the interface between levels that each item spans, or else -1."""
@@ -119,7 +119,7 @@ def schedule(layout: CpuLayout, tiling: Tiling) -> Schedule:
                 metric = box(ahead, first - 2 * halo, end + 2 * halo)
                 stress = box(ahead, first - halo, end + halo)
                 update = box((z0, z1), first, end)
-                strain = box(ahead, first, end) if scheme.curvilinear else update
+                strain = box(ahead, first, end) if scheme.has_centred_operators else update
                 interface = joints.index((z0, z1)) if (z0, z1) in joints else -1
                 items.append((time_level, metric, stress, strain, update, interface))
         item_starts[tile, chunk + 1] = len(items)

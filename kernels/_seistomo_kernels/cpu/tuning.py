@@ -50,10 +50,9 @@ _tuned: dict[str, Tiling] = {}
 def code_options(layout: CpuLayout) -> CodeOptions:
     """Return the form of the kernel's code for a grid."""
     scheme, is_3d = layout.domain.scheme, len(layout.domain.shape) == 3
-    is_plain = not (scheme.loss or scheme.curvilinear or scheme.free_slip or scheme.tangent)
     slabs = 1
     # Only AVX-512 has the registers for several slabs, and only in the shorter stencils.
-    if is_plain and scheme.precision == "float32" and _has_avx512():
+    if scheme.is_short and scheme.precision == "float32" and _has_avx512():
         in_2d = 4 if scheme.family == "scalar" else 2
         slabs = (2 if scheme.unit_moduli else 1) if is_3d else in_2d
     has_own_kernel = scheme.unit_moduli and prod(layout.domain.shape) >= LARGE_CELLS

@@ -86,11 +86,10 @@ $interior
 @cache
 def source(scheme: Scheme) -> str:
     """Return the CUDA source of all the kernels of a scheme."""
-    needs_all_registers = scheme.loss or scheme.curvilinear or scheme.free_slip or scheme.tangent
     common = Template(Path(__file__).with_name("common.cu").read_text()).substitute(
         real="float" if scheme.precision == "float32" else "double",
         threads=THREADS,
-        blocks=1 if needs_all_registers else 2,
+        blocks=2 if scheme.is_short else 1,
         block=BLOCK,
         vector=ROW_MULTIPLE,
         segment=SEGMENT,

@@ -81,7 +81,7 @@ class Builder:
         self.config, self.path, self._dry = config, path, dry
         self.built: dict[object, Any] = {}
         self._cache_folder = config.run.cache or (out / "cache" if out else None)
-        model, self._has_grid = build_model(config, path)
+        model, self._has_grid = build_model(config, path, out)
         run = config.run
         self.numerics = Numerics(
             run.precision,

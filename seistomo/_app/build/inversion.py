@@ -73,7 +73,8 @@ def build_parameterisation(section: InversionSection, is_gardner: bool) -> LogPa
     is_tied = is_gardner and (
         section.parameters is None or {*section.parameters} & {"vp", "rho"} == {"vp"}
     )
-    return LogParameterisation(section.parameters, bounds, ratio, GARDNER_EXPONENT * is_tied)
+    exponent = GARDNER_EXPONENT * is_tied
+    return LogParameterisation(section.parameters, bounds, ratio, exponent, section.anisotropy)
 
 
 def build_mask(section: InversionSection, bathymetry: Topography | float | None) -> Mask | None:
@@ -86,9 +87,8 @@ def build_mask(section: InversionSection, bathymetry: Topography | float | None)
 def build_prior(section: PriorSection | None) -> Prior | None:
     if section is None:
         return None
-    return Prior(
-        section.kind, {str(name): std for name, std in section.std.items()}, section.lengths
-    )
+    pairs = {(a, b): each for a, row in section.correlations.items() for b, each in row.items()}
+    return Prior(section.kind, section.std, section.lengths, pairs)
 
 
 def gathers_named(key: str, names: Sequence[str], known: Mapping[str, str], path: Path) -> set[str]:

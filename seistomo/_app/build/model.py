@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from seistomo._app.build.anisotropy import check_anisotropy_keys, keeps_anisotropy, named_anisotropy
 from seistomo._app.build.survey_config import SurveyConfig
 from seistomo._app.build.topography import build_bathymetry, build_topography, check_coverage
 from seistomo._app.config.schema import (
@@ -25,10 +26,11 @@ from seistomo.io.model_files import ModelFile, read_model_file
 from seistomo.misfit.bands import usable_band
 from seistomo.model.bathymetry import WATER_DENSITY, WATER_VELOCITY, water_fractions, with_water
 from seistomo.model.empirical import fill_missing_parameters, gardner_density
-from seistomo.model.files import AXES, UNITS, Arrays
+from seistomo.model.files import AXES, INPUT_UNITS, UNITS, Arrays, without_aliases
 from seistomo.model.geography import Projection
 from seistomo.model.georeference import Georeference, from_attributes
-from seistomo.model.model import LEAST_Q, Model, attenuates, extents, lateral_extents
+from seistomo.model.logarithms import is_additive
+from seistomo.model.model import LEAST_Q, Model, anisotropy, attenuates, extents, lateral_extents
 from seistomo.model.regridding import (
     averaged,
     checkerboard_pattern,
@@ -41,6 +43,7 @@ from seistomo.model.regridding import (
 from seistomo.model.topography import Topography, elevations_on
 from seistomo.model.validation import check_physical, check_units, transposition_doubt
 from seistomo.physics import PHYSICS
+from seistomo.physics.anisotropy import ALIASES, isotropic_value
 from seistomo.processing import background_q
 
 _log = logging.getLogger(__name__)
@@ -58,16 +61,17 @@ _HIGHEST_ESTIMATED_Q = 1000
 """An estimated Q above this means that the recordings show no measurable attenuation."""
 
 
-def build_model(config: Config, path: Path) -> tuple[Model, bool]:
+def build_model(config: Config, path: Path, out: Path | None = None) -> tuple[Model, bool]:
     """Return the model of [model], and whether it came with a grid of its own.
 
     A model of numbers or of a depth table has no grid. A Q that is to be estimated is still a
-    placeholder, which `with_estimated_q` replaces.
+    placeholder, which `with_estimated_q` replaces. `out` is the output folder.
     """
     section = config.model
     axes = AXES if section.y else AXES[::2]
+    given = {axis: getattr(section, axis) for axis in axes}
     stored = _read_model_file(
-        section.file, section.centre, {a: getattr(section, a) for a in axes}, path
+        section.file, section.centre, given, path, keeps_anisotropy(section, out)
     )
     physics = section.physics or stored.attributes.get("physics")
     if physics not in PHYSICS:
@@ -106,6 +110,10 @@ def build_model(config: Config, path: Path) -> tuple[Model, bool]:
         else section.free_surface
     )
     _fill_missing_q(physics, parameters, origins)
+    for name in named_anisotropy(config):
+        if name not in parameters and name in PHYSICS[physics].anisotropy(len(axes)):
+            parameters[name], origins[name] = isotropic_value(name, parameters), str(path)
+    check_anisotropy_keys(physics, len(axes), parameters, origins)
     model = Model(
         physics,
         coordinates,
@@ -179,7 +187,7 @@ def _georeference(config: Config, stored: ModelFile, path: Path) -> Georeference
 def build_truth(section: TruthSection, start: Model, path: Path) -> Model:
     """Return the starting model with the parameters, anomalies and checkerboard of [truth]."""
     spans = dict(zip(start.coordinates, extents(start), strict=True))
-    stored = _read_model_file(section.file, start.centre, spans, path)
+    stored = _read_model_file(section.file, start.centre, spans, path, bool(anisotropy(start)))
     stored = _from_surface(stored, start.topography, start.georeference.elevation)
     given, parameters, origins, _ = _assemble_parameters(section, stored, spans, f"{path}, truth")
     if section.rho == "gardner":
@@ -209,8 +217,11 @@ def build_truth(section: TruthSection, start: Model, path: Path) -> Model:
     if checkerboard:
         shapes.append((checkerboard, checkerboard_pattern(coordinates, checkerboard.size)))
     for perturbation, shape in shapes:
-        factors = {name: 1 + getattr(perturbation, name) * shape for name in truth.parameters}
-        truth = truth.replace(**{name: truth[name] * factors[name] for name in factors})
+        for name in (each for each in INPUT_UNITS if getattr(perturbation, each)):
+            if ALIASES.get(name, name) in truth.parameters:
+                change = getattr(perturbation, name) * shape
+                changed = truth[name] + change if is_additive(name) else truth[name] * (1 + change)
+                truth = truth.replace(**{name: changed})
     origins = dict.fromkeys(UNITS, f"{path}, truth") | origins
     check_units(truth, origins)
     check_physical(truth, origins)
@@ -263,6 +274,7 @@ def _read_model_file(
     centre: tuple[float, float] | None,
     spans: Mapping[str, tuple[float, float]],
     path: Path,
+    anisotropic: bool,
 ) -> ModelFile:
     """Read a model's file, if it has one. A geographic (EMC) model is cut to the extents."""
     if file is None or not is_emc(file):
@@ -272,7 +284,7 @@ def _read_model_file(
             f"{file} is in latitude and longitude. In {path}, give the region to take from it, "
             "with model.centre, model.x and, for 3-D, model.y."
         )
-    return read_emc(file, Projection(centre), spans)
+    return read_emc(file, Projection(centre), spans, anisotropic)
 
 
 def _from_surface(
@@ -341,7 +353,8 @@ def _assemble_parameters(
     The result is the coordinates, the parameters, the file or key that each came from (for error
     messages), and whether the coordinates are a grid that the user gave.
     """
-    given = {name: value for name in UNITS if (value := getattr(section, name)) is not None}
+    given = {name: value for name in INPUT_UNITS if (value := getattr(section, name)) is not None}
+    given = without_aliases(given, where)
     given = {
         name: _LOSSLESS_Q if v == "estimate" else v for name, v in given.items() if v != "gardner"
     }

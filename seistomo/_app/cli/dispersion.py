@@ -13,7 +13,7 @@ from seistomo._app.build.builder import Builder
 from seistomo._app.build.dispersion import PickedImage
 from seistomo._base.files import replacing, set_aside_stale
 from seistomo.dispersion import DispersionCurve, LayeredModel, PhaseVelocityImage
-from seistomo.model.model import Model, extents
+from seistomo.model.model import Model, anisotropy, extents
 from seistomo.plot.dispersion import display_limits, plot_dispersion_curves, plot_dispersion_images
 from seistomo.plot.figures import write_figure
 from seistomo.plot.gathers import every_nth
@@ -79,6 +79,8 @@ def _modal_curves(model: Model, image: PhaseVelocityImage, count: int) -> np.nda
     """Return [mode, frequency] for the profile under an image, or None if it has no such waves."""
     needed = {"vs"} if image.wave == "love" else {"vp", "vs"}
     if not (count and model.free_surface and needed <= set(model.parameters) and model["vs"].any()):
+        return None
+    if anisotropy(model):  # The modal solver is isotropic.
         return None
     position = np.clip(image.position, *np.transpose(extents(model)[:-1]))
     layers = LayeredModel.from_model(model, *position)

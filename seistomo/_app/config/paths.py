@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from seistomo._base.errors import InputError
-from seistomo.model.files import UNITS
+from seistomo.model.files import INPUT_UNITS
 from seistomo.solver.resources import is_address
 
-_PATH_KEYS = {f"{section}.{key}" for section in ("model", "truth") for key in ("file", *UNITS)}
+_PATH_KEYS = {
+    f"{section}.{key}" for section in ("model", "truth") for key in ("file", *INPUT_UNITS)
+}
 _PATH_KEYS |= {
     "model.bathymetry",
     "survey.sources",
@@ -54,7 +56,7 @@ def resolve_paths(value: Any, key: str, folder: Path) -> Any:
         return keyword
     if key == "run.scheduler" and is_address(str(value).strip()):
         return str(value).strip()
-    if key.rpartition(".")[2] in UNITS and re.fullmatch(r"\d+(\.\d*)?", str(value).strip()):
+    if key.rpartition(".")[2] in INPUT_UNITS and re.fullmatch(r"-?\d+(\.\d*)?", str(value).strip()):
         return float(str(value))  # This is a model parameter that was written in quotes.
     path = Path(str(value).replace("\\", "/")).expanduser()
     if key != "data.files":

@@ -27,6 +27,7 @@ from seistomo._app.config.values import (
     OneOrMore,
     OptimiserName,
     ParameterName,
+    ParameterSet,
     Positive,
     PositiveLengths,
     PositiveRange,
@@ -81,6 +82,16 @@ class ParameterKeys(Section):
     rho: Density | None = None
     qp: QualityFactor | None = None
     qs: QualityFactor | None = None
+    epsilon: NumberOrFile | None = None
+    delta: NumberOrFile | None = None
+    gamma: NumberOrFile | None = None
+    tilt: NumberOrFile | None = None
+    azimuth: NumberOrFile | None = None
+    vpv: NumberOrFile | None = None
+    vph: NumberOrFile | None = None
+    vsv: NumberOrFile | None = None
+    vsh: NumberOrFile | None = None
+    eta: NumberOrFile | None = None
     shape: (
         Annotated[list[Annotated[Count, Field(gt=1)]], Field(min_length=2, max_length=3)] | None
     ) = None
@@ -108,6 +119,7 @@ class ModelSection(ParameterKeys):
     sampling: Positive | None = None
     free_surface: bool | None = None
     q_frequency: Positive | None = None
+    voigt_average: bool | None = None
     topography: Literal["stations", "none"] | Path | None = None
     bathymetry: NumberOrFile | None = None
     water_velocity: Annotated[Number, Field(ge=1300, le=1800)] | None = None
@@ -117,13 +129,26 @@ class ModelSection(ParameterKeys):
 
 
 class Perturbation(Section):
-    """A relative perturbation of each parameter: 0.1 raises it by 10%."""
+    """A relative perturbation of each parameter: 0.1 raises it by 10%.
+
+    Those of Thomsen's parameters and of the angles are added instead.
+    """
 
     vp: Annotated[Number, Field(gt=-1)] = 0
     vs: Annotated[Number, Field(gt=-1)] = 0
     rho: Annotated[Number, Field(gt=-1)] = 0
     qp: Annotated[Number, Field(gt=-1)] = 0
     qs: Annotated[Number, Field(gt=-1)] = 0
+    epsilon: Number = 0
+    delta: Number = 0
+    gamma: Number = 0
+    tilt: Number = 0
+    azimuth: Number = 0
+    vpv: Annotated[Number, Field(gt=-1)] = 0
+    vph: Annotated[Number, Field(gt=-1)] = 0
+    vsv: Annotated[Number, Field(gt=-1)] = 0
+    vsh: Annotated[Number, Field(gt=-1)] = 0
+    eta: Annotated[Number, Field(gt=-1)] = 0
 
 
 class Anomaly(Perturbation):
@@ -318,6 +343,16 @@ class BoundsSection(Section):
     rho: Range | None = None
     qp: Range | None = None
     qs: Range | None = None
+    epsilon: Extent | None = None
+    delta: Extent | None = None
+    gamma: Extent | None = None
+    tilt: Extent | None = None
+    azimuth: Extent | None = None
+    vpv: Range | None = None
+    vph: Range | None = None
+    vsv: Range | None = None
+    vsh: Range | None = None
+    eta: Range | None = None
     vp_over_vs: Range | None = None
 
 
@@ -340,6 +375,7 @@ class InversionSection(Section):
     supershots: Annotated[Count, Field(gt=0)] | None = None
     smoothing: Lengths | None = None
     vp_vs_correlation: Annotated[NotNegative, Field(lt=1)] = 0.0
+    anisotropy: ParameterSet = "thomsen"
     follow_interfaces: bool = False
     first_break_weight: NotNegative = 0.0
     tolerance: Positive | None = None
@@ -353,6 +389,9 @@ class PriorSection(Section):
 
     kind: PriorKind = "matern"
     std: StandardDeviations = {}
+    correlations: dict[
+        ParameterName, dict[ParameterName, Annotated[Number, Field(gt=-1, lt=1)]]
+    ] = {}
     lengths: PositiveLengths | None = None
     weight: Weight = 1.0
     weights: Annotated[list[Positive], Field(min_length=3, max_length=30)] = [

@@ -16,12 +16,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 
 from seistomo._base.errors import listed
 from seistomo._base.units import parse_bytes, parse_walltime
-from seistomo.inversion.regularisation import PRIORS
+from seistomo.inversion.anisotropic_unknowns import PARAMETER_SETS
+from seistomo.inversion.regularisation import ISOTROPIC_PARAMETERS, PRIORS
 from seistomo.inversion.weight_selection import RULES
 from seistomo.misfit.kinds import KINDS, MisfitFunction
-from seistomo.model.files import UNITS
+from seistomo.model.files import INPUT_UNITS
 from seistomo.optimize import OPTIMISERS
 from seistomo.parallel.slurm_settings import parse_directive, parse_word
+from seistomo.physics.anisotropy import ALIASES
 
 
 def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
@@ -83,6 +85,13 @@ def _one_of(names: Collection[str], value: Any) -> Any:
     return name
 
 
+def _parameter_name(value: Any) -> str:
+    """Return the name under which a model holds the parameter that a value spells."""
+    if (name := str(value).strip().lower()) not in INPUT_UNITS:
+        raise ValueError(f"use one of {listed(INPUT_UNITS, most=20)}")
+    return ALIASES.get(name, name)
+
+
 def _misfit_kind(value: Any) -> Any:
     """Accept the name of a built-in misfit, or a function that was given from Python."""
     return value if callable(value) else _one_of(KINDS, value)
@@ -98,8 +107,8 @@ def _prior_weight(value: Any) -> Any:
 
 
 def _for_each_parameter(value: Any) -> Any:
-    """Expand a single value into a table that gives it to every model parameter."""
-    return value if isinstance(value, dict) else dict.fromkeys(UNITS, value)
+    """Expand a single value into a table that gives it to every isotropic parameter."""
+    return value if isinstance(value, dict) else dict.fromkeys(ISOTROPIC_PARAMETERS, value)
 
 
 def _as_list(value: Any) -> Any:
@@ -135,7 +144,8 @@ Range = Annotated[tuple[NotNegative, float], AfterValidator(_ascending)]
 Lengths = Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_as_pair)]
 """A lateral and a vertical length. A single number is used for both."""
 PositiveLengths = Annotated[tuple[Positive, Positive], BeforeValidator(_as_pair)]
-ParameterName = Annotated[Literal["vp", "vs", "rho", "qp", "qs"], LowerCase]
+ParameterName = Annotated[str, BeforeValidator(_parameter_name)]
+ParameterSet = Annotated[str, BeforeValidator(partial(_one_of, PARAMETER_SETS))]
 StandardDeviations = Annotated[
     dict[ParameterName, Annotated[Positive, Field(le=3)]], BeforeValidator(_for_each_parameter)
 ]

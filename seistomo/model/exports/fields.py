@@ -18,6 +18,14 @@ _TITLES = {
     "rho": "Density",
     "qp": "P-wave quality factor",
     "qs": "S-wave quality factor",
+    "epsilon": "Thomsen's epsilon",
+    "delta": "Thomsen's delta",
+    "gamma": "Thomsen's gamma",
+    "vph": "P-wave velocity across the symmetry axis",
+    "vsh": "SH-wave velocity across the symmetry axis",
+    "eta": "Anisotropy parameter F / (A - 2L)",
+    "tilt": "Tilt of the symmetry axis",
+    "azimuth": "Azimuth of the symmetry axis",
 }
 
 

@@ -16,6 +16,7 @@ from seistomo.model.files import INVESTIGATION_DEPTH
 from seistomo.model.geography import Projection
 from seistomo.model.model import Model
 from seistomo.model.topography import elevations_at
+from seistomo.physics.anisotropy import ALIASES, RADIAL
 
 _SI_PER_EMC_UNIT = {"m/s": ("km.s-1", 1e3), "kg/m3": ("g.cm-3", 1e3)}
 """The units that an EMC file has in place of SI units, each with its value in those."""
@@ -107,6 +108,8 @@ def write_emc(path: Path, model: Model, fields: Mapping[str, Field]) -> None:
             "_FillValue": _MISSING,
             **_add_crs(file, CRS("EPSG:4326")),
         }
+        is_radial = bool(set(RADIAL) & set(fields))
+        renamed = {name: alias for alias, name in ALIASES.items() if is_radial}
         for name, (values, title, si_unit) in fields.items():
             unit, factor = _SI_PER_EMC_UNIT.get(si_unit, (si_unit, 1.0))
             method = "linear" if values.dtype.kind == "f" else "nearest"
@@ -116,7 +119,7 @@ def write_emc(path: Path, model: Model, fields: Mapping[str, Field]) -> None:
             slices = [interpolator(np.dstack([positions, heights + each])) for each in depth]
             _add(
                 file,
-                name,
+                renamed.get(name, name),
                 tuple(axes),
                 np.array(slices, np.float32),
                 long_name=title,
