@@ -4,7 +4,8 @@ Usage: python benchmarks/marmousi_vti.py FOLDER [RUN ...] [--set ...]
 
 The runs are "both", "known", which is given the true epsilon, and "isotropic". seistomo makes the
 data itself, on a finer grid than any stage's. The model is that of Alkhalifah (1997), in the copy
-of Yangkang Chen. Its delta is 0. The starting models are the true ones, smoothed over 300 m in
+of Yangkang Chen. Its delta is 0. 200 m of water are added, so that no source excites the shear
+artefact. The starting models are the true ones, smoothed over 300 m in
 depth and 1,000 m laterally.
 """
 
@@ -17,12 +18,12 @@ from scipy import ndimage
 
 import seistomo
 
-INTERVAL, SHOTS, STATIONS, WATER_ROWS = 12.5, 16, 230, 3
+INTERVAL, SHOTS, STATIONS, WATER_ROWS = 12.5, 16, 230, 16
 CONFIG = """
 [model]
 physics = "acoustic"
 x = [0, 9200]
-depth = [0, 2987.5]
+depth = [0, 3187.5]
 vp = "start_vp.npy"
 free_surface = false
 [survey]
@@ -36,13 +37,13 @@ files = "observed/waveforms"
 [misfit]
 offsets = [200, inf]
 [inversion]
-fixed_above = 30
+fixed_above = 220
 bounds = { vp = [1450, 5600], epsilon = [0, 0.4] }
 stages = [
-    { band = [0, 1.5], iterations = 20 },
-    { band = [0, 2.5], iterations = 25 },
-    { band = [0, 4], iterations = 25 },
-    { band = [0, 6], iterations = 25 },
+    { band = [0, 1.5], iterations = 30 },
+    { band = [0, 2.5], iterations = 40 },
+    { band = [0, 4], iterations = 40 },
+    { band = [0, 6], iterations = 40 },
 ]
 """
 RUNS = {
@@ -54,12 +55,13 @@ TRUTH = {
     name: np.fromfile(SHARED / f"data/marmousi_vti/{file}.bin", "<f4").reshape(737, 240)
     for name, file in {"vp": "marmvz", "epsilon": "marmeta"}.items()
 }
+TRUTH = {name: np.pad(each, ((0, 0), (WATER_ROWS, 0)), "edge") for name, each in TRUTH.items()}
 
 
 def smoothed(values: np.ndarray) -> np.ndarray:
     """Return a smooth start, which keeps the water."""
-    smooth = ndimage.gaussian_filter(values, np.divide([1000, 300], INTERVAL), mode="nearest")
-    return np.where(np.arange(240) < WATER_ROWS, values, smooth)
+    water, rock = np.split(values, [WATER_ROWS + 2], axis=1)
+    return np.c_[water, ndimage.gaussian_filter(rock, np.divide([1000, 300], INTERVAL))]
 
 
 def error(values: np.ndarray, name: str) -> float:
@@ -80,7 +82,7 @@ def write_survey(folder: Path) -> None:
         (folder / f"{table}.csv").write_text("name,x,depth\n" + rows)
     (config := folder / "marmousi.toml").write_text(CONFIG)
     truth = [f"--set=model.{name}={folder}/true_{name}.npy" for name in TRUTH]
-    run_seistomo("forward", config, "--out", folder / "observed", "--set=model.spacing=11", *truth)
+    run_seistomo("forward", config, "--out", folder / "observed", "--set=model.spacing=14", *truth)
 
 
 if __name__ == "__main__":

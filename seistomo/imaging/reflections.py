@@ -80,7 +80,7 @@ class Reflections:
         return synthetic * mute, observed * mute
 
     def _twice_integrated(self, traces: np.ndarray) -> np.ndarray:
-        """Divide by the squared frequency, but not below a third of the wavelet's mean one."""
+        """Divide by the squared frequency, but not below a third of the wavelet's median one."""
         times, band = self.misfit.observed.times, self.misfit.settings.band
         lowest = Spectrum.of(self.misfit.wavelet, band).quantile(0.5) / 3
         padded = padded_length(times.count)
@@ -91,7 +91,7 @@ class Reflections:
 def direct_traveltimes(model: Model, gather: Gather) -> np.ndarray:
     """Return each velocity's time along the straight path to each station, as [velocity, trace].
 
-    That of an S wave is infinite if the path crosses water.
+    That of an S wave is far longer than any record if the path crosses water.
     """
     source = np.array(gather.source.position)
     stations = np.array([channel.station.position for channel in gather.channels])

@@ -6,12 +6,16 @@ parameters is a linear mixture of the unknowns. See Alkhalifah and Plessix (2014
 trade-offs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from seistomo.model.logarithms import log_change
+from seistomo._base.autodiff import Variable
+from seistomo.model.logarithms import after_log_change, log_change
 from seistomo.model.model import Model, anisotropy, physics_of
+from seistomo.physics.anisotropy import THOMSEN
+
+_CLEARANCE = 0.01
 
 PARAMETER_SETS = {
     "thomsen": {"vp": (1, 0, 0), "epsilon": (0, 1, 0), "delta": (0, 0, 1)},
@@ -43,3 +47,22 @@ def anellipticity_terms(start: Model, names: Sequence[str]) -> tuple[dict[str, i
     thomsen = physics.thomsen(start.parameters)
     room = log_change("epsilon", thomsen.get("epsilon", 0.0), thomsen.get("delta", 0.0))
     return {name: sign for name, sign in signs.items() if name in names}, room.clip(0)
+
+
+def clear_of_limits(
+    start: Model, names: Sequence[str], bounds: Mapping[str, tuple[float, float]], free: np.ndarray
+) -> Model:
+    """Move a start's anisotropy a little away from its bounds, and from the limit of a fluid.
+
+    An isotropic start often lies right on one, where an unknown would have next to no effect.
+    """
+    for name in (each for each in THOMSEN if each in names and each in bounds):
+        low, high = bounds[name]
+        margin = min(_CLEARANCE, (high - low) / 4)
+        inside = start[name].clip(low + margin, high - margin)
+        start = start.replace(**{name: np.where(free, inside, start[name])})
+    signs, room = anellipticity_terms(start, names)
+    for name in list(signs)[:1]:
+        change = Variable(signs[name] * free * (_CLEARANCE - room).clip(0))
+        start = start.replace(**{name: after_log_change(name, start[name], change).value})
+    return start

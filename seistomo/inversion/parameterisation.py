@@ -17,6 +17,7 @@ from seistomo._base.errors import InputError, listed, suggestion
 from seistomo.inversion.anisotropic_unknowns import (
     PARAMETER_SETS,
     anellipticity_terms,
+    clear_of_limits,
     parameter_mixing,
 )
 from seistomo.model.files import UNITS, Arrays, without_aliases
@@ -273,12 +274,13 @@ class LogParameterisation(Parameterisation):
         return np.array([each.perturbation for each in second_order_product(seeds, rows)])
 
     def project(self, start: Model, free: np.ndarray) -> Model:
-        bounded = [name for name in parameter_names(self, start) if name in self.bounds]
-        if not bounded:
-            return start
-        clipped = start.replace(**{n: _clip(n, start[n], free, self.bounds[n]) for n in bounded})
-        check_physical(clipped, dict.fromkeys(UNITS, "Within `bounds`"))
-        return clipped
+        names = parameter_names(self, start)
+        if bounded := [name for name in names if name in self.bounds]:
+            start = start.replace(**{n: _clip(n, start[n], free, self.bounds[n]) for n in bounded})
+        start = clear_of_limits(start, names, self.bounds, free)
+        if bounded:
+            check_physical(start, dict.fromkeys(UNITS, "Within `bounds`"))
+        return start
 
     def _values(self, start: Model, rows: Sequence[Variable]) -> dict[str, Variable]:
         """Return each parameter. Where vp / vs reaches a bound, vp follows vs if it can."""

@@ -20,6 +20,7 @@ from seistomo.inversion.interface_updates import UpdateShape, interface_shifts, 
 from seistomo.inversion.mask import MaskedParameterisation
 from seistomo.inversion.parameterisation import LogParameterisation, mixing_of
 from seistomo.inversion.regularisation import Matern, Regularisation
+from seistomo.model.logarithms import is_additive
 from seistomo.model.model import Model, has_surface_waves
 from seistomo.optimize.optimiser import Iterate
 from seistomo.physics.base import QUALITIES
@@ -29,6 +30,9 @@ _BODY_WAVE_WATER_LEVEL, _SURFACE_WAVE_WATER_LEVEL = 0.003, 0.3
 
 _SHIFT_WEIGHT = 1.6
 """How much more readily an interface moves than the velocities around it change."""
+
+_ANISOTROPY_WIDTH, _ANISOTROPY_STEP = 4.0, 1.0
+"""The smoothing lengths and the size of an update of anisotropy, relative to a velocity's."""
 
 _MATRIX_SPEED_UP = 60
 """A matrix product is faster than a convolution, on an axis of fewer widths than this."""
@@ -112,6 +116,7 @@ def choose_preconditioner(
         UpdateShape(boost * np.exp(-((depth / s.depth_range) ** 2) / 2), s.widths(model), mixing)
         for s in scales
     ]
+    shapes = _with_smooth_anisotropy(shapes, names)
     if follow_interfaces:
         shapes = _with_smooth_q(shapes, parameterisation)
 
@@ -214,6 +219,25 @@ def _guided_shapes(
     shapes = [replace(shifts, weight=_SHIFT_WEIGHT * shifts.weight)]
     shapes += layer_updates(model, names, broad, mixing)
     return [replace(shape, weight=boost * shape.weight) for shape in shapes]
+
+
+def _with_smooth_anisotropy(
+    shapes: Sequence[UpdateShape], names: Sequence[str]
+) -> list[UpdateShape]:
+    """Make the updates of anisotropy smoother and smaller than those of the velocities.
+
+    Waves resolve it only over long paths. At short scales it would absorb errors in velocity.
+    """
+    is_smooth = np.array([is_additive(name) or name == "eta" for name in names])
+    if is_smooth.all() or not is_smooth.any():
+        return list(shapes)
+    found = [replace(shape, mixing=shape.mixing[:, ~is_smooth]) for shape in shapes]
+    return found + [
+        UpdateShape(
+            s.weight, _ANISOTROPY_WIDTH * s.widths, _ANISOTROPY_STEP * s.mixing[:, is_smooth]
+        )
+        for s in shapes
+    ]
 
 
 def _with_smooth_q(

@@ -69,10 +69,10 @@ def write_gridded(
         file.attrs.update(format_version=version, **attributes)
         marks = investigation_fields(investigation, coordinates)
         units = {**units, INVESTIGATION_DEPTH: "m", BELOW_INVESTIGATION: "1"}
-        _write_arrays(file, coordinates, {**values, **marks}, units)
-        for alias, name in ALIASES.items() if set(RADIAL) & set(values) else ():
-            if name in values:
-                _write_arrays(file, coordinates, {alias: values[name]}, {alias: units[name]})
+        aliases = {a: n for a, n in ALIASES.items() if n in values and set(RADIAL) & set(values)}
+        copies = {alias: values[name] for alias, name in aliases.items()}
+        units |= {alias: units[name] for alias, name in aliases.items()}
+        _write_arrays(file, coordinates, {**values, **copies, **marks}, units)
         file["depth"].attrs["positive"] = "down"
         if topography:
             axes = {f"topography_{axis}": each for axis, each in topography.coordinates.items()}

@@ -223,7 +223,7 @@ def _shear_artefact(model: Model, acquisition: Acquisition) -> str | None:
     excess = np.broadcast_to(thomsen.get("epsilon", 0.0) - thomsen.get("delta", 0.0), model.shape)
     for source in acquisition.spreads:
         axes = zip(model.coordinates.values(), source.position, strict=True)
-        if (found := excess[tuple(abs(x - at).argmin() for x, at in axes)]) > 0.01:
+        if (found := excess[tuple(abs(x - at).argmin() for x, at in axes)]) > 0.02:
             return (
                 f"At source {source.name}, epsilon exceeds delta by {found:.2g}. An acoustic "
                 "source there also sends out a slow wave that no ground has. Set delta equal to "

@@ -64,6 +64,17 @@ def test_a_model_of_version_2():
     assert model.topography.elevation.tolist() == [100, 101, 99.5]
 
 
+def test_the_files_of_version_3():
+    model = seistomo.Model.read(STORED / "v3/model.h5")
+    assert (model["vsv"][0].tolist(), model["vsh"][0].tolist()) == ([200, 300], [210, 330])
+    assert (model["epsilon"].max(), model["tilt"].min()) == (0.1, -20)
+    with xarray.open_dataset(STORED / "v3/gradient.h5", engine="h5netcdf") as stored:
+        assert (stored.format_version, stored.tilt.units) == (3, "misfit/(degrees)")
+    with xarray.open_dataset(STORED / "v3/uncertainty.h5", engine="h5netcdf") as stored:
+        assert (stored.gamma_std <= stored.gamma_prior_std).all()
+        assert abs(stored.vs_gamma_correlation).max() <= 1
+
+
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     with h5py.File(shutil.copy(VERSION_1 / "model.h5", tmp_path), "a") as file:
         file.attrs["format_version"] = 99

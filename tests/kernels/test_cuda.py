@@ -32,6 +32,11 @@ SCHEMES += [
 ]
 SCHEMES += [Scheme("elastic", axes, 4, "float32", tangent=True) for axes in ("zx", "zyx")]
 SCHEMES += [Scheme("elastic", a, 4, "float32", loss="moduli", graded=True) for a in ("zx", "zyx")]
+SCHEMES += [
+    Scheme("elastic", "zyx", 4, "float32", tilted=True),
+    Scheme("elastic", "zx", 4, "float32", curvilinear=True, sea_floor=True),
+]
+SCHEMES += [Scheme("pseudo_acoustic", "zyx", 4, "float32", tilted=each) for each in (False, True)]
 
 
 def compiled(code, architecture):

@@ -53,6 +53,8 @@ def case(physics, features, dimensions, random):
             ("acoustic", ("q",), 2),
             ("elastic", ("q", "topography", "water"), 2),
             ("elastic", (), 3),
+            ("elastic", ("tti",), 2),
+            ("acoustic", ("tti", "q"), 2),
         ),
     ],
 )

@@ -17,7 +17,7 @@ from seistomo.io.formats.segy import SegyConventions
 from seistomo.io.frame import Frame
 from seistomo.io.survey_tables import read_first_stations
 from seistomo.io.trace_table import read_trace_table
-from seistomo.model.model import lowest_velocity, physics_of
+from seistomo.model.model import Model, lowest_velocity, physics_of
 from seistomo.processing.gathering import Selection
 from seistomo.processing.known_geometry import AssignedRecording, KnownGeometry
 from seistomo.processing.pipeline import Gathering, HeaderCorrections, Preparation
@@ -153,17 +153,7 @@ def spreading_correction(
             raise InputError(
                 f"{survey.path}: data.point_to_line is only for 2-D models. Remove it."
             )
-        model = survey.model
-        if kind == "reflected-wave":
-            mean = 1 / (1 / model[physics_of(model).velocities[0]]).mean(axis=0)
-            rows = (
-                [[0, section.velocity]]
-                if section.velocity
-                else np.c_[model.coordinates["depth"], mean]
-            )
-            return {"corrects_spreading": True, "profile": np.array(rows)}
-        velocity = section.velocity or lowest_velocity(model)
-        return {"corrects_spreading": True, "velocity": None if kind == "direct-wave" else velocity}
+        return {"corrects_spreading": True, **point_to_line_arguments(section, survey.model)}
     are_field_data = (
         survey.wavelets.are_estimated or survey.is_ambient or first.recording.from_seismograph
     )
@@ -174,3 +164,15 @@ def spreading_correction(
             'for that, or to "none".'
         )
     return {}
+
+
+def point_to_line_arguments(section: DataSection, model: Model) -> dict[str, Any]:
+    """Return the arguments of `point_to_line` for the correction that the config names."""
+    if section.point_to_line == "direct-wave":
+        return {"velocity": None}
+    if section.point_to_line == "single-velocity":
+        return {"velocity": section.velocity or lowest_velocity(model)}
+    if section.velocity:
+        return {"profile": np.array([[0, section.velocity]])}
+    mean = 1 / (1 / model[physics_of(model).velocities[0]]).mean(axis=0)
+    return {"profile": np.c_[model.coordinates["depth"], mean]}

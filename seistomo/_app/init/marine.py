@@ -18,6 +18,7 @@ from seistomo._app.init.diving_waves import USUAL_GRADIENT, Picks, fit_sediment,
 from seistomo._app.init.signal_to_noise import last_reflection_time, signal_band
 from seistomo._app.init.trial_runs import TrialRuns, mean_correlation, shared_wavelet
 from seistomo._app.init.water_layer import (
+    DIRECT_TRACES,
     DirectWave,
     measure_direct_wave,
     near_traces,
@@ -88,7 +89,7 @@ def configure_marine_survey(survey: BodyWaveSurvey, writer: ConfigWriter) -> Ban
     if not shots:
         raise InputError("No shot has three traces near it, to measure the water from. Add some.")
     if lies_on_floor(survey.traces):
-        direct = _set_water(usual_direct_wave(near_traces(gathers, band, 24)), writer)
+        direct = _set_water(usual_direct_wave(near_traces(gathers, band, DIRECT_TRACES[0])), writer)
     else:
         direct = _set_water(measure_direct_wave(gathers, band), writer)
     bounds = np.transpose([survey.positions.min(axis=0), survey.positions.max(axis=0)])[:-1]

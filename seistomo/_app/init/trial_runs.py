@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from seistomo._app.build.builder import Builder
+from seistomo._app.build.steps import point_to_line_arguments
 from seistomo._app.build.survey_config import default_force
 from seistomo._app.init.config_writer import ConfigWriter
 from seistomo._base.logs import held_back
@@ -49,9 +50,8 @@ class TrialRuns:
                 self.gathers[(2 * n + 1) * len(self.gathers) // (2 * count)] for n in range(count)
             ]
             if config.data and config.data.point_to_line not in (None, "none"):
-                is_reflected = config.data.point_to_line == "reflected-wave"
-                profile = [[0.0, float(model["vp"].min())]] if is_reflected else None
-                gathers = [point_to_line(each, profile=profile) for each in gathers]
+                arguments = point_to_line_arguments(config.data, model)
+                gathers = [point_to_line(each, **arguments) for each in gathers]
             times = gathers[0].times
             sources = [
                 replace(each.source, force=default_force(config.survey, model)) for each in gathers

@@ -34,7 +34,7 @@ _STRONG_REFLECTION = 0.15
 _LEAST_EXPLAINED = 0.3
 """The energy that the floor's reflection explains at least, relative to the best reflector's."""
 
-_DIRECT_TRACES = 24, 16, 12, 8, 6
+DIRECT_TRACES = 24, 16, 12, 8, 6
 """The traces of each shot on which the direct wave is measured, in the order of trying."""
 
 _CLEAN_DIRECT_WAVE = 0.997
@@ -135,7 +135,7 @@ def measure_direct_wave(gathers: Sequence[Gather], band: Band) -> DirectWave:
     In shallow water, the floor's reflection soon catches up with it, and is the stronger.
     """
     fits = []
-    for count in _DIRECT_TRACES:
+    for count in DIRECT_TRACES:
         fits.append(fit_direct_wave(near_traces(gathers, band, count)))
         if fits[-1].explained >= _CLEAN_DIRECT_WAVE:
             return fits[-1]
