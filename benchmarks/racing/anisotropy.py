@@ -28,7 +28,7 @@ def anisotropy() -> None:
     """Print both comparisons, on one thread."""
     for shape, order in ((1024, 1024), 8), ((1024, 1024), 4), ((128,) * 3, 4):
         _elastic_steps(shape, order)
-    for shape, seconds in ((1024, 1024), 3.0), ((160,) * 3, 0.6):
+    for shape, seconds in ((1024, 1024), 3.0), ((128,) * 3, 0.5):
         _against_devito(shape, seconds)
 
 

@@ -6,6 +6,7 @@ parameters is a linear mixture of the unknowns. See Alkhalifah and Plessix (2014
 trade-offs.
 """
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,6 +15,8 @@ from seistomo._base.autodiff import Variable
 from seistomo.model.logarithms import after_log_change, log_change
 from seistomo.model.model import Model, anisotropy, physics_of
 from seistomo.physics.anisotropy import THOMSEN
+
+_log = logging.getLogger(__name__)
 
 _CLEARANCE = 0.01
 
@@ -56,6 +59,7 @@ def clear_of_limits(
 
     An isotropic start often lies right on one, where an unknown would have next to no effect.
     """
+    given = start
     for name in (each for each in THOMSEN if each in names and each in bounds):
         low, high = bounds[name]
         margin = min(_CLEARANCE, (high - low) / 4)
@@ -65,4 +69,9 @@ def clear_of_limits(
     for name in list(signs)[:1]:
         change = Variable(signs[name] * free * (_CLEARANCE - room).clip(0))
         start = start.replace(**{name: after_log_change(name, start[name], change).value})
+    for name in (each for each in names if not np.allclose(start[each], given[each], 1e-9, 1e-9)):
+        _log.warning(
+            f"The starting {name} lies on or near a limit, and is moved a little "
+            "away from it so that it can change. Start further from the limit to avoid that."
+        )
     return start

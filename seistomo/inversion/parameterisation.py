@@ -23,7 +23,7 @@ from seistomo.inversion.anisotropic_unknowns import (
 from seistomo.model.files import UNITS, Arrays, without_aliases
 from seistomo.model.logarithms import after_log_change, is_additive, log_change
 from seistomo.model.model import LEAST_Q, Model, physics_of, water
-from seistomo.model.validation import check_physical
+from seistomo.model.validation import MOST_ANISOTROPY, check_physical
 from seistomo.physics.anisotropy import ALIASES, ANGLES, THOMSEN
 from seistomo.physics.base import QUALITIES
 from seistomo.physics.elastic import LEAST_VP_OVER_VS
@@ -242,6 +242,10 @@ class LogParameterisation(Parameterisation):
                 raise InputError(f"The `bounds` of {name} are {pair!r}. Give (lowest, highest).")
         for name in (each for each in self.bounds if each not in UNITS):
             raise InputError(f"`bounds` names {name}. {suggestion(name, UNITS)}")
+        for name in (
+            each for each in THOMSEN if MOST_ANISOTROPY < self.bounds.get(each, (0, 0))[1] < inf
+        ):
+            raise InputError(f"The `bounds` of {name} look like percentages. Give plain ratios.")
         if not 0 <= self.density_exponent <= 1:
             raise InputError(f"`density_exponent` is {self.density_exponent}. Give from 0 to 1.")
         if self.vp_over_vs[0] <= LEAST_VP_OVER_VS:

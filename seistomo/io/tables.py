@@ -38,7 +38,7 @@ HEIGHTS = ("z", "elevation", "elev", "height")
 
 _DELIMITERS = ",;\t| "
 _ALIASES = dict.fromkeys(("station", "source", "shot", "receiver", "geophone"), "name")
-_ALIASES |= {"density": "rho", "easting": "x", "northing": "y"}
+_ALIASES |= {"density": "rho", "eps": "epsilon", "easting": "x", "northing": "y"}
 _ALIASES |= {"lat": "latitude", "lon": "longitude", "long": "longitude", "ffid": "record"}
 _ALIASES |= {"first station": "first_station"}
 _PREAMBLE = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|sep=.$|$)")
@@ -339,9 +339,8 @@ def _factors(
             _check_unknown(path, name, [column for column in columns if column not in names])
         elif (units := columns.get(name)) is not None:
             if unit and unit not in units:
-                raise InputError(
-                    f"{path}: {name} is in {unit!r}. Use one of {listed(units) or 'no unit'}."
-                )
+                remedy = f"Use one of {listed(units)}" if units else "Give it with no unit"
+                raise InputError(f"{path}: {name} is in {unit!r}. {remedy}.")
             factors[name] = units.get(unit, 1.0)
     return factors
 

@@ -19,7 +19,7 @@ from seistomo.model.model import (
 from seistomo.physics.anisotropy import ANGLES
 from seistomo.physics.base import Violation
 
-_MOST = 7.0
+MOST_ANISOTROPY = 7.0
 """The largest of Thomsen's parameters or of eta. A larger one is probably a percentage."""
 
 
@@ -111,8 +111,11 @@ def _anisotropy_rules(model: Model) -> Iterator[Violation]:
             yield Violation(name, is_rock & (values <= 0), "Give a positive value in m/s.")
         else:
             least = 0.0 if name == "eta" else -0.5
-            remedy = f"Give a plain ratio, not a percentage, above {least:g} and up to {_MOST:g}."
-            yield Violation(name, is_rock & ((values <= least) | (values > _MOST)), remedy)
+            limits = f"above {least:g} and up to {MOST_ANISOTROPY:g}"
+            remedy = f"Give a plain ratio, not a percentage, {limits}."
+            yield Violation(
+                name, is_rock & ((values <= least) | (values > MOST_ANISOTROPY)), remedy
+            )
     if len(model.shape) == 2 and "azimuth" in model.parameters:
         remedy = "In 2-D the axis lies in the plane. Give 90 or 270, or a tilt of either sign."
         yield Violation("azimuth", ~np.isclose(abs(model["azimuth"] - 180), 90), remedy)

@@ -67,6 +67,8 @@ class Acoustic(Physics):
             "delta to epsilon there, which keeps the vertical and the horizontal velocity, or give "
             'vs and use the physics "elastic".'
         )
+        if "vph" in parameters and "delta" not in parameters:
+            remedy = 'In a fluid it cannot be below vp. Raise it, or use the physics "elastic".'
         for name in [each for each in ("delta", "epsilon", "vph") if each in parameters][:1]:
             yield Violation(name, excess > _ROUND_OFF, remedy)
 

@@ -87,7 +87,7 @@ class Elastic(Physics):
             return
         shear, thomsen = (parameters["vs"] / parameters["vp"]) ** 2, self.thomsen(parameters)
         if "delta" in given:
-            remedy = "No solid has a delta of -(1 - (vs / vp)^2) / 2 or less. Raise it."
+            remedy = "No solid has a delta below ((vs / vp)^2 - 1) / 2, about -0.35. Raise it."
             yield Violation("delta", 1 + 2 * thomsen["delta"] <= shear, remedy)
         elif "delta" in thomsen:
             c11 = 1 + 2 * thomsen.get("epsilon", 0.0)

@@ -8,6 +8,8 @@ import numpy as np
 
 from seistomo.inversion.result import Outcome
 from seistomo.misfit.shot_misfit import Fit
+from seistomo.model.files import label
+from seistomo.model.logarithms import is_additive
 from seistomo.model.model import Model, physics_of
 from seistomo.model.moduli import elastic_moduli
 from seistomo.model.regridding import averaged
@@ -123,11 +125,14 @@ def _shown_wavelets(outcome: Outcome) -> dict[str, Fit]:
     return {name: fits[name] for name in _evenly_spaced(list(fits), _MAX_WAVELETS)}
 
 
-def _model_errors(name: str, start: Model, final: Model, truth: Model) -> list[float]:
-    """Return a parameter's relative L2 error in the starting model and in the final model."""
+def _model_errors(name: str, start: Model, final: Model, truth: Model) -> str:
+    """Describe a parameter's error in the starting model and in the final model."""
     true = averaged(truth, start.coordinates)[name]
-    size = np.linalg.norm(true) or np.linalg.norm(start[name]) or np.sqrt(true.size)
-    return [float(np.linalg.norm(model[name] - true) / size) for model in (start, final)]
+    before, after = (np.sqrt(np.mean((model[name] - true) ** 2)) for model in (start, final))
+    if is_additive(name):
+        return f"RMS error in {label(name)} went from {before:.2g} to {after:.2g}"
+    size = np.sqrt(np.mean(true**2))
+    return f"relative error in {name} went from {before / size:.1%} to {after / size:.1%}"
 
 
 def _evenly_spaced(names: Sequence[str], most: int) -> list[str]:

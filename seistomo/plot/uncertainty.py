@@ -11,6 +11,7 @@ from seistomo.model.files import UNITS, label
 from seistomo.model.logarithms import is_additive, per_logarithm
 from seistomo.model.model import reached_samples
 from seistomo.model.regridding import checkerboard_pattern
+from seistomo.physics.anisotropy import ANGLES, ANISOTROPY
 from seistomo.plot.figures import FITTED, WIDTH, png, sized_figure
 from seistomo.plot.models import Panel, diverging, panel_figure
 from seistomo.plot.pages import render, replace_section, write_files
@@ -34,6 +35,10 @@ def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gath
         (f"Correlation of {pair.replace('_', ' and ')}", values, "correlation", diverging(values))
         for pair, values in posterior.trade_offs.items()
     ]
+    tests = _resolution_panels(posterior, names[0], lengths, points)
+    for name in (each for each in names[1:] if each in ANISOTROPY):
+        _, values, unit, scale = _resolution_panels(posterior, name, lengths, ())[1]
+        tests.append((f"Recovered checkerboard in {name}", values, unit, scale))
     section = render(
         "uncertainty.html",
         errors=errors,
@@ -49,7 +54,7 @@ def write_uncertainty(folder: Path, posterior: Posterior, gathers: Sequence[Gath
         trade_offs=drawn(trade_offs) if trade_offs else None,
         lengths=lengths,
         points=points,
-        tests=drawn(_resolution_panels(posterior, names[0], lengths, points)),
+        tests=drawn(tests),
         samples=drawn(_sample_panels(posterior, names[0])),
         spectrum=png(_eigenvalue_figure(posterior.spectrum)),
     )
@@ -80,7 +85,9 @@ def _resolution_panels(
 ) -> list[Panel]:
     """Return panels of a 5% checkerboard, of its recovery, and of some point-spread functions."""
     checkerboard = 0.05 * checkerboard_pattern(posterior.model.coordinates, lengths)
-    scale, unit = diverging(100 * checkerboard), f"change in {name} (%)"
+    scale = diverging(100 * checkerboard)
+    unit = "hundredths of a radian" if name in ANGLES else "hundredths"
+    unit = f"change in {name} ({unit if is_additive(name) else '%'})"
     panels: list[Panel] = [
         ("Input checkerboard", 100 * checkerboard, unit, scale),
         ("Recovered checkerboard", 100 * posterior.resolved(name, checkerboard), unit, scale),

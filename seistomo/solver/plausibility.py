@@ -24,8 +24,10 @@ from seistomo.model.model import (
     highest_velocity,
     lowest_velocity,
     physics_of,
+    water,
 )
 from seistomo.model.validation import transposition_doubt
+from seistomo.physics.anisotropy import THOMSEN
 from seistomo.solver.spacing import Spectrum
 from seistomo.survey.gather import Gather
 from seistomo.survey.geometry import Channel
@@ -97,12 +99,16 @@ class PlausibilityChecks:
         prefix = f"{origin}: " if origin else ""
         if origin:  # A config has checked its arrays already, and has named their files.
             self._warned.add(_transposed.__name__)
-        for check_model in _velocity_unit, _density_unit, _transposed:
+        for check_model in _velocity_unit, _density_unit, _transposed, _unusual_anisotropy:
             if message := check_model(model):
                 self.warn_once(check_model.__name__, prefix + message)
         for check in _position_unit, _short_record, _long_record, _coarse_sampling, _shear_artefact:
             if acquisition and (message := check(model, acquisition)):
                 self.warn_once(check.__name__, prefix + message)
+
+    def allow_shear_artefact(self) -> None:
+        """Stay silent about that artefact, in a model that is not the user's own."""
+        self._warned.add(_shear_artefact.__name__)
 
     def warn_once(self, topic: str, message: str) -> None:
         """Log a warning, unless there has already been one on that topic."""
@@ -213,6 +219,20 @@ def _coarse_sampling(model: Model, acquisition: Acquisition) -> str | None:
 
 def _diagonal(model: Model) -> float:
     return float(np.linalg.norm(np.ptp(extents(model), axis=1)))
+
+
+def _unusual_anisotropy(model: Model) -> str | None:
+    """Describe Thomsen's parameters that look like percentages, or an eta like Alkhalifah's."""
+    names, is_rock = anisotropy(model), ~water(model)
+    for name in (each for each in THOMSEN if each in names):
+        if (largest := model[name][is_rock].max(initial=0)) >= 1:
+            return f"{name} reaches {largest:g}, as in few rocks. If it is in per cent, correct it."
+    if "eta" in names and (least := model["eta"][is_rock].min(initial=1)) < 0.45:
+        return (
+            f"eta falls to {least:g}. It is PREM's c13 / (c11 - 2 c44), which is 1 in isotropic "
+            "ground. For Alkhalifah's eta, give delta = (epsilon - eta) / (1 + 2 eta) instead."
+        )
+    return None
 
 
 def _shear_artefact(model: Model, acquisition: Acquisition) -> str | None:

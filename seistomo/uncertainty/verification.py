@@ -84,6 +84,7 @@ def verify(objective: Objective, sources: int = 2, finest: Objective | None = No
     check_count("sources", sources)
     model, finest = objective.unknowns.start, finest or objective
     first, last = objective.unpicked_misfit, finest.unpicked_misfit
+    objective.solver.simulator.plausibility.allow_shear_artefact()
     work = (40 * first.work(model) + 2 * last.work(model)) * sources / len(first.fitted)
     names = active_parameters(objective.numerics.simulated(_away_from_elliptical(model)))
     checks, count = [], 2 * len(names) + (9 if objective.first_break_term else 6)

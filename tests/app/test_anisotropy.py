@@ -58,7 +58,7 @@ def test_the_extreme_velocities_are_those_of_the_christoffel_matrix(epsilon, del
         ("elastic", {"vpv": 3100}, "both vp and vpv"),
         ("elastic", {"tilt": 20, "azimuth": 45}, "90 or 270"),
         ("acoustic", {"epsilon": 0.1, "delta": 0.15}, "Lower delta to epsilon"),
-        ("acoustic", {"vph": 2900}, "Lower delta to epsilon"),
+        ("acoustic", {"vph": 2900}, "cannot be below vp"),
         ("sh", {"gamma": -0.5}, "above -0.5"),
     ],
 )
@@ -73,6 +73,21 @@ def test_an_acoustic_source_in_an_anelliptic_medium_draws_a_warning(caplog):
         assert "slow wave" not in caplog.text
         solver.forward(START.replace(epsilon=0.1))
     assert "slow wave" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("values", "hint"),
+    [({"epsilon": 5}, "per cent"), ({"epsilon": 0.2, "eta": 0.08}, "Alkhalifah")],
+)
+def test_likely_misreadings_of_the_parameters_draw_a_warning(values, hint, caplog):
+    with small_solver() as solver:
+        solver.forward(uniform("elastic", (0, 200), (0, 120), False, **SHALE | values))
+    assert hint in caplog.text
+
+
+def test_check_refuses_what_invert_would(line, capsys):
+    assert line.observe().run("check", 'inversion.parameters=["epsilon"]') == 2
+    assert "inversion.parameters names epsilon" in capsys.readouterr().err
 
 
 def test_a_table_as_in_prem_gives_the_seismograms_of_thomsens_parameters(line):

@@ -21,7 +21,8 @@ def keeps_anisotropy(section: ModelSection, out: Path | None) -> bool:
     """
     if section.voigt_average is not None:
         return not section.voigt_average
-    if section.physics == "acoustic" or not (section.file and is_emc(section.file)):
+    is_fluid = section.physics and PHYSICS[section.physics].is_fluid
+    if is_fluid or not (section.file and is_emc(section.file)):
         return False
     has_inversion = out and all((out / name).exists() for name in ("state.h5", "model.h5"))
     if out and has_inversion and not anisotropy(Model.read(out / "model.h5")):
@@ -33,15 +34,16 @@ def keeps_anisotropy(section: ModelSection, out: Path | None) -> bool:
     return True
 
 
-def named_anisotropy(config: Config) -> list[str]:
-    """Return the parameters of anisotropy that are inverted for, or that the truth perturbs.
+def named_anisotropy(config: Config) -> dict[str, str]:
+    """Return the key of each parameter of anisotropy that is inverted for, or perturbed in a truth.
 
     The starting model needs each of them, and is isotropic in one that it does not give.
     """
-    truth, named = config.truth, set(config.inversion.parameters or ())
+    truth, inverted = config.truth, config.inversion.parameters or ()
+    named = {name: "inversion.parameters" for name in ANISOTROPY if name in inverted}
     for each in [*truth.anomalies, truth.checkerboard] if truth else ():
-        named |= {name for name in ANISOTROPY if getattr(each, name, 0)}
-    return [name for name in ANISOTROPY if name in named]
+        named |= {name: "[truth]" for name in ANISOTROPY if getattr(each, name, 0)}
+    return named
 
 
 def check_anisotropy_keys(
@@ -56,6 +58,6 @@ def check_anisotropy_keys(
             )
     felt = (*PHYSICS[physics].anisotropy(dimensions), *ANGLES)
     if unused := [name for name in ANISOTROPY if name in parameters and name not in felt]:
-        _log.info(f"In {dimensions}-D, {physics} waves do not depend on {listed(unused)}.")
+        _log.info(f"The waves of this {dimensions}-D {physics} model ignore {listed(unused)}.")
     if "azimuth" in parameters and "tilt" not in parameters:
         _log.warning(f"{origins['azimuth']}: azimuth has no effect without a tilt. Give one.")

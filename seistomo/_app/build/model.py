@@ -110,9 +110,14 @@ def build_model(config: Config, path: Path, out: Path | None = None) -> tuple[Mo
         else section.free_surface
     )
     _fill_missing_q(physics, parameters, origins)
-    for name in named_anisotropy(config):
-        if name not in parameters and name in PHYSICS[physics].anisotropy(len(axes)):
-            parameters[name], origins[name] = isotropic_value(name, parameters), str(path)
+    for name, key in named_anisotropy(config).items():
+        if name not in PHYSICS[physics].anisotropy(len(axes)):
+            raise InputError(
+                f"{path}: {key} names {name}, which the waves of a {len(axes)}-D {physics} model "
+                f"ignore. Choose from {listed(PHYSICS[physics].anisotropy(len(axes)), most=20)}."
+            )
+        if name not in parameters:
+            parameters[name], origins[name] = isotropic_value(name, parameters), f"{path}, {key}"
     check_anisotropy_keys(physics, len(axes), parameters, origins)
     model = Model(
         physics,

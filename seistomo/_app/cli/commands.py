@@ -157,6 +157,7 @@ def _removed_on_bad_input(out: Path) -> Iterator[None]:
 def _check_and_forecast(builder: Builder) -> dict[str, Any]:
     """Check that a config is plausible, and report its estimated cost."""
     check_plausibility(builder, fitting=bool(builder.recordings))
+    builder.truth()  # This refuses an impossible one.
     costs, rejected, entries = forecast(builder), [], {}
     if builder.recordings:
         rejected = list_rejections(builder.data(), builder.stage_settings())
