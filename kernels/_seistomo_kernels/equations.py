@@ -45,6 +45,8 @@ class Equation:
     """The strains that are taken at the nodes. See centred_strains.py."""
     remainders: Strains = field(default_factory=dict)
     """High differences, whose squares make up what a centred derivative lacks of a staggered."""
+    invariants: tuple[Mapping[str, float], ...] = ()
+    """Weighted sums of moduli that no tilt changes, and that say more of the velocity than any."""
 
     def location(self, field: str, axis: str) -> str:
         """Return where a field lies along an axis: "node" or "half"."""
@@ -150,6 +152,10 @@ def pseudo_acoustic(axes: str, tilted: bool) -> Equation:
         remainders={f"remainder_{name}": terms for name, terms in centred.items()},
         moduli={modulus(*each): "" for each in product(parts, axes, axes)},
         stress=stress,
+        invariants=(
+            {modulus("along", a, a): 1.0 for a in axes},
+            {modulus("across", a, a): 1 / (len(axes) - 1) for a in axes},
+        ),
     )
 
 

@@ -12,7 +12,7 @@ from seistomo._base.formatting import length_text
 from seistomo._base.machine import machine_cores
 from seistomo._base.signals import Band
 from seistomo.inversion.plan import added_iterations, expected_iterations
-from seistomo.model.model import Model, attenuates, extents, lowest_velocity, physics_of
+from seistomo.model.model import Model, anisotropy, attenuates, extents, lowest_velocity, physics_of
 from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.curvilinear import is_curvilinear
 from seistomo.solver.grid import Grid, Spacing
@@ -37,6 +37,9 @@ _CELL_UPDATE_RATES = {
 
 The keys are the number of fields that the physics steps, and the number of dimensions.
 """
+
+_TILT_SLOWDOWN, _TILT_ARRAYS = 2.5, {2: 9, 3: 50}
+"""The cost of a tilted axis, and the further moduli and images that it takes, by dimensions."""
 
 _RUNS_PER_ITERATION = {"conjugate-gradient": 6, "gauss-newton": 35, "newton": 45}
 """The cost of one iteration of an optimiser, in forward runs of every source."""
@@ -202,6 +205,10 @@ def _cost(
     cores = resources.slurm.cores * resources.slurm.jobs if resources.slurm else machine_cores()
     fields = len(physics.fields(len(grid.shape)))
     rate = cores * _CELL_UPDATE_RATES[fields, len(grid.shape)] / slowdown
+    if physics.is_fluid and anisotropy(model):
+        fields, rate = 2, rate / 2
+    if is_tilted := "tilt" in model.parameters:
+        rate /= _TILT_SLOWDOWN
 
     longest = max(shots, key=lambda shot: shot.times.end)
     steps = cell_updates(model, grid, [longest]) / grid.cells
@@ -209,6 +216,7 @@ def _cost(
     nyquist_samples = 2.2 * longest.highest_frequency * (longest.times.end - longest.times.start)
     snapshots = 0 if runs == 1 else steps if precision_factor == 2 else min(nyquist_samples, steps)
     arrays = fields * (snapshots + (22 if attenuates(model) else 14))
+    arrays += is_tilted * _TILT_ARRAYS[len(grid.shape)] * (1 + attenuates(model))
     widest = max(shots, key=lambda shot: len(shot.channels))
     traces = trace_bytes(widest, ceil(1.5 * steps), numerics.precision)
     worker = _INTERPRETER_BYTES + traces + 4 * precision_factor * arrays * prod(grid.shape)

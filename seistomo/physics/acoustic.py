@@ -14,6 +14,9 @@ from seistomo.physics.tilting import symmetry_axis
 _LEAST_ANELLIPTICITY = 1e-7
 """What is added to (epsilon - delta) / (1 + 2 delta), so that it has a derivative where it is 0."""
 
+_MARGIN = 3e-7
+"""The least eigenvalue of a tilted tensor, so that it stays positive in float32."""
+
 _ROUND_OFF = 1e-5
 """The most by which delta may exceed epsilon, as it does in files of float32."""
 
@@ -53,10 +56,9 @@ class Acoustic(Physics):
     def velocity_range(self, parameters: Parameters) -> VelocityRange:
         if not self.anisotropy_in(parameters):
             return super().velocity_range(parameters)
-        vp = parameters["vp"]
-        _, least, greatest = p_and_sv_extremes(stiffness(1.0, 0.0, self.thomsen(parameters)))
-        # With a tilt, a cell's largest modulus is at least half of the buoyancy.
-        excess = np.sqrt(greatest.max() * (1 + ("tilt" in parameters)))
+        vp, thomsen = parameters["vp"], self.thomsen(parameters)
+        _, least, greatest = p_and_sv_extremes(stiffness(1.0, 0.0, thomsen))
+        excess = np.sqrt(np.max(greatest / np.maximum(1, 1 + 2 * thomsen.get("delta", 0.0))))
         return VelocityRange(vp * np.sqrt(least), vp * np.sqrt(greatest), float(excess))
 
     def violations(self, parameters: Parameters, attenuates: bool) -> Iterator[Violation]:
@@ -104,6 +106,6 @@ def _tilted_moduli(
     along, across = cells.harmonic(along, ""), cells.harmonic(across, "")
     found: dict[str, Variable] = {}
     for a, b in combinations_with_replacement(sorted(axis), 2):
-        outer = cells.arithmetic(axis[a] * axis[b], "")
+        outer = cells.arithmetic(axis[a] * axis[b], "") * (1 - 3 * _MARGIN) + _MARGIN * (a == b)
         found |= {f"along_{a}{b}": along * outer, f"across_{a}{b}": across * ((a == b) - outer)}
     return found

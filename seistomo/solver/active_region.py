@@ -6,7 +6,7 @@ at the same times. Shortest paths between blocks of cells bound both traveltimes
 """
 
 from collections.abc import Collection, Iterable
-from itertools import product
+from itertools import chain, product
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -68,7 +68,14 @@ def _traveltime_graph(coefficients: MaterialCoefficients) -> _Graph:
         )
 
     # In cells per step, the squared velocity is at most an inverse mass times a modulus.
-    squared = largest(named(scheme.equation.fields), 1) * largest(named(scheme.equation.moduli), 1)
+    invariants = (
+        np.sum(
+            [weight * values for name, weight in each.items() for values in named([name])], axis=0
+        )
+        for each in scheme.equation.invariants
+    )
+    moduli = chain(named(scheme.equation.moduli), invariants)
+    squared = largest(named(scheme.equation.fields), 1) * largest(moduli, 1)
     # A curvilinear grid is sheared, and a shear of 2 s stretches a length by up to s + hypot(1, s).
     half_shear = largest(coefficients.surface_slopes, 0) * np.sqrt(len(scheme.axes) - 1) / 2
     velocity = np.sqrt(squared, dtype=float) * (half_shear + np.hypot(1, half_shear))

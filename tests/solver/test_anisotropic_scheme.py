@@ -184,6 +184,19 @@ def test_nothing_grows_in_200_000_steps(physics, features, random, measured):
     assert measured(later / max(earlier, 1e-20 * peak)) < 1.1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("physics", ["elastic", "acoustic"])
+def test_blocks_of_opposite_tilt_stay_stable_in_float32(physics, measured):
+    """Round-off is the same all over a block, so it could make the block's energy negative."""
+    axes = {"x": [0, 100, 100, 200], "depth": [0, 50, 50, 100]}
+    tilt = np.kron([[37, -61], [-12, 80]], np.ones((2, 2)))
+    values = {"vp": 2000, "vs": 1000, "rho": 2000, "epsilon": 0.3, "delta": 0.0, "tilt": tilt}
+    medium = discretised(seistomo.Model(physics, axes, values), 5.0).medium
+    peak, earlier, later = kinetic_energies(medium, rough_shot(physics, 0.15))
+    assert measured(later / peak) < 1e-3
+    assert measured(later / max(earlier, 1e-12 * peak)) < 1.5
+
+
 @pytest.mark.parametrize("physics", ["elastic", "acoustic"])
 def test_the_time_step_of_a_tilted_medium_is_just_below_the_true_limit(physics, random):
     model, one, spacing = case(physics, "tti", random, 1.0)
