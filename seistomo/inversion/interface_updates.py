@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seistomo.model.logarithms import logarithm
 from seistomo.model.model import Model, physics_of
 
 _LAYER_CONTRAST = 0.25
@@ -42,7 +43,7 @@ def interface_shifts(
     """
     velocities, flat = (*physics_of(model).velocities, "vph", "vsh"), np.zeros(model.shape)
     slopes = np.array(
-        [np.gradient(_logarithm(model, n), axis=-1) if n in velocities else flat for n in names]
+        [np.gradient(logarithm(n, model[n]), axis=-1) if n in velocities else flat for n in names]
     )
     slopes[..., -2:] = 0  # The base of the model is no interface.
     strength = smooth(smooth((slopes**2).sum(axis=0), widths), widths)
@@ -58,15 +59,9 @@ def layer_updates(
     The ranges overlap, and the squares of their weights sum to one at every sample.
     """
     velocities = physics_of(model).velocities
-    level = np.mean([_logarithm(model, name) for name in velocities], axis=0) / _LAYER_CONTRAST
+    level = np.mean([logarithm(name, model[name]) for name in velocities], axis=0) / _LAYER_CONTRAST
     is_velocity = np.reshape([name in velocities for name in names], (-1, *[1] * level.ndim))
     for centre in np.arange(np.floor(level.min()), level.max() + 1):
         membership = np.cos(np.pi / 2 * np.minimum(abs(level - centre), 1))
         if membership.max() > 0.01:
             yield UpdateShape(is_velocity * membership, widths, mixing)
-
-
-def _logarithm(model: Model, name: str) -> np.ndarray:
-    """Return the logarithm of a parameter. The vs of water counts as the least of the ground's."""
-    values = model[name]
-    return np.log(np.maximum(values, values[values > 0].min()))

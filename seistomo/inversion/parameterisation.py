@@ -203,7 +203,7 @@ class LogParameterisation(Parameterisation):
     Parameters
     ----------
     parameters : sequence of str, optional
-        The parameters to invert for, from those of the model. The default is vp and vs.
+        The parameters to invert for, from those of the model. The default is its velocities.
     bounds : mapping of str to (float, float), optional
         The lowest and highest value of each parameter, in SI units. The default is a factor of 4
         from the start. A starting model beyond its bounds is clipped to them, with a warning.

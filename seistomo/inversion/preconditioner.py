@@ -31,8 +31,8 @@ _BODY_WAVE_WATER_LEVEL, _SURFACE_WAVE_WATER_LEVEL = 0.003, 0.3
 _SHIFT_WEIGHT = 1.6
 """How much more readily an interface moves than the velocities around it change."""
 
-_ANISOTROPY_WIDTH, _ANISOTROPY_STEP = 4.0, 1.0
-"""The smoothing lengths and the size of an update of anisotropy, relative to a velocity's."""
+_ANISOTROPY_WIDTH = 4.0
+"""The smoothing lengths of an update of anisotropy, relative to a velocity's."""
 
 _MATRIX_SPEED_UP = 60
 """A matrix product is faster than a convolution, on an axis of fewer widths than this."""
@@ -224,7 +224,7 @@ def _guided_shapes(
 def _with_smooth_anisotropy(
     shapes: Sequence[UpdateShape], names: Sequence[str]
 ) -> list[UpdateShape]:
-    """Make the updates of anisotropy smoother and smaller than those of the velocities.
+    """Make the updates of anisotropy smoother than those of the velocities.
 
     Waves resolve it only over long paths. At short scales it would absorb errors in velocity.
     """
@@ -233,10 +233,7 @@ def _with_smooth_anisotropy(
         return list(shapes)
     found = [replace(shape, mixing=shape.mixing[:, ~is_smooth]) for shape in shapes]
     return found + [
-        UpdateShape(
-            s.weight, _ANISOTROPY_WIDTH * s.widths, _ANISOTROPY_STEP * s.mixing[:, is_smooth]
-        )
-        for s in shapes
+        UpdateShape(s.weight, _ANISOTROPY_WIDTH * s.widths, s.mixing[:, is_smooth]) for s in shapes
     ]
 
 

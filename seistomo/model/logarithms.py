@@ -16,6 +16,13 @@ def is_additive(name: str) -> bool:
     return name in (*THOMSEN, *ANGLES)
 
 
+def logarithm(name: str, values: np.ndarray) -> np.ndarray:
+    """Return a parameter's logarithm. The vs of water counts as the least of the ground's."""
+    if is_additive(name):
+        return log_change(name, values, 0.0)
+    return np.log(np.maximum(values, values[values > 0].min()))
+
+
 def log_change(name: str, values: np.ndarray | float, start: np.ndarray | float) -> np.ndarray:
     """Return the change in the logarithm from `start` to `values`. A value may be on its limit."""
     if name in ANGLES:

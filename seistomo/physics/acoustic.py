@@ -83,8 +83,7 @@ class Acoustic(Physics):
     ) -> dict[str, Variable]:
         vp, rho = parameters["vp"], parameters["rho"]
         mass, along = 1 / (rho * vp**2), 1 / rho
-        delta = parameters.get("delta", 0 * rho)
-        across = along * (1 + 2 * delta) if "delta" in parameters else along
+        across = along * (1 + 2 * parameters["delta"]) if "delta" in parameters else along
         if "tilt" in parameters:
             found = _tilted_moduli(cells, along, across, symmetry_axis(parameters, cells.axes))
             found["u"] = 1 / cells.arithmetic(mass, "")
@@ -93,6 +92,7 @@ class Acoustic(Physics):
             found = scalar_coefficients(cells, mass, moduli)
         found["u"] *= cells.below_surface  # The pressure stays zero on a free surface.
         if set(ANISOTROPY) & set(parameters):
+            delta = parameters.get("delta", 0 * rho)
             eta = (parameters.get("epsilon", 0.0) - delta) / (1 + 2 * delta)
             eta = eta.elementwise(eta.value.clip(0) + _LEAST_ANELLIPTICITY, np.ones(1), np.zeros(1))
             found["w"] = cells.arithmetic(2 * eta / mass, "") * cells.below_surface

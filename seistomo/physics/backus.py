@@ -64,7 +64,7 @@ class BackusAverage:
         mu, weight = self._rigidity(shear, "", lateral), 1 / shear
         # The traction on a horizontal plane is continuous, so its strain is largest in soft layers.
         softness = cells.arithmetic(weight, "", lateral)
-        stiffest = self._rigidity(shear, "", cells.axes) if is_tilted else mu
+        cell_rigidity = self._rigidity(shear, "", cells.axes) if is_tilted else mu
 
         def mean(ratio: Variable, factor: Variable | float, *of: str) -> Variable:
             """Return the mean of a ratio times a factor, as it acts on the cell's strains."""
@@ -72,15 +72,15 @@ class BackusAverage:
             count = sum(each in ("xz", "yz") for each in of)
             if not count:
                 return self._over_depth(values)
-            return self._over_depth(values * softness**count) * stiffest**count
+            return self._over_depth(values * softness**count) * cell_rigidity**count
 
         compliance = 1 / matrix["zz", "zz"]
         vertical = self._vertical_modulus(cells.arithmetic(compliance, "", lateral))
-        found, coupling = {"c33": vertical}, {}
+        found, coupling, thickness = {"c33": vertical}, {}, self._over_depth(0 * mu + 1)
         for i in strains[1:]:
             in_water = float(i[0] == i[1])
             coupling[i] = mean(matrix["zz", i] * compliance - in_water, 1.0, i)
-            coupling[i] += self._over_depth(0 * mu + 1) * in_water
+            coupling[i] += thickness * in_water
             found[voigt_name("zz", i)] = coupling[i] * vertical
         for i, j in (pair for pair in in_plane if pair[0] <= pair[1]):
             plane_stress = mean(in_plane[i, j] * weight, mu, i, j)

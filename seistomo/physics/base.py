@@ -150,7 +150,7 @@ class Physics(ABC):
         return ()
 
     def anisotropy_in(self, parameters: Parameters) -> tuple[str, ...]:
-        """Return those that a model has. There are none if its waves are isotropic.
+        """Return the parameters of anisotropy that a model has and that these waves feel.
 
         Parameters
         ----------

@@ -32,6 +32,8 @@ class SH(Physics):
         return "gamma", "vsh", "tilt"
 
     def velocity_range(self, parameters: Parameters) -> VelocityRange:
+        if not self.anisotropy_in(parameters):
+            return super().velocity_range(parameters)
         vs = parameters["vs"]
         across = vs * np.sqrt(1 + 2 * self.thomsen(parameters).get("gamma", 0.0))
         slowest, fastest = np.minimum(vs, across), np.maximum(vs, across)

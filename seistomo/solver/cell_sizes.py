@@ -134,7 +134,9 @@ class CellSizes:
         """
         near = np.interp(interface, self.depths, self.vertical) / 4
         return (
-            0.0 if self._minds_kinks and abs(self._point_depths - interface).min() < near else 0.5
+            0.0
+            if self._refines_at_points and abs(self._point_depths - interface).min() < near
+            else 0.5
         )
 
     @cached_property
@@ -211,7 +213,7 @@ class CellSizes:
             qualities = self.model[physics_of(self.model).qualities[-1]]
             phase = min(phase, 4 * float(np.median(qualities)) or phase)
         sizes = self.contrasts.largest_sizes(error_budget(self.tolerance), min(phase, 300.0))
-        if self._minds_kinks:
+        if self._refines_at_points:
             aligned, unaligned = np.minimum(sizes[:2], self._by_kinks)
             sizes = ContrastLimits(aligned, unaligned, sizes.lateral)
         # A model that is rough all over must not ask for a grid that no machine can hold.
@@ -221,8 +223,11 @@ class CellSizes:
         return ContrastLimits(*np.maximum(sizes, least))
 
     @property
-    def _minds_kinks(self) -> bool:
-        """Whether points on interfaces count. In an inversion the interfaces will move."""
+    def _refines_at_points(self) -> bool:
+        """Whether cells are refined where a source or a station lies on a solid's interface.
+
+        They are not in an inversion, whose interfaces will move.
+        """
         return not (self.finest or self.will_change or physics_of(self.model).is_fluid)
 
     @cached_property

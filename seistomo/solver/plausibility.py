@@ -107,7 +107,7 @@ class PlausibilityChecks:
                 self.warn_once(check.__name__, prefix + message)
 
     def allow_shear_artefact(self) -> None:
-        """Stay silent about that artefact, in a model that is not the user's own."""
+        """Suppress the warning of the acoustic shear artefact, for a model that `verify` made."""
         self._warned.add(_shear_artefact.__name__)
 
     def warn_once(self, topic: str, message: str) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.parameterisation import mixing_of
 from seistomo.inversion.regularisation import GaussianField, GridRegularisation, Matern, Prior
-from seistomo.model.logarithms import is_additive, log_change
+from seistomo.model.logarithms import logarithm
 from seistomo.model.model import Model, physics_of, reached_samples
 
 _LAYER_LENGTHS = 5.0
@@ -153,7 +153,7 @@ def _layered_ground(
     # An interface moves as a whole, so the shifts are correlated over twice the length in depth.
     shifts = Matern(axes, [*lengths[:-1], 2 * lengths[-1]], one)
     depths = model.coordinates["depth"] - model.coordinates["depth"][0]
-    logarithms = np.array([_logarithm(name, model[name]) for name in names])
+    logarithms = np.array([logarithm(name, model[name]) for name in names])
     slopes = np.gradient(logarithms, axis=-1) / np.maximum(np.gradient(depths), 1e-9)
     slopes[..., -2:] = 0  # The base of the model is no interface.
     components = [
@@ -165,10 +165,3 @@ def _layered_ground(
         loading = np.broadcast_to(_FLUID_STD * is_vp * penalty.std, logarithms.shape)
         components.append(_Component(Matern(axes, list(lengths), one), loading))
     return components
-
-
-def _logarithm(name: str, values: np.ndarray) -> np.ndarray:
-    """Return a parameter's logarithm. The vs of water counts as the least of the ground's."""
-    if is_additive(name):
-        return log_change(name, values, 0.0)
-    return np.log(np.maximum(values, values[values > 0].min()))
