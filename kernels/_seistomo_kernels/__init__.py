@@ -27,6 +27,7 @@ The numerical method, in this order:
     memory_variables.py  attenuation
     curvilinear.py       the further operators that topography needs
     centred_strains.py   the strains at the nodes that a tilted symmetry axis needs
+    sphere.py            the scale factors and the curvature terms of a chunk of a sphere
     levels.py            a graded grid, whose cells grow with depth
     ghosts.py            the symmetric coupling of its levels
     tangent.py           the tangent-linear (Born) scheme

@@ -75,6 +75,7 @@ def exchanged_slots(scheme: Scheme, store: Store) -> dict[int, str]:
         terms = [(name, *term) for name, terms in strains.items() for term in terms]
         terms += (each for each in scheme.centred_terms if len(scheme.factors(*each[1:])) == 1)
         terms += ((partial_slot(f, "now"), f.field, f.axis) for f in scheme.first_factors)
+        terms += ((slot, field, field) for field, slot in scheme.curvature_stresses.items())
         staggerings = {name: fields[field] for name, field, axis in terms if axis == "z"}
         staggerings |= {f"metric_flux_{field}": fields[field] for field in fields}
     else:

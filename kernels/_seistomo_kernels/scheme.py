@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from _seistomo_kernels import equations
+from _seistomo_kernels import equations, sphere
 from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis
 from _seistomo_kernels.differences import CLOSURE_REACH, WEIGHTS, Top
 from _seistomo_kernels.expression import Diagonal, Field, Store
@@ -51,6 +51,8 @@ class Scheme:
     """Whether a line of the grid is a sea floor. See sea_floor.py."""
     tilted: bool = False
     """Whether the medium's symmetry axis may be other than vertical. See centred_strains.py."""
+    spherical: bool = False
+    """Whether the strains are those of a solid on a sphere. See sphere.py."""
 
     @property
     def equation(self) -> equations.Equation:
@@ -60,12 +62,12 @@ class Scheme:
     @property
     def has_centred_operators(self) -> bool:
         """Whether the axes need the operators of curvilinear.py."""
-        return self.curvilinear or self.tilted
+        return self.curvilinear or self.tilted or self.spherical
 
     @property
     def has_weak_closure(self) -> bool:
         """Whether the traction on a boundary is more than one of the staggered stresses."""
-        return self.has_centred_operators or self.sea_floor
+        return self.curvilinear or self.tilted or self.sea_floor
 
     @property
     def is_short(self) -> bool:
@@ -119,6 +121,11 @@ class Scheme:
         """The slot of the slopes times the centred stresses on each field, under topography."""
         fields = self.equation.fields if self.curvilinear and self.tilted else {}
         return {field: f"slope_stress_{field}" for field in fields}
+
+    @property
+    def curvature_stresses(self) -> dict[str, str]:
+        """The slot of the curvature times the normal stresses that act on a field, on a sphere."""
+        return {f: f"curvature_stress_{f}" for f in sphere.CURVED_STRAINS if self.spherical}
 
     @property
     def centred_terms(self) -> list[tuple[str, str, str]]:
@@ -183,7 +190,7 @@ class Scheme:
         """The stresses, and then the intermediate values of a curvilinear or a tilted scheme."""
         equation = self.equation
         slots = [*equation.strains, *equation.centred, *equation.remainders]
-        slots += self.slope_stresses.values()
+        slots += [*self.slope_stresses.values(), *self.curvature_stresses.values()]
         stores: list[Store] = ["memory_sum"] if self.loss == "moduli" else []
         if self.curvilinear and equation.strains:
             too_few = len(slots) < len(self.surface_slopes)
@@ -217,6 +224,8 @@ class Domain:
     """How the cells grow with depth, if the scheme is graded."""
     floor: int = 0
     """The index of the last slab in water, if the scheme has a sea floor."""
+    chunk: sphere.Sphere | None = None
+    """Where the grid lies, if the scheme is spherical."""
 
     @property
     def floor_slabs(self) -> slice:
@@ -275,4 +284,6 @@ class Domain:
         for row, level in zip(values, self.levels, strict=True):
             if which.operator in (axis := level.axes[which.axis]).operators:
                 row[: axis.size] = axis.diagonal(which.operator, which.shift)
+            elif self.chunk and which.operator in sphere.OPERATORS:
+                row[: axis.size] = self.chunk.diagonal(which, axis)
         return self.stored(values.T).T if which.axis == "z" else values

@@ -16,6 +16,9 @@ transpose for the divergence.
 Tilted anisotropy. centred_strains.py adds strains at the nodes. Their intermediate values are
 prepared along with those of topography.
 
+The sphere. sphere.py gives some derivatives a factor, and the lateral normal strains a curvature
+term. The transpose of that term acts on a slot of "stress" that holds the curvature times stresses.
+
 Fluid-solid interface. sea_floor.py describes one that is a line of the grid. Elsewhere, as around a
 cavity, the interface cuts the cells. A wide difference is a weighted sum of differences between
 neighbours, which is its flux form. For free slip, a fluid mask leaves out of the shear strain those
@@ -42,6 +45,7 @@ from _seistomo_kernels.expression import (
 )
 from _seistomo_kernels.memory_variables import memory_second_difference, next_slowest_memory
 from _seistomo_kernels.scheme import Scheme
+from _seistomo_kernels.sphere import CURVED_STRAINS, DERIVATIVE_FACTORS
 
 _OPPOSITE = {"node": "half", "half": "node"}
 
@@ -76,7 +80,7 @@ class Stencils:
         if self.scheme.loss == "moduli":
             relaxed = self._hooke("loss_", "memory_sum")
             stress = {name: stress[name] - relaxed[name] for name in relaxed}
-        stress |= self._centred.slope_stresses(stress)
+        stress |= self._centred.slope_stresses(stress) | self._curvature_stresses(stress)
         return {self.scheme.field("stress", name): value for name, value in stress.items()}
 
     def metric_flux(self) -> Stencil:
@@ -91,6 +95,7 @@ class Stencils:
             )
             stencil[self.scheme.field("stress", f"metric_flux_{field}")] = total(
                 self._slope(f"slope_{field}{axis}")
+                * self._factor(field, axis)
                 * self._along.interpolated(
                     stress, axis, "interpolation_transpose", self._equation.location(field, axis)
                 )
@@ -185,12 +190,15 @@ class Stencils:
                 metric_term, axis, "interpolation", location
             )
 
+        def scaled_derivative(field: str, axis: str) -> Expression:
+            return self._factor(field, axis) * derivative(field, axis)
+
         def remainder(field: str, axis: str) -> Expression:
             return self._along.remainder(self.scheme.field(store, field), axis, "remainder")
 
-        kinds = (self._equation.strains, derivative), (self._equation.remainders, remainder)
+        kinds = (self._equation.strains, scaled_derivative), (self._equation.remainders, remainder)
         return self._centred.strains(store) | {
-            name: total(difference(*term) for term in terms)
+            name: total(difference(*term) for term in terms) + self._curvature_terms(name, store)
             for strains, difference in kinds
             for name, terms in strains.items()
         }
@@ -231,12 +239,16 @@ class Stencils:
 
     def _divergence(self, field: str, axes: str) -> Expression:
         """Return the terms along some axes of the divergence of the stress that drives a field."""
-        return total(
-            self._along.derivative(stress, axis, self._equation.location(field, axis), weak="half")
-            if (mask := self._fluid_mask(field, axis)) is None
-            else self._free_slip_divergence(stress, axis, mask)
-            for stress, axis in self._stresses_on(field, axes, self._equation.strains)
-        )
+
+        def derivative(stress: Field, axis: str) -> Expression:
+            if mask := self._fluid_mask(field, axis):
+                return self._free_slip_divergence(stress, axis, mask)
+            location = self._equation.location(field, axis)
+            return self._along.derivative(stress, axis, location, weak="half")
+
+        stresses = self._stresses_on(field, axes, self._equation.strains)
+        force = total(self._factor(field, axis) * derivative(each, axis) for each, axis in stresses)
+        return force + (self._curvature_force(field) if field in axes else ZERO)
 
     def _stresses_on(self, field: str, axes: str, strains: Strains) -> list[tuple[Field, str]]:
         """Return the (stress, axis) of each term along these axes in a field's divergence."""
@@ -311,6 +323,35 @@ class Stencils:
         """Return the sum of term(k) over neighbours k, with the interior's flux-form weights."""
         middle, *sides = flux_form_weights(self.scheme.order)
         return middle * term(0) + total(w * (term(k) + term(-k)) for k, w in enumerate(sides, 1))
+
+    # The sphere
+
+    def _factor(self, field: str, axis: str) -> Expression:
+        """Return the factor on a field's derivative in the strain, and on its transpose."""
+        return DERIVATIVE_FACTORS.get((field, axis), ONE) if self.scheme.spherical else ONE
+
+    def _curvature_terms(self, strain: str, store: Store) -> Expression:
+        """Return what a strain holds of the field itself. Each field lies between the nodes."""
+        return total(
+            Diagonal(f, "curvature")
+            * self._along.interpolated(self.scheme.field(store, f), f, "interpolation", "node")
+            for f in reversed(self.scheme.curvature_stresses)
+            if strain in CURVED_STRAINS[f]
+        )
+
+    def _curvature_stresses(self, stress: Mapping[str, Expression]) -> dict[str, Expression]:
+        """Return the values at the nodes from which `_curvature_force` is interpolated."""
+        return {
+            slot: Diagonal(f, "negative_curvature") * total(stress[s] for s in CURVED_STRAINS[f])
+            for f, slot in self.scheme.curvature_stresses.items()
+        }
+
+    def _curvature_force(self, field: str) -> Expression:
+        """Return the negative transpose of a field's curvature terms, applied to the stress."""
+        if (slot := self.scheme.curvature_stresses.get(field)) is None:
+            return ZERO
+        stress = self.scheme.field("stress", slot)
+        return self._along.interpolated(stress, field, "interpolation_transpose", "half")
 
     # The curvilinear grid
 

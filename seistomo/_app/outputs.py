@@ -18,8 +18,7 @@ from seistomo.io.source_files import write_quakeml, write_sources
 from seistomo.misfit.selection import unused_traces
 from seistomo.misfit.settings import MisfitSettings
 from seistomo.model.files import UNITS, write_gridded
-from seistomo.model.geography import Projection
-from seistomo.model.model import Model
+from seistomo.model.model import Model, projection_of
 from seistomo.model.topography import elevations_at
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
@@ -120,4 +119,4 @@ def _write_fitted_sources(out: Path, sources: Sequence[Source], model: Model) ->
         positions = np.array([each.position for each in events])
         positions[:, 2] -= elevations_at(surface, positions[:, :2])
         events = [replace(e, position=tuple(p)) for e, p in zip(events, positions, strict=True)]
-    write_quakeml(out / "fitted-sources.xml", events, Projection(model.centre))
+    write_quakeml(out / "fitted-sources.xml", events, projection_of(model))

@@ -82,6 +82,8 @@ def _inputs(plan: Plan) -> Iterator[str | np.ndarray]:
     yield from (start[name] for name in sorted(start.parameters))
     if attenuates(start):
         yield repr(start.q_frequency)
+    if start.earth != "flat":
+        yield repr((start.earth, start.centre))
     if start.topography:
         yield from (*start.topography.coordinates.values(), start.topography.elevation)
     yield from _regularisation(plan)

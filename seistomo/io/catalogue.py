@@ -73,7 +73,9 @@ def catalogue_format(path: Path) -> str | None:
 
 
 def read_catalogue(
-    paths: FilePath | Iterable[FilePath], centre: tuple[float, float] | Projection
+    paths: FilePath | Iterable[FilePath],
+    centre: tuple[float, float] | Projection,
+    earth: str = "flat",
 ) -> list[Source]:
     """Read earthquakes or point forces from QuakeML, CMTSOLUTION, NDK, FORCESOLUTION or ASDF.
 
@@ -90,6 +92,8 @@ def read_catalogue(
     centre : (float, float)
         The latitude and longitude of the model's x = y = 0, in degrees. Positions are projected
         about it (azimuthal equidistant), with x to the east and y to the north.
+    earth : {"flat", "sphere"}
+        That of the model. On a sphere, directions stay the true ones.
 
     Returns
     -------
@@ -103,7 +107,7 @@ def read_catalogue(
         If no event has a time and a position, or if one event is given in two ways.
     """
     files = named_files(paths)
-    projection = projection_about(centre)
+    projection = projection_about(centre, earth)
     identifiers = dict(each for path in files for each in _read_file(path, projection))
     if not identifiers:
         raise InputError(f"{listed(files)} holds no events. Name another file in survey.sources.")

@@ -18,7 +18,8 @@ from seistomo._base.hdf5 import open_hdf5
 from seistomo.io.model_files import ModelFile
 from seistomo.io.table_cells import ANGLE, DENSITY, LENGTH, VELOCITY
 from seistomo.io.text import parsing, read_start
-from seistomo.model.geography import EARTH_RADIUS, Projection
+from seistomo.model.geography import Projection
+from seistomo.model.sphere import EARTH_RADIUS
 from seistomo.physics.anisotropy import ANGLES, ANISOTROPY, THOMSEN
 
 _log = logging.getLogger(__name__)

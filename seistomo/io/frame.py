@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from seistomo._base.arguments import check_choice
 from seistomo._base.errors import InputError
 from seistomo.model.geography import MapProjection, Projection
 from seistomo.survey.geometry import Line
@@ -40,6 +41,11 @@ class Frame:
         """Return whether points on the map keep their distances in this frame."""
         return self.dimensions == 3 or bool(self.line) or runs_along_x(x, y)
 
+    @property
+    def spherical_centre(self) -> tuple[float, float] | None:
+        """The centre of the model, if it is spherical."""
+        return self.projection.spherical_centre if isinstance(self.projection, Projection) else None
+
     def north(self, latitude: float, longitude: float) -> float:
         """Return the direction of true north at a point, in degrees clockwise from y in 3-D."""
         if self.projection is None or self.dimensions == 2:
@@ -47,13 +53,14 @@ class Frame:
         return self.projection.north(latitude, longitude)
 
 
-def projection_about(centre: tuple[float, float] | Projection) -> Projection:
+def projection_about(centre: tuple[float, float] | Projection, earth: str = "flat") -> Projection:
     """Return the map projection about a latitude and longitude, or the one that is given."""
     if isinstance(centre, Projection):
         return centre
     if np.shape(centre) != (2,) or not np.isfinite(centre).all() or abs(centre[0]) > 90:
         raise InputError(f"`centre` is {centre!r}. Give a latitude and a longitude, in degrees.")
-    return Projection((float(centre[0]), float(centre[1])))
+    check_choice("earth", earth, ("flat", "sphere"))
+    return Projection((float(centre[0]), float(centre[1])), earth)
 
 
 def runs_along_x(x: Sequence[float] | np.ndarray, y: Sequence[float] | np.ndarray) -> bool:

@@ -71,7 +71,9 @@ def is_inventory(path: Path) -> bool:
 
 
 def read_inventory(
-    paths: FilePath | Iterable[FilePath], centre: tuple[float, float] | Projection
+    paths: FilePath | Iterable[FilePath],
+    centre: tuple[float, float] | Projection,
+    earth: str = "flat",
 ) -> Inventory:
     """Read station metadata from StationXML, ASDF or SPECFEM's STATIONS files.
 
@@ -82,6 +84,8 @@ def read_inventory(
     centre : (float, float)
         The latitude and longitude of the model's x = y = 0, in degrees. Positions are projected
         about it (azimuthal equidistant), with x to the east and y to the north.
+    earth : {"flat", "sphere"}
+        That of the model. On a sphere, directions stay the true ones.
 
     Returns
     -------
@@ -106,7 +110,7 @@ def read_inventory(
     ((0.0, 0.0, 100.0), {'ANMO': 1850.0})
     """
     files = named_files(paths)
-    projection = projection_about(centre)
+    projection = projection_about(centre, earth)
     sensors = defaultdict(list)
     sites: list[Site] = []
     for file in files:
@@ -171,7 +175,8 @@ def _station(
     file: Path, name: str, latitude: float, longitude: float, depth: float, projection: Projection
 ) -> Station:
     position = *projection.place(latitude, longitude), float(depth)
-    return Station(name, position, str(file), projection.north(latitude, longitude))
+    north = projection.north(latitude, longitude)
+    return Station(name, position, str(file), north, centre=projection.spherical_centre)
 
 
 def _xml_stations(path: Path) -> list[tuple[str, Any]]:

@@ -88,6 +88,8 @@ class Recording:
     """Whether the headers gave the positions as longitude and latitude."""
     north: float = 0.0
     """The direction of true north at the station, in degrees clockwise from y."""
+    centre: tuple[float, float] | None = None
+    """The centre of the spherical model in which the positions lie."""
     orientation: tuple[float, float] | None = None
     """The sensor's azimuth and dip in degrees, where they are not those that its name implies."""
     is_horizontal: bool = False

@@ -93,6 +93,7 @@ def read_stations(
             _position(row, frame),
             row.origin,
             north=frame.north(*_geographic(row)) if is_geographic(row) else 0.0,
+            centre=frame.spherical_centre,
             cable=row.text("cable") if "cable" in row else "",
         )
         for row in rows

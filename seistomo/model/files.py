@@ -15,8 +15,8 @@ from seistomo.model.topography import Topography
 from seistomo.physics.anisotropy import ALIASES, ANISOTROPY, RADIAL
 from seistomo.physics.base import QUALITIES
 
-FORMAT_VERSION = 3
-"""Version 2 adds Q and topography, and 3 anisotropy. A file has the first version that holds it."""
+FORMAT_VERSION = 4
+"""Version 2 adds Q and topography, 3 anisotropy and 4 the sphere. A file has the first it can."""
 
 AXES = ("x", "y", "depth")
 UNITS = {"vp": "m/s", "vs": "m/s", "rho": "kg/m3", "qp": "1", "qs": "1"}
@@ -65,6 +65,8 @@ def write_gridded(
     version = 2 if topography or set(values) & set(QUALITIES.values()) else 1
     if {name.partition("_")[0] for name in values} & set(ANISOTROPY):
         version = 3
+    if "earth" in attributes:
+        version = 4
     with replacing(path) as temporary, new_hdf5(temporary, track_order=True) as file:
         file.attrs.update(format_version=version, **attributes)
         marks = investigation_fields(investigation, coordinates)

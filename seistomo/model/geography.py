@@ -1,24 +1,35 @@
 """The map projection between latitude and longitude and a model's Cartesian x and y."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from pyproj import CRS, Proj, Transformer
 
-EARTH_RADIUS = 6_371_000.0
-"""The Earth's mean radius, in metres."""
+from seistomo._base.arguments import check_choice
+from seistomo._base.errors import InputError
+from seistomo.model.sphere import EARTH_RADIUS, WIDEST_ANGLE
+
+_CORE_DEPTH = 2_891_000.0
 
 
 @dataclass(frozen=True)
 class Projection:
-    """The azimuthal equidistant projection of the WGS 84 ellipsoid.
+    """The azimuthal equidistant projection of the WGS 84 ellipsoid, or of a spherical Earth.
 
     Distances and azimuths from its centre are true. Angles are in degrees, and x and y in metres.
     """
 
     centre: tuple[float, float]
     """The latitude and longitude of x = y = 0."""
+    earth: str = "flat"
+    """That of the model: "flat" or "sphere"."""
+
+    @property
+    def spherical_centre(self) -> tuple[float, float] | None:
+        """The centre, if the Earth is a sphere."""
+        return self.centre if self.earth == "sphere" else None
 
     def place(self, latitude: float, longitude: float) -> tuple[float, float]:
         """Return the x and y of one point."""
@@ -37,7 +48,12 @@ class Projection:
         return latitudes, (longitudes - self.centre[1] + 180) % 360 - 180 + self.centre[1]
 
     def north(self, latitude: float, longitude: float) -> float:
-        """Return the direction of true north at a point, in degrees clockwise from y."""
+        """Return the direction of true north at a point, in degrees clockwise from y.
+
+        On a sphere it is 0, because every direction there refers to true north.
+        """
+        if self.spherical_centre:
+            return 0.0
         return -float(self._proj.get_factors(longitude, latitude).meridian_convergence)
 
     @property
@@ -47,7 +63,8 @@ class Projection:
 
     @cached_property
     def _proj(self) -> Proj:
-        return Proj(proj="aeqd", lat_0=self.centre[0], lon_0=self.centre[1], ellps="WGS84")
+        figure = {"R": EARTH_RADIUS} if self.spherical_centre else {"ellps": "WGS84"}
+        return Proj({"proj": "aeqd", "lat_0": self.centre[0], "lon_0": self.centre[1], **figure})
 
 
 @dataclass(frozen=True)
@@ -86,6 +103,35 @@ class MapProjection:
     @cached_property
     def _transformer(self) -> Transformer:
         return Transformer.from_crs("EPSG:4326", self.name, always_xy=True)
+
+
+def check_earth(
+    earth: str,
+    centre: tuple[float, float] | None,
+    coordinates: Mapping[str, np.ndarray],
+    parameters: Collection[str],
+) -> None:
+    """Refuse a spherical model that cannot be simulated."""
+    check_choice("earth", earth, ("flat", "sphere"))
+    if earth == "flat":
+        return
+    if centre is None or "y" not in coordinates:
+        raise InputError(
+            'With `earth` = "sphere", a model has to be 3-D and needs its place on the globe. Give '
+            "it `y`, and `centre` as a latitude and a longitude."
+        )
+    corner = np.hypot(*(abs(coordinates[axis]).max() for axis in "xy")) / EARTH_RADIUS
+    if corner > WIDEST_ANGLE or coordinates["depth"][-1] > _CORE_DEPTH:
+        raise InputError(
+            f"The spherical model reaches {np.degrees(corner):.3g} degrees from its `centre` and "
+            f"{coordinates['depth'][-1] / 1e3:.5g} km down. The limits are "
+            f"{np.degrees(WIDEST_ANGLE):g} degrees and the core, at {_CORE_DEPTH / 1e3:g} km. Give "
+            "`x`, `y` and `depth` in metres, about a centre in the middle of the region."
+        )
+    if "tilt" in parameters:
+        raise InputError(
+            "On a sphere the symmetry axis has to be radial. Remove `tilt`, or use a flat model."
+        )
 
 
 def rotate_force(force: tuple[float, ...], north: float) -> tuple[float, ...]:

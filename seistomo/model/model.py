@@ -23,6 +23,7 @@ from seistomo.model.files import (
     without_aliases,
     write_gridded,
 )
+from seistomo.model.geography import Projection, check_earth
 from seistomo.model.georeference import Georeference, from_attributes, to_attributes
 from seistomo.model.investigation import InvestigationDepth
 from seistomo.model.topography import Topography, describe_axes
@@ -77,6 +78,10 @@ class Model:
     investigation_depth : InvestigationDepth, optional
         The depth to which the data constrain an inverted model. Figures and files mark what lies
         below it.
+    earth : {"flat", "sphere"}
+        A sphere has a radius of 6371 km, and needs a 3-D model with a `centre`. x and y are then
+        azimuthal equidistant coordinates about that centre, and depth is radial. Components,
+        forces and moment tensors refer to the true directions at their own place.
 
     Examples
     --------
@@ -99,6 +104,7 @@ class Model:
     topography: Topography | None = None
     georeference: Georeference = field(default_factory=Georeference)
     investigation_depth: InvestigationDepth | None = None
+    earth: str = "flat"
 
     def __post_init__(self) -> None:
         physics = get_physics(self.physics)
@@ -131,6 +137,7 @@ class Model:
             raise InputError(
                 f"`q_frequency` is {self.q_frequency:g}. Give a positive number of Hz."
             )
+        check_earth(self.earth, self.centre, self.coordinates, self.parameters)
         parameters = {name: self._broadcast(name, v) for name, v in self.parameters.items()}
         object.__setattr__(self, "parameters", parameters)
 
@@ -140,6 +147,7 @@ class Model:
     def __repr__(self) -> str:
         samples = f"{' x '.join(map(str, self.shape))} samples of {', '.join(self.parameters)}"
         topography = ", with topography" if self.topography else ""
+        topography += ", on a sphere" * (self.earth == "sphere")
         return f"<Model: {self.physics}, {samples}; {describe_axes(self.coordinates)}{topography}>"
 
     @property
@@ -259,6 +267,7 @@ class Model:
             attributes.get("topography"),
             from_attributes(attributes),
             attributes.get(INVESTIGATION_DEPTH),
+            attributes.get("earth", cls.earth),
         )
 
     @classmethod
@@ -361,6 +370,7 @@ class Model:
             topography,
             from_attributes(attributes),
             datasets.investigation_in(dataset),
+            attributes.get("earth", cls.earth),
         )
 
     def to_xarray(self) -> xarray.Dataset:
@@ -422,6 +432,8 @@ class Model:
         }
         if self.centre:
             attributes["centre"] = self.centre
+        if self.earth != "flat":
+            attributes["earth"] = self.earth
         if set(self.parameters) & set(QUALITIES.values()):
             attributes["q_frequency"] = self.q_frequency
         return attributes | to_attributes(self.georeference)
@@ -469,6 +481,12 @@ def _checked_coordinates(given: Mapping[str, np.ndarray]) -> dict[str, np.ndarra
 def physics_of(model: Model) -> Physics:
     """Return the object that describes a model's wave equation."""
     return get_physics(model.physics)
+
+
+def projection_of(model: Model) -> Projection:
+    """Return the map projection of a model that has a `centre`."""
+    assert model.centre
+    return Projection(model.centre, model.earth)
 
 
 def attenuates(model: Model) -> bool:

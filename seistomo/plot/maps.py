@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from seistomo.model.geography import Projection
-from seistomo.model.model import Model, extents
+from seistomo.model.model import Model, extents, projection_of
 from seistomo.model.sections import length_unit
 from seistomo.plot.figures import sized_figure
 from seistomo.survey.gather import Gather
@@ -43,7 +43,7 @@ def survey_map(model: Model, gathers: Sequence[Gather], holdout: Collection[str]
                 parse_math=False,
             )
     if model.centre:
-        _draw_graticule(axes, Projection(model.centre), np.linspace(*x, 40), np.linspace(*y, 40))
+        _draw_graticule(axes, projection_of(model), np.linspace(*x, 40), np.linspace(*y, 40))
     unit, metres = length_unit(x[1] - x[0])
     axes.set(xlim=x, ylim=y, aspect=1, xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     for axis in (axes.xaxis, axes.yaxis):

@@ -61,7 +61,7 @@ class StationsFromHeaders:
             place = ",".join(f"{v:.10g}" for v in horizontal) + (f"@{depth:.10g}" if depth else "")
             label = f"{name} {place}" if name in self._shared_codes else name or place
             self._stations[name, position] = Station(
-                label, position, recording.origin, recording.north
+                label, position, recording.origin, recording.north, centre=recording.centre
             )
         return self._stations[name, position]
 

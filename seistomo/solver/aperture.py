@@ -13,6 +13,7 @@ from _seistomo_kernels.axis import smallest_axis
 from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.cpu.stability import stability_factor
 from _seistomo_kernels.propagator import ROW_MULTIPLE, SEGMENT
+from seistomo.solver.chunk import to_chunk
 from seistomo.solver.grid import Grid
 from seistomo.solver.medium import Medium, Sensitivity
 from seistomo.solver.time_dispersion import TimeDispersionTransform
@@ -39,6 +40,9 @@ def aperture_columns(medium: Medium, shot: Shot) -> _Columns | None:
     sources = np.array(shot.source.positions)
     gauges = (c.gauge.points if c.gauge else [c.station.position] for c in shot.channels)
     stations = np.array([point for points in gauges for point in points])
+    if grid.chunk:  # A wave crosses the most cells where they are narrowest.
+        sources, stations = to_chunk(sources), to_chunk(stations)
+        reach /= prod(each.min() for each in grid.chunk.scales(*np.array(grid.chunk.extents[1:])))
     columns = []
     for number, core in enumerate(grid.core[1:], 1):
         axis, ends = len(grid.shape) - 1 - number, []

@@ -16,6 +16,7 @@ from scipy import sparse
 from seistomo._base.autodiff import Variable
 from seistomo._base.linear import Linear, along, blend, cell_average
 from seistomo.model.model import Model, water
+from seistomo.solver.chunk import from_model
 from seistomo.solver.grid import Grid
 
 INTERFACE_CELLS = 3
@@ -75,6 +76,13 @@ class CellAverager:
         """Return the arithmetic mean, by default over all axes."""
         return values.through(self.to_cells(staggering, axes or self.grid.axes))
 
+    def on_sphere(self, values: Variable, name: str, staggering: str) -> Variable:
+        """Multiply one of the kernels' coefficients by the scale factors of the grid's chunk."""
+        assert self.grid.chunk
+        indices = {a: np.r_[self.cells[a]] + (a in staggering) / 2 for a in "yz"}
+        y, depth = (self.grid.position(a, index, self.level) for a, index in indices.items())
+        return values * self.grid.chunk.factor(name, y, depth)
+
     def harmonic(self, values: Variable, staggering: str, axes: str = "") -> Variable:
         """Return the harmonic mean, by default over all axes."""
         return 1 / self.arithmetic(1 / values, staggering, axes)
@@ -97,7 +105,8 @@ def _averagers_in_level(
     """Yield the averagers of the slabs that one level has in the core."""
     cells = dict(zip(grid.axes, grid.core, strict=True))
     refinements, points, has_water = {}, {}, bool(water(model).any())
-    for axis, coordinates in zip(grid.axes, [*model.coordinates.values()][::-1], strict=True):
+    samples_at = grid.chunk.coordinates(model) if grid.chunk else model.coordinates
+    for axis, coordinates in zip(grid.axes, [*samples_at.values()][::-1], strict=True):
         lengths = np.diff(grid.index(axis, coordinates, level))
         refinements[axis] = _refinement(_parts(grid, axis, lengths) | has_water)
         if axis in constant_axes:
@@ -106,6 +115,8 @@ def _averagers_in_level(
 
     margin = INTERFACE_CELLS * has_water
     lateral = [along(number, refinements[axis]) for number, axis in enumerate(grid.axes) if number]
+    if grid.chunk:  # Its lines cross those of the model.
+        lateral = [from_model(model.coordinates, points)]
     at_once = _POINTS_AT_ONCE // (4 if "tilt" in model.parameters else 1)
     slabs = max(4, grid.core_shape[0] * at_once // prod(map(len, points.values())))
     for first in range(core.start, core.stop, slabs):

@@ -18,6 +18,7 @@ from _seistomo_kernels.propagator import ROW_MULTIPLE
 from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.linear import along
 from seistomo.model.model import Model, extents, physics_of
+from seistomo.solver.chunk import Chunk
 from seistomo.solver.sea_floor import SeaFloor
 
 MARGIN = 3
@@ -92,6 +93,8 @@ class Grid:
     """The spacing from which the grid was made."""
     floor: SeaFloor | None = field(default=None, compare=False)
     """The sea floor that the grid follows, from which its vertical coordinate then counts."""
+    chunk: Chunk | None = None
+    """The chunk of a sphere whose coordinates the grid has, in place of the model's x and y."""
 
     @classmethod
     def covering(
@@ -101,11 +104,8 @@ class Grid:
         spacing = spacing if isinstance(spacing, Spacing) else Spacing(spacing)
         layer, grading = layer or spacing.layer or LAYER_CELLS[len(model.shape)], spacing.grading
         origin, shape, core, border = [], [], [], layer + MARGIN
-        spans, above, floor = (
-            list(reversed(extents(model))),
-            border * (not model.free_surface),
-            None,
-        )
+        chunk, above, floor = Chunk.of(model), border * (not model.free_surface), None
+        spans = list(reversed(chunk.extents if chunk else extents(model)))
         if rows := spacing.water_rows:
             height = spacing.lateral * (grading.depths[1] if grading else 1.0)
             floor = SeaFloor.of(model, rows, above, height, spacing.lateral)
@@ -129,7 +129,7 @@ class Grid:
         top = top if model.free_surface else "absorbing"
         grading = grading and _with_borders(grading, above, shape[0])
         layout = tuple(origin), tuple(shape), tuple(core)
-        return cls(spacing.lateral, order, top, *layout, layer, grading, spacing, floor)
+        return cls(spacing.lateral, order, top, *layout, layer, grading, spacing, floor, chunk)
 
     def __str__(self) -> str:
         if not self.grading:
@@ -162,7 +162,9 @@ class Grid:
 
     def domain(self, scheme: Scheme) -> Domain:
         """Return this grid as the kernels take it."""
-        return Domain(scheme, self.shape, self.top, self.layer, self.grading, self.floor_index)
+        sphere = self.chunk.sphere(self.spacing, self.origin) if self.chunk else None
+        layout = self.shape, self.top, self.layer, self.grading
+        return Domain(scheme, *layout, self.floor_index, sphere)
 
     def axis(self, name: str, level: int = 0) -> Axis:
         """Return the difference operators and the quadrature weights along an axis."""

@@ -35,6 +35,7 @@ from seistomo.physics import Physics
 from seistomo.physics.anisotropy import ANGLES, as_thomsen
 from seistomo.solver.attenuation import Relaxation, complex_velocities, real_coefficients
 from seistomo.solver.averaging import CellAverager, cell_averagers
+from seistomo.solver.chunk import from_chunk
 from seistomo.solver.curvilinear import is_curvilinear, surface_slopes
 from seistomo.solver.flattening import AlignedInterface, Flattening, with_true_thickness
 from seistomo.solver.fluid_solid import FluidSolidInterface
@@ -167,7 +168,9 @@ class Discretisation:
         family = physics.anisotropic_family if anisotropy(model) else physics.kernel_family
         scheme = Scheme(family, grid.axes, grid.order, precision, tilted="tilt" in model.parameters)
         scheme = replace(scheme, curvilinear=is_curvilinear(model), graded=bool(grid.grading))
-        scheme = replace(scheme, sea_floor=bool(grid.floor))
+        is_spherical = bool(grid.chunk) and family == "elastic"
+        scheme = replace(scheme, sea_floor=bool(grid.floor), spherical=is_spherical)
+        self._equation = scheme.equation
         cells = self._core_values(scheme)
         moduli = [cells[name] for name in scheme.equation.moduli]
         self._modulus_scale = largest = float(max(map(np.max, moduli)))
@@ -176,6 +179,7 @@ class Discretisation:
             scheme.curvilinear
             or anisotropy(model)
             or scheme.graded
+            or grid.chunk
             or (relaxation and physics.velocity_coefficients == "moduli")
         )
         if allows_laplacian and min(map(np.min, moduli)) >= (1 - round_off) * largest:
@@ -280,6 +284,9 @@ class Discretisation:
             depths = {"depth": finest["depth"][slabs]}
             to_finest = interpolating(grid.core_coordinates("", level) | depths, finest | depths)
             energy[..., slabs] = to_finest.apply(energy[..., slabs])
+        if grid.chunk:
+            energy = from_chunk(finest, coordinates).apply(energy.T).T
+            finest = {**coordinates, "depth": finest["depth"]}
         energy = interpolating(finest, coordinates).apply(energy)
         return self._flattening.restored(energy) if self._flattening else energy
 
@@ -344,6 +351,8 @@ class Discretisation:
             for number, axis in enumerate(self._grid.axes[:0:-1])
             if all((values == values.take([0], number)).all() for values in arrays)
         )
+        if self._grid.chunk:  # The scale factors vary along y, and its lines cross the model's.
+            constant_axes = "x" * (constant_axes == "xy")
         names, pieces = [*scheme.equation.fields, *scheme.equation.moduli, *scheme.losses], []
         for averager in cell_averagers(self._model, self._grid, constant_axes):
             cells = map(self._average(averager, direction)[1].__getitem__, names)
@@ -380,6 +389,9 @@ class Discretisation:
             at_points, averager, interface, has_weak_closure
         )
         cells = with_true_thickness(cells, averager) if self._flattening else cells
+        if self._grid.chunk:
+            staggerings = {**self._equation.fields, **self._equation.moduli}
+            cells = {n: averager.on_sphere(cells[n], n, each) for n, each in staggerings.items()}
         return inputs, real_coefficients(cells, self._stiffening)
 
 

@@ -20,6 +20,19 @@ def check_survey(model: Model, survey: Survey) -> None:
             f"Give them as ({', '.join(model.coordinates)})."
         )
     check_placement(model, survey.sources, survey.stations)
+    _check_directions(model, survey.stations)
+
+
+def _check_directions(model: Model, stations: Iterable[Station]) -> None:
+    """Refuse stations that were read for another kind of Earth, and would point the wrong way."""
+    centre = tuple(model.centre or ()) if model.earth == "sphere" else None
+    for station in stations:
+        if (station.north and centre) or station.centre not in (None, centre):
+            raise InputError(
+                f"{station.origin or '`stations`'}: station {station.name} was placed on another "
+                "Earth than the model's. Read the stations and the events with the model's "
+                f'`centre`, and with `earth` = "{model.earth}".'
+            )
 
 
 def check_placement(model: Model, sources: Iterable[Source], stations: Iterable[Station]) -> None:

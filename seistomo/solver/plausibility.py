@@ -26,6 +26,7 @@ from seistomo.model.model import (
     physics_of,
     water,
 )
+from seistomo.model.sphere import EARTH_RADIUS, FLAT_REACH
 from seistomo.model.validation import transposition_doubt
 from seistomo.physics.anisotropy import THOMSEN
 from seistomo.solver.spacing import Spectrum
@@ -99,7 +100,13 @@ class PlausibilityChecks:
         prefix = f"{origin}: " if origin else ""
         if origin:  # A config has checked its arrays already, and has named their files.
             self._warned.add(_transposed.__name__)
-        for check_model in _velocity_unit, _density_unit, _transposed, _unusual_anisotropy:
+        for check_model in (
+            _velocity_unit,
+            _density_unit,
+            _transposed,
+            _unusual_anisotropy,
+            _too_wide,
+        ):
             if message := check_model(model):
                 self.warn_once(check_model.__name__, prefix + message)
         for check in _position_unit, _short_record, _long_record, _coarse_sampling, _shear_artefact:
@@ -250,3 +257,18 @@ def _shear_artefact(model: Model, acquisition: Acquisition) -> str | None:
                 'epsilon around the sources, window the P waves, or use the physics "elastic".'
             )
     return None
+
+
+def _too_wide(model: Model) -> str:
+    """Return a message if a model is too wide to be flat."""
+    reach = float(np.hypot.reduce(np.abs(extents(model)[:-1]).max(axis=1), initial=0))
+    half_width = float(np.hypot.reduce(np.ptp(extents(model)[:-1], axis=1), initial=0)) / 2
+    reach = reach if model.centre else half_width
+    if model.earth == "sphere" or reach <= FLAT_REACH:
+        return ""
+    remedy = "" if model.centre and "y" in model.coordinates else ", in a 3-D model with a `centre`"
+    return (
+        f"The model is flat. At its corners, {reach / 1e3:.0f} km from the centre, the Earth has "
+        f"curved away by {reach**2 / (2e3 * EARTH_RADIUS):.1f} km, and paths along its base are "
+        f'{extents(model)[-1][1] / EARTH_RADIUS:.1%} too long. Set `earth` to "sphere"{remedy}.'
+    )

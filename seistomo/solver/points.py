@@ -15,10 +15,12 @@ from scipy import ndimage
 from _seistomo_kernels.propagator import SEGMENT, Points
 from _seistomo_kernels.scheme import perturbation_slot
 from _seistomo_kernels.sea_floor import slope_fractions
+from seistomo.solver.chunk import to_chunk
 from seistomo.solver.cut_cell_points import keep_to_one_side
 from seistomo.solver.grid import Grid
 from seistomo.solver.interpolation import segment_weights
 from seistomo.solver.medium import Medium
+from seistomo.solver.spherical_terms import in_chunk
 from seistomo.solver.terms import Term
 from seistomo.survey.source import Position
 
@@ -28,6 +30,7 @@ _SEGMENT_AXES = 0, 0, 1, 0
 
 def sampling_weights(medium: Medium, terms: Sequence[Term]) -> Points:
     """Return the weights that evaluate the terms from the wavefield at the nodes."""
+    terms = in_chunk(medium.grid.chunk, terms) if medium.grid.chunk else terms
     terms, levels = [*terms, *_metric_terms(medium, terms)], medium.grid.levels
     if len(levels) == 1:
         return _weights_in_level(medium, terms, 0)
@@ -140,6 +143,7 @@ def grid_coordinates(
     Those that `may_snap` are put on any sea floor that is just below them.
     """
     points = np.array(positions, float).reshape(-1, len(grid.axes))
+    points = to_chunk(points) if grid.chunk else points
     if grid.floor:
         points[:, -1] = grid.floor.to_grid(points, may_snap)
     depth_first = points.T[::-1]

@@ -1,6 +1,7 @@
 """One forward or adjoint wavefield on a back end, with its sources and receivers in SI units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -25,7 +26,7 @@ from seistomo.solver.time_dispersion import (
     steps_to_output,
 )
 from seistomo.solver.uniform_q import spectrum_frequencies, to_seismograms
-from seistomo.survey.geometry import QUANTITIES
+from seistomo.survey.geometry import QUANTITIES, Channel
 from seistomo.survey.shot import Shot
 
 _UPDATES_PER_CALL = 2**31
@@ -106,7 +107,7 @@ class Forward(Propagation):
         self.snapshot_stride = snapshot_stride(medium, transform)
         self.to_output = _output_operator(medium, transform, shot)
         self.hydrophones = hydrophones = _hydrophones(medium, shot)
-        terms = receiver_terms(medium.physics, shot.channels, shot.source)
+        terms = receiver_terms(medium.physics, _channels(medium, shot), shot.source)
         stations = sampling_weights(medium, terms)
         relative_perturbation = np.zeros(len(shot.channels))
         if hydrophones:
@@ -190,6 +191,13 @@ def _output_operator(medium: Medium, transform: TimeDispersionTransform, shot: S
     sensors = [(rows[kind], scaling(sensor_response(frequencies, *kind))) for kind in rows]
     attenuated = steps_to_output(transform, 0) >> medium.uniform_q.filter(shot)
     return attenuated >> by_rows(sensors) >> to_seismograms(shot)
+
+
+def _channels(medium: Medium, shot: Shot) -> Sequence[Channel]:
+    """Return a shot's channels, whose stations on a sphere have to know its centre."""
+    if (chunk := medium.grid.chunk) is None:
+        return shot.channels
+    return [replace(c, station=replace(c.station, centre=chunk.centre)) for c in shot.channels]
 
 
 def _hydrophones(medium: Medium, shot: Shot) -> Hydrophones | None:

@@ -22,7 +22,7 @@ from seistomo.solver.interpolation import segment_weights
 def floor_to_follow(model: Model) -> SampledFloor | None:
     """Return a model's sea floor, unless a grid cannot follow it or has to follow topography."""
     has_relief = model.topography and np.ptp(model.topography.elevation)
-    return None if has_relief else sampled_floor(model)
+    return None if has_relief or model.earth == "sphere" else sampled_floor(model)
 
 
 @dataclass(frozen=True, eq=False)

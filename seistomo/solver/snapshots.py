@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from seistomo._base.errors import InputError
 from seistomo._base.optional import import_extra
 from seistomo.model.model import Model, extents
 from seistomo.solver.backend import Backend
+from seistomo.solver.chunk import to_chunk
 from seistomo.solver.grid import Spacing
 from seistomo.solver.interpolation import segment_weights
 from seistomo.solver.medium import Medium
@@ -107,15 +109,16 @@ def wavefields(
         position = (time - steps.start) / steps.interval
         forward.advance(range(done, done := ceil(position)))
         lag, found = done - position, {}
+        on_nodes = _on_nodes_of_sphere if medium.grid.chunk else _on_nodes
         for direction, field in medium.physics.fields(len(nodes)).items():
             slot = list(staggerings).index(field)
             now, old = (
                 forward.propagator.image(store, slot).astype(float) for store in ("now", "old")
             )
-            values = _on_nodes(medium, (1 - lag) * now + lag * old, staggerings[field], nodes)
+            values = on_nodes(medium, (1 - lag) * now + lag * old, staggerings[field], nodes)
             component, sign = _COMPONENTS[direction]
             found[component] = sign * forward.scale * medium.field_scale * values
-        yield found
+        yield _to_true_north(medium, found, nodes)
 
 
 def node_coordinates(model: Model, spacing: float) -> dict[str, np.ndarray]:
@@ -159,3 +162,33 @@ def _on_nodes(
     columns = values.T.reshape(-1, grid.shape[0])
     nearby = columns[np.arange(len(index))[:, None] // len(nodes["depth"]), neighbours]
     return (nearby * weights).sum(axis=1).reshape([*map(len, nodes.values())])
+
+
+def _on_nodes_of_sphere(
+    medium: Medium, values: np.ndarray, staggering: str, nodes: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """Interpolate a chunk's field [z, y, x] to [x, y, depth], and scale it to a displacement."""
+    grid, chunk = medium.grid, medium.grid.chunk
+    assert chunk
+    points = to_chunk(np.stack(np.meshgrid(*nodes.values(), indexing="ij"), -1)).T[::-1]
+    indices = [
+        grid.index(axis, each.T) - (axis in staggering) / 2
+        for axis, each in zip(grid.axes, points, strict=True)
+    ]
+    a, c = chunk.scales(points[1].T, points[0].T)
+    scale = {"x": a * c, "y": a}.get(staggering, 1.0)
+    # The vertical field has no sample above the surface, so a cubic is continued there.
+    above = np.tensordot([[10, -20, 15, -4], [4, -6, 4, -1]], values[:4], 1)
+    indices[0] += len(above)
+    return scale * ndimage.map_coordinates(np.r_[above, values], indices, mode="nearest")
+
+
+def _to_true_north(
+    medium: Medium, fields: dict[str, np.ndarray], nodes: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Rotate the horizontal components from a chunk's axes to the true east and north."""
+    if not (medium.grid.chunk and "E" in fields):
+        return fields
+    points = np.stack(np.meshgrid(nodes["x"], nodes["y"], [0.0], indexing="ij"), -1)
+    turned = (fields["E"] + 1j * fields["N"]) * np.exp(1j * medium.grid.chunk.north(points))
+    return fields | {"E": turned.real, "N": turned.imag}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from seistomo._base.errors import InputError
 from seistomo.solver.backend import Backend
 from seistomo.solver.medium import Medium
 from seistomo.solver.propagation import Forward, Propagation
@@ -84,6 +85,10 @@ def source_gradient(
     Each comes from the work that a variant of the source does on the adjoint wavefield, so one
     adjoint run gives them all.
     """
+    if initial and medium.grid.chunk:
+        raise InputError(
+            "On a sphere there are no gradients by `initial` conditions. Leave it out."
+        )
     source = shot.source
     index_of: dict[tuple[str, int], int] = {}
     variants = [source]

@@ -76,10 +76,10 @@ def warn_of_staircase(model: Model) -> None:
 @lru_cache(maxsize=8)
 def _warn_once(*_: object) -> None:
     _log.warning(
-        "The grid cannot follow this sea floor, because the model also has land, topography, a "
-        "cavity or water that is far shallower than a cell. The floor is a staircase instead, so "
-        "waves along it may be badly wrong. Leave those parts out of the model, or use a smaller "
-        "`spacing`."
+        "The grid cannot follow this sea floor, because the model is spherical or also has land, "
+        "topography, a cavity or water that is far shallower than a cell. The floor is a staircase "
+        "instead, so waves along it may be badly wrong. Leave those parts out of the model, or use "
+        "a smaller `spacing`."
     )
 
 

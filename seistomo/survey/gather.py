@@ -11,6 +11,7 @@ import numpy as np
 
 from seistomo._base.errors import InputError
 from seistomo._base.signals import Band, Times, band_response
+from seistomo.model.sphere import great_circle_distances
 from seistomo.survey.geometry import Channel
 from seistomo.survey.source import Source
 
@@ -123,7 +124,13 @@ class Gather:
 
     @property
     def offsets(self) -> np.ndarray:
-        """Each channel's horizontal distance from the source, in metres."""
+        """Each channel's horizontal distance from the source, in metres.
+
+        On a sphere it is measured along the great circle.
+        """
+        if self.channels and self.channels[0].station.centre:
+            positions = [channel.station.position for channel in self.channels]
+            return great_circle_distances(positions, self.source.position)
         return np.linalg.norm(self._separations[:, :-1], axis=1)
 
     @property

@@ -6,6 +6,7 @@ from math import atan2, degrees
 import numpy as np
 from scipy.special import cosdg, sindg
 
+from seistomo.model.sphere import true_azimuths
 from seistomo.survey.source import Position, Source, as_vector
 
 STRAINS = {"strain": 0, "strain-rate": 1}
@@ -56,6 +57,9 @@ class Station:
         The direction of north at the station, in degrees clockwise from the model's y.
     cable : str
         The name of the fibre-optic cable that the station lies on, if a survey has several.
+    centre : (float, float), optional
+        The `centre` of the spherical model in which it lies. Its offsets and its radial direction
+        then follow great circles, and its other directions are the true ones.
 
     Examples
     --------
@@ -68,6 +72,7 @@ class Station:
     origin: str = field(default="", compare=False)
     north: float = 0.0
     cable: str = ""
+    centre: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         position = as_vector(self.position, (2, 3), "position", f"station {self.name}")
@@ -76,7 +81,8 @@ class Station:
     def __repr__(self) -> str:
         north = f", north={self.north}" if self.north else ""
         cable = f", cable={self.cable!r}" if self.cable else ""
-        return f"Station({self.name!r}, {self.position}{north}{cable})"
+        centre = f", centre={self.centre}" if self.centre else ""
+        return f"Station({self.name!r}, {self.position}{north}{cable}{centre})"
 
 
 @dataclass(frozen=True)
@@ -178,12 +184,19 @@ class Channel:
         Returns
         -------
         tuple of float
-            The unit vector along x, y and depth. A pressure or fibre channel has none.
+            The unit vector along x, y and depth. On a sphere it is along the true east, north and
+            down. A pressure or fibre channel has none.
         """
         if self.component in "RT" and not self.orientation:
-            east, north = (self.station.position[i] - source.position[i] for i in (0, 1))
-            azimuth, dip = degrees(atan2(east, north)) + (90 if self.component == "T" else 0), 0.0
+            azimuth, dip = _radial_azimuth(self.station, source) + 90 * (self.component == "T"), 0.0
         else:
             azimuth, dip = self.orientation or ORIENTATIONS[self.component]
             azimuth += self.station.north
         return sindg(azimuth) * cosdg(dip), cosdg(azimuth) * cosdg(dip), sindg(dip)
+
+
+def _radial_azimuth(station: Station, source: Source) -> float:
+    """Return the direction at a station that leads away from a source, in degrees."""
+    if station.centre:
+        return 180 + degrees(true_azimuths(station.centre[0], station.position, source.position))
+    return degrees(atan2(*(station.position[i] - source.position[i] for i in (0, 1))))

@@ -254,6 +254,11 @@ def resolve_components(
             f"The {physics.name} physics has no component {listed(impossible)} in {dimensions}-D. "
             f"Choose `components` from {listed(possible)}."
         )
+    if model.earth == "sphere" and not physics.is_fluid and set(chosen) & set("HF"):
+        raise InputError(
+            "A spherical elastic model has neither hydrophones nor fibre. Choose `components` from "
+            "E, N, Z, R and T, or use a flat model."
+        )
     return chosen
 
 

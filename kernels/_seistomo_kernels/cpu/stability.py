@@ -89,7 +89,7 @@ def _alternating_propagator(coefficients: MaterialCoefficients) -> tuple[CpuProp
     one_step = replace(estimated_tiling(layout, 1), height=1)
     propagator = CpuPropagator(coefficients, no_points, no_points, None, 1, one_step)
     propagator.ghost_table = ghost_table(layout, alternating=True)
-    if scheme.curvilinear:  # its interior's weights do not alternate, and are compiled in
+    if scheme.has_centred_operators:  # their interior weights do not alternate, and are compiled in
         propagator.zone_table = without_interior(propagator.zone_table, len(scheme.axes))
 
     # An interpolation takes the signs of the derivative to which it is added.

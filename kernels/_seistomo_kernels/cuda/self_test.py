@@ -11,10 +11,12 @@ from _seistomo_kernels.cpu.propagator import CpuPropagator
 from _seistomo_kernels.cuda.device import DeviceError
 from _seistomo_kernels.cuda.groups import alone
 from _seistomo_kernels.cuda.propagator import CudaPropagator
+from _seistomo_kernels.differences import Top
 from _seistomo_kernels.levels import Grading
 from _seistomo_kernels.propagator import SEGMENT, Points, Propagator, Steps
 from _seistomo_kernels.scheme import Domain, Scheme
 from _seistomo_kernels.sea_floor import FEWEST_WATER_ROWS
+from _seistomo_kernels.sphere import Sphere
 from _seistomo_kernels.tasks import IMAGES, Task, image_stores
 
 _STEPS = 33
@@ -99,7 +101,7 @@ def _random_coefficients(scheme: Scheme, random: np.random.Generator) -> Materia
     surface_slopes = [random.uniform(-0.03, 0.03, shape) for _ in scheme.slots("surface_slopes")]
     depths = tuple((np.arange(shape[0]) * (1 + np.arange(shape[0]) / 200)).tolist())
     grading = Grading(depths, ((12 + 2 * floor, 1.7),)) if scheme.graded else None
-    domain = Domain(
-        scheme, shape, "pressure-free" if floor else "traction-free", None, grading, floor
-    )
+    chunk = Sphere(400.0, (0.0, 20.0), (0.0, 30.0), (30.0, 60.0)) if scheme.spherical else None
+    top: Top = "pressure-free" if floor else "traction-free"
+    domain = Domain(scheme, shape, top, None, grading, floor, chunk)
     return MaterialCoefficients(domain, medium, surface_slopes, _MECHANISMS)

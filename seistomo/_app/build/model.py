@@ -30,7 +30,15 @@ from seistomo.model.files import AXES, INPUT_UNITS, UNITS, Arrays, without_alias
 from seistomo.model.geography import Projection
 from seistomo.model.georeference import Georeference, from_attributes
 from seistomo.model.logarithms import is_additive
-from seistomo.model.model import LEAST_Q, Model, anisotropy, attenuates, extents, lateral_extents
+from seistomo.model.model import (
+    LEAST_Q,
+    Model,
+    anisotropy,
+    attenuates,
+    extents,
+    lateral_extents,
+    projection_of,
+)
 from seistomo.model.regridding import (
     averaged,
     checkerboard_pattern,
@@ -70,9 +78,8 @@ def build_model(config: Config, path: Path, out: Path | None = None) -> tuple[Mo
     section = config.model
     axes = AXES if section.y else AXES[::2]
     given = {axis: getattr(section, axis) for axis in axes}
-    stored = _read_model_file(
-        section.file, section.centre, given, path, keeps_anisotropy(section, out)
-    )
+    region = Projection(section.centre, section.earth or "flat") if section.centre else None
+    stored = _read_model_file(section.file, region, given, path, keeps_anisotropy(section, out))
     physics = section.physics or stored.attributes.get("physics")
     if physics not in PHYSICS:
         raise InputError(f"{path}: model.physics is missing. Set it to one of {listed(PHYSICS)}.")
@@ -84,7 +91,9 @@ def build_model(config: Config, path: Path, out: Path | None = None) -> tuple[Mo
             f"{section.file} is centred on {stored.attributes['centre']}, which differs from "
             "model.centre. Remove that key."
         )
-    topography = build_topography(config, stored.attributes.get("topography"), spans, centre, path)
+    earth = section.earth or stored.attributes.get("earth", "flat")
+    region = Projection(centre, earth) if centre else None
+    topography = build_topography(config, stored.attributes.get("topography"), spans, region, path)
     stored = _from_surface(stored, topography, section.elevation)
     coordinates, parameters, origins, has_grid = _assemble_parameters(
         section, stored, spans, f"{path}, model"
@@ -129,6 +138,7 @@ def build_model(config: Config, path: Path, out: Path | None = None) -> tuple[Mo
         or float(stored.attributes.get("q_frequency", _default_q_frequency(config))),
         topography,
         _georeference(config, stored, path),
+        earth=earth,
     )
     if model.topography and section.elevation is not None:
         raise InputError(f"{path}: the topography gives the elevations. Remove model.elevation.")
@@ -192,7 +202,8 @@ def _georeference(config: Config, stored: ModelFile, path: Path) -> Georeference
 def build_truth(section: TruthSection, start: Model, path: Path) -> Model:
     """Return the starting model with the parameters, anomalies and checkerboard of [truth]."""
     spans = dict(zip(start.coordinates, extents(start), strict=True))
-    stored = _read_model_file(section.file, start.centre, spans, path, bool(anisotropy(start)))
+    region = projection_of(start) if start.centre else None
+    stored = _read_model_file(section.file, region, spans, path, bool(anisotropy(start)))
     stored = _from_surface(stored, start.topography, start.georeference.elevation)
     given, parameters, origins, _ = _assemble_parameters(section, stored, spans, f"{path}, truth")
     if section.rho == "gardner":
@@ -276,7 +287,7 @@ def _default_q_frequency(config: Config) -> float:
 
 def _read_model_file(
     file: Path | None,
-    centre: tuple[float, float] | None,
+    region: Projection | None,
     spans: Mapping[str, tuple[float, float]],
     path: Path,
     anisotropic: bool,
@@ -284,12 +295,12 @@ def _read_model_file(
     """Read a model's file, if it has one. A geographic (EMC) model is cut to the extents."""
     if file is None or not is_emc(file):
         return read_model_file(file) if file else ModelFile({}, {})
-    if centre is None or not spans["x"]:
+    if region is None or not spans["x"]:
         raise InputError(
             f"{file} is in latitude and longitude. In {path}, give the region to take from it, "
             "with model.centre, model.x and, for 3-D, model.y."
         )
-    return read_emc(file, Projection(centre), spans, anisotropic)
+    return read_emc(file, region, spans, anisotropic)
 
 
 def _from_surface(

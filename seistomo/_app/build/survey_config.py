@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from seistomo._app.build.sea_floor import on_sea_floor, surface_elevation
 from seistomo._app.config.paths import matching_files
 from seistomo._app.config.schema import Config, SurveySection
@@ -20,8 +18,8 @@ from seistomo.io.inventory import Inventory, is_inventory, read_inventory
 from seistomo.io.survey_tables import read_sources, read_stations
 from seistomo.io.text import files_in
 from seistomo.io.wavelets import read_wavelets
-from seistomo.model.geography import EARTH_RADIUS, MapProjection, Projection
-from seistomo.model.model import Model, extents, physics_of, water
+from seistomo.model.geography import MapProjection, Projection
+from seistomo.model.model import Model, physics_of, projection_of, water
 from seistomo.processing.ambient_noise import virtual_sources
 from seistomo.solver.placement import check_placement, is_inside
 from seistomo.survey.fibre import cable_gauges, check_gauges
@@ -56,8 +54,9 @@ class SurveyConfig:
                 f"{self.path}: survey.line is only for 2-D models. Remove either it or model.y."
             )
         axis = Line(line.origin, line.azimuth) if line else None
-        centre, crs = self.model.centre, self.model.georeference.crs
-        projection = Projection(centre) if centre else MapProjection(crs) if crs else None
+        crs = self.model.georeference.crs
+        on_map = MapProjection(crs) if crs else None
+        projection = projection_of(self.model) if self.model.centre else on_map
         return Frame(self.dimensions, bool(self.model.topography), axis, projection)
 
     @property
@@ -245,20 +244,7 @@ class SurveyConfig:
                 f"{file} gives latitudes and longitudes, which need a 3-D model with a centre. "
                 f"In {self.path}, set model.y and model.centre = [latitude, longitude]."
             )
-        return self._flat_earth_projection
-
-    @cached_property
-    def _flat_earth_projection(self) -> Projection:
-        """The model's map projection. It warns once if the Earth's curvature is significant."""
-        assert self.model.centre
-        corner_distance = float(np.hypot(*np.abs(extents(self.model)[:2]).max(axis=1)))
-        if (drop := corner_distance**2 / (2 * EARTH_RADIUS)) > 2000:
-            _log.warning(
-                f"The model is flat. At its corners, {corner_distance / 1e3:.0f} km from the "
-                f"centre, the Earth has curved away by {drop / 1e3:.1f} km, and paths along its "
-                f"base are {extents(self.model)[2][1] / EARTH_RADIUS:.1%} too long."
-            )
-        return Projection(self.model.centre)
+        return projection_of(self.model)
 
 
 def default_force(section: SurveySection, model: Model) -> tuple[float, ...] | None:

@@ -25,7 +25,7 @@ def build_topography(
     config: Config,
     stored: Topography | None,
     spans: Extents,
-    centre: tuple[float, float] | None,
+    region: Projection | None,
     path: Path,
 ) -> Topography | None:
     """Return the topography that the config names, or else the one stored with the model."""
@@ -41,7 +41,7 @@ def build_topography(
             "a table of the elevation against x along the line."
         )
     else:
-        surface = _topography_from_stations(config, centre, spans, path)
+        surface = _topography_from_stations(config, region, spans, path)
     check_coverage(named, surface, spans)
     return surface
 
@@ -54,14 +54,14 @@ def build_bathymetry(section: ModelSection, lateral: Extents) -> Topography | fl
 
 
 def _topography_from_stations(
-    config: Config, centre: tuple[float, float] | None, spans: Extents, path: Path
+    config: Config, region: Projection | None, spans: Extents, path: Path
 ) -> Topography:
     """Return the surface through the stations' elevations, from a table or an inventory."""
     if (file := config.survey.stations) is None:
         raise InputError(f'{path}: model.topography is "stations", so give survey.stations too.')
     files = list(filter(is_inventory, files_in([file])))
-    if files and centre and len(spans) == 2:
-        inventory = read_inventory(files, Projection(centre))
+    if files and region and len(spans) == 2:
+        inventory = read_inventory(files, region)
         # The sensors of one station share its ground, whatever their networks say of it.
         places = {s.position[:2]: inventory.elevations[s.name] for s in inventory.stations}
         rows = [(*place, elevation) for place, elevation in places.items()]
@@ -70,9 +70,7 @@ def _topography_from_stations(
         if not (sps_kind(file) or is_geographic(table[0])):
             return read_topography(file, spans, POINT)
         crs = config.model.crs
-        frame = Frame(
-            3, projection=Projection(centre) if centre else MapProjection(crs) if crs else None
-        )
+        frame = Frame(3, projection=region or (MapProjection(crs) if crs else None))
         height = next((name for name in HEIGHTS if name in table[0]), "elevation")
         rows = [(*map_position(row, frame)[: len(spans)], row.number(height)) for row in table]
     return topography_from_points(np.array(rows), spans, str(file))

@@ -13,7 +13,7 @@ from seistomo._base.errors import InputError, RunError
 
 _SAME_NAME = {
     "model": "spacing accuracy coarsening aperture sampling topography bathymetry x y depth crs "
-    "centre",
+    "centre earth",
     "survey": "sources stations wavelet duration sample_interval components quantity gauge_length",
     "misfit": "band offsets windows modelling_error",
     "inversion": "parameters bounds holdout validation validation_iterations vp_vs_correlation "

@@ -112,6 +112,7 @@ class ModelSection(ParameterKeys):
     y: Extent | None = None
     depth: Extent | None = None
     centre: tuple[Annotated[Number, Field(ge=-90, le=90)], Number] | None = None
+    earth: Annotated[Literal["flat", "sphere"], LowerCase] | None = None
     spacing: Positive | None = None
     accuracy: Positive | None = None
     coarsening: bool | None = None

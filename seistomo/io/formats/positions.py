@@ -58,6 +58,7 @@ def in_frame(
             source_position=converted[each.source_position],
             station_position=converted[point := each.station_position],
             north=frame.north(point[1], point[0]) if is_geographic and point else 0.0,
+            centre=frame.spherical_centre,
         )
         for each in recordings
     ]

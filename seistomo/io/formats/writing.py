@@ -17,6 +17,7 @@ from seistomo.io.formats import sac
 from seistomo.io.formats.segy.fields import COMPONENTS, QUANTITIES
 from seistomo.io.frame import Frame
 from seistomo.model.exports.seismic import write_extended_interval
+from seistomo.model.sphere import great_circle_distances, true_azimuths
 from seistomo.survey.geometry import Channel
 from seistomo.survey.source import Position, Source
 
@@ -121,6 +122,10 @@ class ShotFiles:
                 np.degrees(np.arctan2(x - source_x, y - source_y))
                 - projection.north(float(latitude), float(longitude))
             ) % 360
+        if station.centre:
+            ends = source.position, station.position
+            azimuth, back = np.degrees(true_azimuths(station.centre[0], ends, ends[::-1])) % 360
+            header |= {"dist": great_circle_distances(*ends) / 1e3, "az": azimuth, "baz": back}
         if not (channel.is_pressure or channel.is_fibre):
             east, north, down = channel.direction(source)
             azimuth = np.degrees(np.arctan2(east, north)) + turn if abs(down) < 1 else 0.0

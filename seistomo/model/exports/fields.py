@@ -7,8 +7,7 @@ from pyproj import CRS
 
 from seistomo._base.errors import InputError
 from seistomo.model.files import BELOW_INVESTIGATION, UNITS, Arrays
-from seistomo.model.geography import Projection
-from seistomo.model.model import Model
+from seistomo.model.model import Model, projection_of
 from seistomo.model.moduli import MODULI, elastic_moduli
 from seistomo.model.topography import elevations_on
 
@@ -60,7 +59,7 @@ def exported_fields(model: Model, std: Arrays) -> dict[str, Field]:
 def map_crs(model: Model) -> CRS | None:
     """Return the coordinate system of a model's eastings and northings, if it is known."""
     if model.centre:
-        return Projection(model.centre).crs
+        return projection_of(model).crs
     return CRS.from_user_input(model.georeference.crs) if model.georeference.crs else None
 
 
@@ -87,6 +86,6 @@ def column_positions(model: Model) -> dict[str, np.ndarray]:
     if len(axes) == 1 and model.georeference.origin:
         positions["easting"], positions["northing"] = map_positions(model)
     if model.centre:
-        geographic = Projection(model.centre).geographic(*map_positions(model))
+        geographic = projection_of(model).geographic(*map_positions(model))
         positions["latitude"], positions["longitude"] = geographic
     return positions

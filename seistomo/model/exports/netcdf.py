@@ -13,8 +13,7 @@ from scipy.io import netcdf_file
 from seistomo._base.files import replacing
 from seistomo.model.exports.fields import Field, map_crs, map_positions, surface_elevations
 from seistomo.model.files import INVESTIGATION_DEPTH
-from seistomo.model.geography import Projection
-from seistomo.model.model import Model
+from seistomo.model.model import Model, projection_of
 from seistomo.model.topography import elevations_at
 from seistomo.physics.anisotropy import ALIASES, RADIAL
 
@@ -73,7 +72,7 @@ def _add_crs(file: netcdf_file, crs: CRS | None) -> dict[str, str]:
 def write_emc(path: Path, model: Model, fields: Mapping[str, Field]) -> None:
     """Write netCDF-3 for EarthScope's Earth Model Collaboration: [depth, latitude, longitude]."""
     assert model.centre
-    projection, topography = Projection(model.centre), model.topography
+    projection, topography = projection_of(model), model.topography
     x, y, depth = map(_strictly_ascending, model.coordinates.values())
     below_ground = depth
     if topography:  # The file's depths are measured from sea level.
