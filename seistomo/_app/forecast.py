@@ -11,7 +11,9 @@ from seistomo._app.build.large_survey import samples_in
 from seistomo._base.formatting import length_text
 from seistomo._base.machine import machine_cores
 from seistomo._base.signals import Band
+from seistomo.inversion.moment_constraints import FIXED_MAGNITUDE
 from seistomo.inversion.plan import added_iterations, expected_iterations
+from seistomo.misfit.kinds import TRAVELTIMES
 from seistomo.model.model import Model, anisotropy, attenuates, extents, lowest_velocity, physics_of
 from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.curvilinear import is_curvilinear
@@ -125,7 +127,9 @@ def _stage_costs(builder: Builder) -> list[Cost]:
         iterations = expected_iterations(stage.iterations)
         per_iteration = _RUNS_PER_ITERATION.get(str(stage.optimiser), _RUNS_PER_GRADIENT_STEP)
         runs = 3 + fraction * iterations * per_iteration
-        runs += 7 * len(plan.fit_sources) ** 2
+        free = set(plan.fit_sources) - {FIXED_MAGNITUDE}
+        is_searched = misfit.settings.kind in TRAVELTIMES and "position" not in free
+        runs += 5 * bool(free) + 15 * ("depth" in free) if is_searched else 7 * len(free) ** 2
         runs *= _unread_factor(builder)
         # Every iteration's model is kept. The stored states are counted once, in the first stage.
         disk = model_bytes * (iterations + 1 + _STATE_SIZE_IN_MODELS * (number == 1))

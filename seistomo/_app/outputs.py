@@ -10,19 +10,23 @@ from typing import Any
 import numpy as np
 
 from seistomo._app.build.builder import Builder
+from seistomo._app.build.sea_floor import surface_elevation
+from seistomo._app.config.schema import Config
 from seistomo._app.site_outputs import write_site
 from seistomo._base.files import set_aside_stale
 from seistomo.inversion.folder import POSTERIOR_FILES, Folder
 from seistomo.inversion.result import Outcome, Result
-from seistomo.io.source_files import write_quakeml, write_sources
+from seistomo.io.source_files import write_catalogue, write_sources
+from seistomo.io.windows import write_windows
 from seistomo.misfit.selection import unused_traces
 from seistomo.misfit.settings import MisfitSettings
-from seistomo.model.files import UNITS, write_gridded
+from seistomo.model.files import UNITS, Arrays, write_gridded
 from seistomo.model.model import Model, projection_of
-from seistomo.model.topography import elevations_at
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
+from seistomo.survey.moment_tensors import Mechanism
 from seistomo.survey.source import Source
+from seistomo.survey.windows import MeasurementWindows
 from seistomo.traveltime import FirstBreaks
 from seistomo.uncertainty.posterior import Posterior
 
@@ -50,6 +54,11 @@ def summarise_inversion(result: Result) -> dict[str, Any]:
         entries["validation"] = asdict(result.validation) | {"note": note}
     if result.first_breaks:
         entries["first_breaks"] = asdict(result.first_breaks)
+    if events := [s for s in result.sources.values() if s.moment and s.time_function]:
+        entries["events"] = {
+            each.name: {"depth": each.position[-1], **asdict(Mechanism.of(each.moment or ()))}
+            for each in events
+        }
     entries["on_bounds"] = {name: asdict(each) for name, each in result.on_bounds.items()}
     return entries | {"history": list(map(asdict, result.history))}
 
@@ -72,6 +81,8 @@ def write_inversion(
             model.export(out / f"model{suffix}")
     if outcome.plan.fit_sources:
         _write_fitted_sources(out, list(outcome.result.sources.values()), model)
+    if outcome.result.windows:
+        write_measured_windows(out, outcome.result.windows, builder.config)
     write_report(out, outcome, report_context(builder, outcome, rejected, picks))
     write_site(folder, builder, model)
     folder.delete_cache()
@@ -109,14 +120,33 @@ def write_posterior(out: Path, builder: Builder, posterior: Posterior) -> None:
     write_uncertainty(out, posterior, builder.data().gathers)
 
 
+def write_kernels(
+    out: Path, name: str, model: Model, gradient: Arrays, **attributes: float
+) -> None:
+    """Write a gradient on a model's grid, as the named file of the output folder."""
+    units = {each: f"misfit/({UNITS[each]})" for each in gradient}
+    content = {"content": "gradient", **attributes}
+    write_gridded(out / name, model.coordinates, gradient, units, content, model.topography)
+
+
+def write_measured_windows(out: Path, windows: MeasurementWindows, config: Config) -> None:
+    """Write windows.csv, or windows-measured.csv if the config itself names the first."""
+    tables = (each.windows for each in (config.misfit, *config.inversion.stages))
+    is_input = (out / "windows.csv").resolve() in [
+        t.resolve() for t in tables if isinstance(t, Path)
+    ]
+    write_windows(out / ("windows-measured.csv" if is_input else "windows.csv"), windows)
+
+
+def with_catalogue_depths(events: Sequence[Source], model: Model) -> list[Source]:
+    """Return earthquakes with their depths from sea level, as a catalogue has them."""
+    depths = (each.position[2] - surface_elevation(model, each.position) for each in events)
+    return [replace(e, position=(*e.position[:2], z)) for e, z in zip(events, depths, strict=True)]
+
+
 def _write_fitted_sources(out: Path, sources: Sequence[Source], model: Model) -> None:
-    """Write the fitted sources as a table, and any earthquakes among them as QuakeML too."""
+    """Write the fitted sources as a table, and any earthquakes among them as catalogues too."""
     write_sources(out / "fitted-sources.csv", sources)
     events = [each for each in sources if each.moment and each.time and each.time_function]
-    if not (events and model.centre):
-        return
-    if surface := model.topography:  # QuakeML measures depth from sea level.
-        positions = np.array([each.position for each in events])
-        positions[:, 2] -= elevations_at(surface, positions[:, :2])
-        events = [replace(e, position=tuple(p)) for e, p in zip(events, positions, strict=True)]
-    write_quakeml(out / "fitted-sources.xml", events, projection_of(model))
+    for name in ("fitted-sources.xml", "CMTSOLUTION") if events and model.centre else ():
+        write_catalogue(out / name, with_catalogue_depths(events, model), projection_of(model))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -38,6 +38,7 @@ from seistomo.solver.solver import Solver, checked_parameters
 from seistomo.solver.source_gradients import SourceGradient
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Rejection
+from seistomo.survey.windows import MeasurementWindows
 from seistomo.traveltime import FirstBreaks, Tomogram
 from seistomo.uncertainty import Posterior, assess
 from seistomo.uncertainty.verification import Verification, verify
@@ -222,12 +223,8 @@ class Problem:
             The partial derivative by each sample of each parameter.
         """
         with self._working():
-            gridded, model = model or self.model, self._checked(model)
-            # A depth table is simulated as it stands, and differentiated by smooth changes to it.
-            if model is not gridded:
-                model = interpolated(model, merged(model.coordinates, gridded.coordinates))
-            misfit, found = self._plain_objective(model).model_gradient()
-        to_grid = interpolating(gridded.coordinates, model.coordinates).transpose
+            gridded, objective, to_grid = self._differentiated(model)
+            misfit, found = objective.model_gradient()
         gradient = {name: to_grid(values) for name, values in found.items()}
         if picture:
             from seistomo.plot.figures import write_figure  # matplotlib is slow to import
@@ -235,6 +232,44 @@ class Problem:
 
             write_figure(Path(picture), kernel_figure(gridded, gradient, self.data().gathers))
         return misfit, gradient
+
+    def event_kernels(
+        self, model: Model | None = None
+    ) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+        """Compute each source's part of `gradient`, as `seistomo adjoint --events` does.
+
+        Parameters
+        ----------
+        model : Model, optional
+            The default is the config's.
+
+        Yields
+        ------
+        name : str
+            The name of a source that is not held out.
+        gradient : dict of str to numpy.ndarray
+            The partial derivatives of its misfit.
+        """
+        with self._working():
+            _, objective, to_grid = self._differentiated(model)
+            for name, found in objective.event_kernels():
+                yield name, {parameter: to_grid(values) for parameter, values in found.items()}
+
+    def windows(self) -> MeasurementWindows | None:
+        """Return the windows of [misfit], with what each measures in the config's model.
+
+        Returns
+        -------
+        seistomo.survey.MeasurementWindows or None
+            The windows, or None if [misfit] has none. Picking or measuring them takes a simulation.
+        """
+        builder = self._builder
+        with self._working():
+            windows = builder.misfit().windows
+            if isinstance(builder.config.misfit.windows, Path):
+                misfit = self._plain_objective(builder.model()).data_misfit
+                return misfit.measure_windows(misfit.fits(builder.model(), held_out=False))
+        return windows if isinstance(windows, MeasurementWindows) else None
 
     def source_gradients(
         self, model: Model | None = None, initial: bool = False
@@ -499,6 +534,19 @@ class Problem:
                 "Change its [model]."
             )
         return model
+
+    def _differentiated(
+        self, model: Model | None
+    ) -> tuple[Model, Objective, Callable[[np.ndarray], np.ndarray]]:
+        """Return the model on whose grid a gradient lies, its objective, and the map to that grid.
+
+        A depth table is simulated as it stands, and differentiated by smooth changes to it.
+        """
+        gridded, model = model or self.model, self._checked(model)
+        if model is not gridded:
+            model = interpolated(model, merged(model.coordinates, gridded.coordinates))
+        to_grid = interpolating(gridded.coordinates, model.coordinates).transpose
+        return gridded, self._plain_objective(model), to_grid
 
     def _plain_objective(self, model: Model) -> Objective:
         builder = self._builder

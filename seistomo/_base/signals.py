@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -101,6 +102,22 @@ def band_response(frequencies: np.ndarray, band: Band) -> np.ndarray:
     low, high = band
     gain = 1 / (1 + (frequencies / high) ** 8)
     return gain * (1 - 1 / (1 + (frequencies / low) ** 8)) if low else gain
+
+
+def spanning_band(bands: Sequence[Band]) -> Band | None:
+    """Return the narrowest band that holds all of some bands, or None if there are none."""
+    return (min(low for low, _ in bands), max(high for _, high in bands)) if bands else None
+
+
+def narrowing(times: Times, whole: Band | None, part: Band | None) -> Linear:
+    """Return the filter that narrows traces from one band to a part of it, or leaves them as is.
+
+    It has only the corners that the first filter lacks.
+    """
+    if part is None or part == whole:
+        return scaling(np.ones(1))
+    low, high = whole or (0.0, np.inf)
+    return band_pass(times, (part[0] * (part[0] > low), part[1] if part[1] < high else np.inf))
 
 
 def band_pass(times: Times, band: Band, integrate: bool = False) -> Linear:

@@ -7,7 +7,7 @@ your own. The `Result` comes with a `Verdict` on whether to trust it.
 """
 
 from seistomo.inversion.active_bounds import BoundFractions
-from seistomo.inversion.mask import FixedAbove, FixedWater
+from seistomo.inversion.mask import AroundPoints, FixedAbove, FixedWater
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.parameterisation import LogParameterisation, Parameterisation
 from seistomo.inversion.plan import Stage
@@ -24,6 +24,7 @@ from seistomo.inversion.verdict.independent_data import (
 from seistomo.inversion.workflow import invert
 
 __all__ = [
+    "AroundPoints",
     "BoundFractions",
     "Finding",
     "FirstBreakFit",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
@@ -17,7 +17,9 @@ from seistomo.inversion.observations import Observations
 from seistomo.misfit.kinds import BLIND_TO_AMPLITUDE, ROBUST_TO_CYCLE_SKIPPING
 from seistomo.misfit.settings import MisfitSettings, WindowCriteria
 from seistomo.misfit.shot_misfit import Fit, ShotMisfit
+from seistomo.misfit.window_measurements import measured_windows
 from seistomo.misfit.window_picking import pick_windows
+from seistomo.misfit.window_weights import balanced, with_limited_norms, without_outliers
 from seistomo.model.model import Model, physics_of
 from seistomo.solver.adjoint_sources import MisfitValue
 from seistomo.solver.grid import Grid, Spacing
@@ -42,6 +44,9 @@ _COARSE_ABSORBING_CELLS = {2: 10, 3: 6}
 """Its absorbing cells, by the number of dimensions. In 3-D they are most of the grid, and what six
 of them reflect raises J^T J by about 3%.
 """
+
+_KERNELS_AT_A_TIME = 8
+"""The most sources whose own gradients are held in memory together."""
 
 _FEW_CYCLE_SKIPPED = 0.2
 """The fraction of cycle-skipped traces that draws no warning."""
@@ -105,6 +110,15 @@ class DataMisfit:
         scored = self.held_out if held_out else ()
         return self.simulator.gradient(self.discretise(model), self.fitted, wanted, scored)
 
+    def source_kernels(
+        self, model: Model, parameters: Sequence[str]
+    ) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+        """Yield each fitted source's name and its own gradient."""
+        discretisation = self.discretise(model)
+        for some in in_groups(self.fitted, ceil(len(self.fitted) / _KERNELS_AT_A_TIME)):
+            found = self.simulator.group_gradients(discretisation, [[s] for s in some], parameters)
+            yield from zip((each.observed.source.name for each in some), found, strict=True)
+
     def fits(self, model: Model, held_out: bool = True) -> list[Fit]:
         """Return each source's processed synthetics beside its recordings."""
         sources = [*self.fitted, *(self.held_out if held_out else ())]
@@ -115,10 +129,20 @@ class DataMisfit:
         return Linearisation(self.simulator, self.discretise(model), model, names)
 
     def pick_windows(self, model: Model) -> MeasurementWindows:
-        """Pick the measurement windows in which a model's synthetics meet the criteria."""
-        criteria = self.settings.windows
+        """Pick, measure and weight the windows in which a model's synthetics meet the criteria."""
+        criteria, fits = self.settings.windows, self.fits(model)
         assert isinstance(criteria, WindowCriteria)
-        return pick_windows(self.fits(model), self.settings, criteria)
+        windows = pick_windows(fits, self.settings, criteria, model)
+        windows = balanced(windows) if criteria.balance else windows
+        windows = without_outliers(windows) if criteria.robust else windows
+        settings = replace(self.settings, windows=windows)
+        groups = (self.observations.shot_misfits(settings, each) for each in (False, True))
+        windows = measured_windows([shot for group in groups for shot in group], fits)
+        return with_limited_norms(windows) if criteria.robust else windows
+
+    def measure_windows(self, fits: Sequence[Fit]) -> MeasurementWindows:
+        """Return the windows of the fitted sources, with what each measures in some fits."""
+        return measured_windows(self.fitted, fits)
 
     def mini_batch(self, size: int, iteration: int) -> DataMisfit:
         """Return the misfit of every n-th source, starting one source later at each iteration."""

@@ -54,6 +54,8 @@ def stage_identity(plan: Plan, number: int) -> str:
         stage.max_sources and {"max_sources": stage.max_sources},
         stage.fit_q and {"fit_q": True},
         stage.supershots and {"supershots": stage.supershots},
+        settings.bands and {"bands": settings.bands},
+        stage.smoothing_depth and {"smoothing_depth": stage.smoothing_depth},
         number > plan.last_listed and {"validation": _digest(_validation(plan))},
     )
     texts = [*map(repr, (*required, stage.smoothing)), *_windows(settings)]
@@ -175,6 +177,8 @@ def _windows(settings: MisfitSettings) -> Iterator[str]:
     if isinstance(windows, WindowCriteria):
         criteria = windows.snr, windows.correlation, windows.delay, windows.amplitude_ratio
         yield _CRITERIA_FORMAT.format(*criteria)
+        if any(further := (windows.phases, windows.balance, windows.robust)):
+            yield repr(further)
     elif windows:
         yield repr(windows.digest)
 

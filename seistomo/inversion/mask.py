@@ -6,8 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
+from seistomo._base.arguments import check_positive
 from seistomo._base.errors import InputError
 from seistomo.inversion.parameterisation import Parameterisation, parameter_names, tied_parameters
 from seistomo.model.bathymetry import above_floor
@@ -63,6 +65,45 @@ class FixedWater:
 
     def __call__(self, model: Model) -> np.ndarray:
         return ~above_floor(model, self.bathymetry) & FixedAbove(self.fixed_above)(model)
+
+
+@dataclass(frozen=True, eq=False)
+class AroundPoints:
+    """A mask that damps the updates around sources or stations, where a kernel is singular.
+
+    At a distance d from the nearest point, its weight is 1 - exp(-(d / radius)^2).
+
+    Parameters
+    ----------
+    positions : array_like, shape (point, 2) or (point, 3)
+        (x, depth) or (x, y, depth) of each point, in metres.
+    radius : float
+        The radius in metres.
+    within : array_like or callable, optional
+        Another mask, by which this one is multiplied.
+
+    Examples
+    --------
+    >>> model = Model.from_arrays("acoustic", 10.0, vp=np.full((2, 4), 1500.0))
+    >>> AroundPoints([(0, 0)], 10.0)(model)[0].round(2)
+    array([0.  , 0.63, 0.98, 1.  ])
+    """
+
+    positions: ArrayLike
+    radius: float
+    within: Mask | None = None
+
+    def __call__(self, model: Model) -> np.ndarray:
+        check_positive("radius", self.radius, "metres")
+        positions = np.array(self.positions, float)
+        if positions.ndim != 2 or positions.shape[1] != len(model.shape):
+            raise InputError(
+                f"The mask's `positions` have shape {positions.shape}. Give a row of "
+                f"({', '.join(model.coordinates)}) for each point."
+            )
+        samples = np.stack(np.meshgrid(*model.coordinates.values(), indexing="ij"), axis=-1)
+        distances = scipy.spatial.KDTree(positions).query(samples)[0]
+        return -np.expm1(-((distances / self.radius) ** 2)) * mask_weights(self.within, model)
 
 
 def mask_weights(mask: Mask | None, model: Model) -> np.ndarray:

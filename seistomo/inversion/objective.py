@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
@@ -30,13 +30,12 @@ from seistomo.inversion.mask import Mask, MaskedParameterisation
 from seistomo.inversion.objective_terms import ObjectiveTerms
 from seistomo.inversion.observations import Observations, complete_settings, match_to_survey
 from seistomo.inversion.parameterisation import LogParameterisation, Parameterisation, mixing_of
-from seistomo.inversion.preconditioner import choose_preconditioner
+from seistomo.inversion.preconditioner import choose_preconditioner, smoothing_lengths
 from seistomo.inversion.regularisation import (
     PenaltyFunction,
     Prior,
     Regularisation,
     as_regularisation,
-    checked_lengths,
 )
 from seistomo.misfit.kinds import MisfitFunction
 from seistomo.misfit.noise import Noise
@@ -292,7 +291,7 @@ class Objective:
             unknowns,
             first.detail.illumination,
             misfit.wavelength(unknowns.start),
-            checked_lengths("smoothing", smoothing),
+            smoothing_lengths(smoothing),
             self.penalty_term,
             vp_vs_correlation,
         )(first).factor
@@ -354,6 +353,28 @@ class Objective:
         if has_absurd_amplitudes(found.fitted, self.data_misfit):
             warn_of_wrong_amplitudes(found.fitted, self.data_misfit)
         return total_misfit(found.fitted), found.gradient
+
+    def event_kernels(
+        self, model: Model | None = None, parameters: Sequence[str] | None = None
+    ) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
+        """Compute each source's part of `model_gradient`, a few sources at a time.
+
+        Parameters
+        ----------
+        model : Model, optional
+            A model with the starting model's extents. The default is the starting model.
+        parameters : sequence of str, optional
+            The parameters to differentiate by. The default is all that affect the seismograms.
+
+        Yields
+        ------
+        name : str
+            The name of a source that is not held out.
+        gradient : dict of str to numpy.ndarray
+            The partial derivatives of its misfit.
+        """
+        model = self._checked(model)
+        return self.data_misfit.source_kernels(model, self._differentiable(model, parameters))
 
     def model_hessian(
         self,

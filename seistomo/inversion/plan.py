@@ -7,14 +7,18 @@ from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any
 
+import numpy as np
+
 from seistomo._base.arguments import check_choice, check_count, check_positive
-from seistomo._base.errors import InputError, suggestion
+from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.signals import Band
 from seistomo.inversion.convergence import TYPICAL_ITERATIONS
 from seistomo.inversion.encoding import check_encodable
+from seistomo.inversion.moment_constraints import CONSTRAINTS, FIXED_MAGNITUDE, constraint_in
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.observations import complete_settings
-from seistomo.inversion.regularisation import Prior, checked_lengths
+from seistomo.inversion.preconditioner import smoothing_lengths
+from seistomo.inversion.regularisation import Prior
 from seistomo.inversion.weight_selection import RULES
 from seistomo.misfit.kinds import MisfitFunction
 from seistomo.misfit.settings import MisfitSettings
@@ -23,7 +27,7 @@ from seistomo.optimize import OPTIMISERS
 from seistomo.optimize.optimiser import Optimiser
 from seistomo.survey.wavelet import checked_band
 
-SOURCE_PARAMETERS = "moment", "force", "position", "time"
+SOURCE_PARAMETERS = *CONSTRAINTS, "force", "position", "depth", "time", FIXED_MAGNITUDE
 DEFAULT_WEIGHTS = 1000.0, 200.0, 40.0, 8.0, 1.6, 0.32, 0.064
 
 _FEWEST_VALIDATION_ITERATIONS = 3
@@ -50,9 +54,10 @@ class Stage:
     optimiser : str or subclass of Optimiser
         "l-bfgs", "steepest-descent", "conjugate-gradient", "gauss-newton", "levenberg-marquardt",
         "newton", or your own.
-    smoothing : float or (float, float), optional
-        The lateral and vertical standard deviations, in metres, of the Gaussian that smooths the
-        updates. The default follows the shortest wavelength.
+    smoothing : float or sequence of float, optional
+        The standard deviations, in metres, of the Gaussian that smooths the updates: one for all
+        axes, a lateral and a vertical one, or those along x, y and depth. The default follows the
+        shortest wavelength.
     batch : int, optional
         The most sources in one iteration (a mini-batch). The default is all.
     vp_vs_correlation : float
@@ -71,6 +76,9 @@ class Stage:
     supershots : int, optional
         Source encoding: each iteration fires all the sources in this many simultaneous groups, with
         new random polarities. It needs a fixed spread, given wavelets and the "waveform" misfit.
+    smoothing_depth : float, optional
+        The depth in metres at which the smoothing lengths have doubled. They grow linearly with
+        depth. By default they grow only under surface waves, and as fast as those lose resolution.
 
     Examples
     --------
@@ -81,7 +89,7 @@ class Stage:
     iterations: int | None = None
     misfit: MisfitSettings | MisfitFunction | str | None = None
     optimiser: str | type[Optimiser[Any]] = "l-bfgs"
-    smoothing: float | tuple[float, float] | None = None
+    smoothing: float | tuple[float, ...] | None = None
     batch: int | None = None
     vp_vs_correlation: float = 0.0
     weight: float | None = None
@@ -89,10 +97,12 @@ class Stage:
     max_sources: int | None = None
     fit_q: bool = False
     supershots: int | None = None
+    smoothing_depth: float | None = None
 
     def __post_init__(self) -> None:
         checked_band(self.band)
-        checked_lengths("smoothing", self.smoothing)
+        smoothing_lengths(self.smoothing)
+        check_positive("smoothing_depth", self.smoothing_depth, "metres")
         check_count("iterations", self.iterations, least=0)
         check_count("batch", self.batch)
         check_count("max_sources", self.max_sources)
@@ -259,6 +269,8 @@ def _complete(stage: Stage, objective: Objective) -> Stage:
             "another `Prior.kind`."
         )
     start = objective.unknowns.start
+    if np.size(stage.smoothing or 0) > len(start.shape):
+        raise InputError("`smoothing` has three lengths, and the model is 2-D. Give two.")
     if stage.fit_q and (not attenuates(start) or {*names} & {*physics_of(start).qualities}):
         raise InputError(
             "`fit_q` needs a model that has a Q, which is not among the `parameters`. Give the "
@@ -276,7 +288,7 @@ def _complete(stage: Stage, objective: Objective) -> Stage:
         stage,
         misfit=settings,
         iterations=stage.iterations if names else 0,
-        smoothing=checked_lengths("smoothing", stage.smoothing),
+        smoothing=smoothing_lengths(stage.smoothing),
         weight=None if regularisation is None else stage.weight or objective.weight,
     )
 
@@ -285,14 +297,24 @@ def _check_sources(objective: Objective, fit_sources: Sequence[str]) -> None:
     for each in fit_sources:
         check_choice("fit_sources", each, SOURCE_PARAMETERS)
     faults = [g.source.name for g in objective.observed if any(p.moment for p in g.source.points)]
-    if faults and "moment" in fit_sources:
+    constraint, start = constraint_in(fit_sources), objective.unknowns.start
+    if len(named := [each for each in CONSTRAINTS if each in fit_sources]) > 1:
+        raise InputError(f"`fit_sources` has both {named[0]} and {named[1]}. Keep one of them.")
+    if FIXED_MAGNITUDE in fit_sources and not constraint:
+        raise InputError(f"In `fit_sources`, {FIXED_MAGNITUDE} needs one of {listed(CONSTRAINTS)}.")
+    if constraint not in (None, "moment") and len(start.shape) == 2:
+        raise InputError(
+            f"A 2-D model sees too few components of a tensor for {constraint} to constrain them. "
+            "In `fit_sources`, name moment instead."
+        )
+    if faults and constraint:
         raise InputError(
             f"The sub-events of source {faults[0]} each have their own moment tensor, which cannot "
-            "be fitted. Leave moment out of `fit_sources`."
+            f"be fitted. Leave {constraint} out of `fit_sources`."
         )
     if not objective.unknowns.names and not fit_sources:
         raise InputError("`parameters` is empty. Name some, or give `fit_sources`.")
-    if physics_of(objective.unknowns.start).is_fluid and {"moment", "force"} & set(fit_sources):
+    if physics_of(start).is_fluid and (constraint or "force" in fit_sources):
         raise InputError(
             "A fluid's sources have no mechanism. In `fit_sources`, name position or time only."
         )

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from seistomo._base.errors import InputError
 from seistomo._base.linear import Linear, scaling
 from seistomo.inversion.interface_updates import UpdateShape, interface_shifts, layer_updates
 from seistomo.inversion.mask import MaskedParameterisation
@@ -33,6 +34,9 @@ _SHIFT_WEIGHT = 1.6
 
 _ANISOTROPY_WIDTH = 4.0
 """The smoothing lengths of an update of anisotropy, relative to a velocity's."""
+
+_SCALE_RATIO = 1.5
+"""The ratio of the scales between which a smoothing that grows with depth is interpolated."""
 
 _MATRIX_SPEED_UP = 60
 """A matrix product is faster than a convolution, on an axis of fewer widths than this."""
@@ -54,11 +58,25 @@ class _Scale:
     """The standard deviation of a Gaussian along each axis, in metres."""
     depth_range: float = inf
     """The depth over which this scale's part of the update fades out."""
+    profile: np.ndarray | float = 1.0
+    """A further weight at each of the model's depths."""
+
+    def weights(self, depth: np.ndarray) -> np.ndarray:
+        """Return the scale's weight at the model's depths."""
+        return self.profile * np.exp(-((depth / self.depth_range) ** 2) / 2)
 
     def widths(self, model: Model) -> np.ndarray:
         """Return the lengths in samples of a model."""
         intervals = [np.ptp(values) / (len(values) - 1) for values in model.coordinates.values()]
         return np.minimum(np.divide(self.lengths, intervals), model.shape)
+
+
+def smoothing_lengths(lengths: float | tuple[float, ...] | None) -> tuple[float, ...] | None:
+    """Return a lateral and a vertical length, or else those along x, y and depth."""
+    values = np.ravel(np.array(0.0 if lengths is None else lengths, float))
+    if len(values) > 3 or not (values.size and 0 <= values.min() <= values.max() < inf):
+        raise InputError(f"`smoothing` is {lengths!r}. Give one length in metres, or two or three.")
+    return None if lengths is None else tuple(np.resize(values, max(len(values), 2)).tolist())
 
 
 def choose_preconditioner(
@@ -69,10 +87,12 @@ def choose_preconditioner(
     regularisation: Regularisation | None = None,
     vp_vs_correlation: float = 0.0,
     follow_interfaces: bool = False,
+    doubling_depth: float | None = None,
 ) -> Callable[[Iterate[Any]], Preconditioner]:
     """Return the function that gives an iteration's preconditioner at its starting point.
 
-    `wavelength` is the stage's shortest. `lengths` are the user's lateral and vertical ones.
+    `wavelength` is the stage's shortest. `lengths` are the user's, as `smoothing_lengths` gives
+    them, and `doubling_depth` is the depth at which they are twice as long.
     """
     model, free = parameterisation.start, scaling(1.0 * parameterisation.free)
     if not parameterisation.is_gridded:
@@ -82,7 +102,7 @@ def choose_preconditioner(
         factor = regularisation.sqrt_covariance >> free
         return lambda _: Preconditioner(lambda v: factor.apply(factor.transpose(v)), factor)
 
-    per_axis = [len(model.shape) - 1, 1]
+    per_axis = [len(model.shape) - 1, 1] if len(lengths or ()) < 3 else [1, 1, 1]
     if has_surface_waves(model):
         # Surface waves resolve depth far better than distance, and both less at greater depth.
         finest = np.repeat(lengths or [wavelength, 0.12 * wavelength], per_axis)
@@ -100,11 +120,13 @@ def choose_preconditioner(
             _BODY_WAVE_WATER_LEVEL,
             False,
         )
+    depth = model.coordinates["depth"] - model.coordinates["depth"][0]
+    if doubling_depth:
+        scales, is_adaptive = _growing_scales(finest, 1 + depth / doubling_depth), False
     if is_adaptive:
         # Under a network, few paths have to tell horizontal layers from small bodies. Each is
         # weighted by the evidence for it in the gradient.
         scales += [_Scale(finest * [8, 8, 1]), _Scale(np.full(3, 0.25 * wavelength))]
-    depth = model.coordinates["depth"] - model.coordinates["depth"][0]
     if follow_interfaces:
         # The deepest samples stand for the half-space, so their gradient is large. Only the updates
         # of whole layers reach them, as any other would leave a thin fast layer there.
@@ -113,8 +135,7 @@ def choose_preconditioner(
     names = parameterisation.names
     mixing = mixing_of(parameterisation.parameterisation, names) @ _mixing(names, vp_vs_correlation)
     shapes = [
-        UpdateShape(boost * np.exp(-((depth / s.depth_range) ** 2) / 2), s.widths(model), mixing)
-        for s in scales
+        UpdateShape(boost * each.weights(depth), each.widths(model), mixing) for each in scales
     ]
     shapes = _with_smooth_anisotropy(shapes, names)
     if follow_interfaces:
@@ -176,6 +197,15 @@ class _MultiscaleSmoother:
 
     def _parts(self, gradient: np.ndarray) -> Iterator[np.ndarray]:
         return (_to_update(shape, _to_fields(shape, gradient)) for shape in self.shapes)
+
+
+def _growing_scales(finest: np.ndarray, factors: np.ndarray) -> list[_Scale]:
+    """Return scales that blend into the lengths `finest` times a factor at each depth."""
+    steps = np.log(factors) / np.log(_SCALE_RATIO)
+    return [
+        _Scale(finest * _SCALE_RATIO**n, profile=np.sqrt((1 - abs(steps - n)).clip(0)))
+        for n in range(int(np.ceil(steps.max())) + 1)
+    ]
 
 
 def _to_update(shape: UpdateShape, fields: np.ndarray) -> np.ndarray:

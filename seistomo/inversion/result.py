@@ -30,6 +30,7 @@ from seistomo.misfit.settings import MisfitSettings
 from seistomo.misfit.shot_misfit import Fit
 from seistomo.model.model import Model
 from seistomo.survey.source import Source
+from seistomo.survey.windows import MeasurementWindows
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +57,8 @@ class Result:
     verdict : Verdict
         Whether the model is "good", "doubtful" or "failed", and why. Look at it before you use the
         model: `invert` returns a failed one like any other.
+    windows : MeasurementWindows or None
+        Any windows of the last stage, with what each measures in the final model.
     """
 
     model: Model
@@ -65,6 +68,7 @@ class Result:
     first_breaks: FirstBreakFit | None = None
     on_bounds: Mapping[str, BoundFractions] = field(default_factory=dict)
     verdict: Verdict = field(default_factory=lambda: Verdict([]))
+    windows: MeasurementWindows | None = None
 
     @property
     def misfit(self) -> float:
@@ -108,12 +112,14 @@ def conclude(
         model = replace(model, investigation_depth=sensitivity.depth)
         base_fraction = sensitivity.base_fraction
     fitted = before[: len(misfit.fitted)], after[: len(misfit.fitted)]
-    verdict = run_checks(Evidence(objective, state, model, *fitted, given, base_fraction))
+    windows = misfit.measure_windows(after) if misfit.settings.windows else None
+    verdict = run_checks(Evidence(objective, state, model, *fitted, given, base_fraction, windows))
     named = {each.source.name: each.source for each in objective.observations.gathers}
     picks, on_bounds = first_break_fit(objective, model), fractions_on_bounds(unknowns, state.x)
     if state.q_factors:
         on_bounds |= fitted_q_on_bounds(unknowns, model)
     for message in bound_warnings(unknowns, on_bounds):
         _log.warning(message)
-    result = Result(model, state.history, named, state.validation, picks, on_bounds, verdict)
+    scores = state.validation, picks, on_bounds, verdict
+    result = Result(model, state.history, named, *scores, windows)
     return result, before, after

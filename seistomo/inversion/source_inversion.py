@@ -15,12 +15,14 @@ import numpy as np
 from scipy import optimize
 
 from seistomo._base.autodiff import Variable
+from seistomo.inversion.moment_constraints import FIXED_MAGNITUDE, constraint_in, nearest_allowed
 from seistomo.misfit.residuals import mean_period
 from seistomo.misfit.shot_misfit import ShotMisfit
 from seistomo.model.model import Model, extents, lowest_velocity, physics_of
 from seistomo.solver.terms import unit_mechanisms
 from seistomo.survey.gather import Gather
 from seistomo.survey.geometry import Channel
+from seistomo.survey.moment_tensors import moment_of_magnitude, scalar_moment
 from seistomo.survey.shot import Shot
 from seistomo.survey.source import EPOCH, Source
 
@@ -86,15 +88,26 @@ class SourceInversion:
     model: Model
     shot_misfit: ShotMisfit
 
-    def solve(self, free: Collection[str]) -> SourceUpdate:
+    def solve(self, free: Collection[str], start: SourceUpdate | None = None) -> SourceUpdate:
         """Return the update that minimises the misfit.
 
-        `free` names what may change, among "force", "moment", "position" and "time".
+        `free` names what may change, as `fit_sources` does. The search begins at `start`, or else
+        at the source itself.
         """
-        source = self.shot_misfit.observed.source
-        here = SourceUpdate.identity(source)
-        if "moment" in free and not source.moment and not source.force:
-            here = self._linearised(replace(here, moment=(0.0,) * 6), ["moment"])(0)[0]
+        source, constraint = self.shot_misfit.observed.source, constraint_in(free)
+        here = start or SourceUpdate.identity(source)
+        if constraint and not here.moment and not here.force:
+            here = self._linearised(replace(here, moment=(0.0,) * 6), [constraint])(0)[0]
+        elif constraint and here.moment:
+            allowed = nearest_allowed(
+                constraint, np.array(here.moment), np.diag([1, 1, 1, 2, 2, 2])
+            )
+            here = replace(here, moment=allowed.tolist())
+        found = self._iterate(here, free)
+        return with_given_magnitude(found, source) if FIXED_MAGNITUDE in free else found
+
+    def _iterate(self, here: SourceUpdate, free: Collection[str]) -> SourceUpdate:
+        """Take Gauss-Newton steps until the position and the time stop changing."""
         radius, [traces] = _TRUST_RADIUS, self._simulated([here])
         misfit = self.shot_misfit.fit(traces).value.misfit
         for _ in range(_MAX_ITERATIONS):
@@ -125,11 +138,15 @@ class SourceInversion:
         source = here.source(observed.source)
         period = mean_period(observed.traces) * observed.times.interval
         wavelength, trials = lowest_velocity(self.model) * period, {}
-        for kind in (each for each in ("force", "moment") if each in free and getattr(here, each)):
+        constraint = constraint_in(free) if here.moment else None
+        for kind in ["moment"] * bool(constraint) + ["force"] * bool(
+            "force" in free and here.force
+        ):
             for part, unit in unit_mechanisms(physics_of(self.model), source, kind).items():
                 trials[kind, part] = replace(here, force=unit.force, moment=unit.moment)
         mechanisms, bounds = len(trials), []
-        for axis, span in enumerate(extents(self.model) if "position" in free else ()):
+        spans = list(enumerate(extents(self.model)))
+        for axis, span in spans if "position" in free else spans[-1:] * ("depth" in free):
             increment = {("position", axis): _DIFFERENCE_STEP * wavelength}
             trials["position", axis] = _incremented(here, increment)
             bounds.append(np.subtract(span, here.position[axis]) / wavelength)
@@ -156,7 +173,11 @@ class SourceInversion:
             limits = np.array(
                 [(-np.inf, np.inf)] * mechanisms + [r.clip(-radius, radius) for r in bounds]
             )
-            steps = self._least_squares(traces, columns, start, limits + np.array([-1e-9, 1e-9]))
+            found = self._least_squares(traces, columns, start, limits + np.array([-1e-9, 1e-9]))
+            steps = found.x
+            if constraint and constraint != "moment":
+                origin = np.divide(here.moment or (), sizes[0])
+                steps = _constrained(constraint, origin, steps, found.jac.T @ found.jac)
             steps = steps.clip(*limits.T)
             increments = dict(zip(trials, steps * sizes * units, strict=True))
             return _incremented(here, increments), float(abs(steps[mechanisms:]).max(initial=0))
@@ -165,8 +186,8 @@ class SourceInversion:
 
     def _least_squares(
         self, traces: np.ndarray, columns: np.ndarray, start: np.ndarray, limits: np.ndarray
-    ) -> np.ndarray:
-        """Return the steps within `limits` that minimise the misfit of traces + steps . columns.
+    ) -> optimize.OptimizeResult:
+        """Find the steps within `limits` that minimise the misfit of traces + steps . columns.
 
         Weak damping keeps the combinations that the data do not constrain at their start.
         """
@@ -189,7 +210,7 @@ class SourceInversion:
             bounds=limits.T,
             ftol=1e-5,
             max_nfev=30,
-        ).x
+        )
 
     def _reference_norm(self, traces: np.ndarray) -> float:
         """Return the norm of the filtered synthetics, or of the recordings if that is zero."""
@@ -202,6 +223,39 @@ class SourceInversion:
     def _simulated(self, updates: Sequence[SourceUpdate]) -> list[np.ndarray]:
         """Return the seismograms of the source under each update."""
         return self.simulate([each.shot(self.shot_misfit.shot) for each in updates])
+
+
+def with_given_magnitude(update: SourceUpdate, source: Source) -> SourceUpdate:
+    """Scale a fitted tensor to the scalar moment or the magnitude that its source was given."""
+    if not (update.moment and (source.moment or source.magnitude is not None)):
+        return update
+    size = (
+        scalar_moment(source.moment)
+        if source.moment
+        else moment_of_magnitude(source.magnitude or 0)
+    )
+    scaled = np.multiply(update.moment, size / scalar_moment(update.moment))
+    return replace(update, moment=scaled.tolist())
+
+
+def _constrained(
+    constraint: str, origin: np.ndarray, steps: np.ndarray, hessian: np.ndarray
+) -> np.ndarray:
+    """Return the best steps whose tensor, origin + steps[:6], meets a constraint.
+
+    The misfit is taken as quadratic about its free minimum at `steps`.
+    """
+    moment = origin + steps[:6]
+    following = -np.linalg.solve(hessian[6:, 6:], hessian[6:, :6])
+    reduced, direction = (
+        hessian[:6, :6] + hessian[:6, 6:] @ following,
+        moment / np.linalg.norm(moment),
+    )
+    # A misfit that ignores amplitudes would otherwise let the tensor shrink to nothing.
+    lacking = max(0.02 * np.trace(reduced) - direction @ reduced @ direction, 0)
+    change = nearest_allowed(constraint, moment, reduced + lacking * np.outer(direction, direction))
+    change -= moment
+    return steps + np.r_[change, following @ change]
 
 
 def _incremented(here: SourceUpdate, increments: Mapping[tuple[str, int], float]) -> SourceUpdate:

@@ -4,7 +4,7 @@ Each is chosen for the model with which the stage begins, and is kept for as lon
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from math import prod
@@ -12,8 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from seistomo._base.formatting import length_text
 from seistomo.inversion.fingerprint import stage_identity
 from seistomo.inversion.folder import Folder
+from seistomo.inversion.mechanism_search import MechanismSearch
+from seistomo.inversion.moment_constraints import constraint_in
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.parameterisation import LogParameterisation
 from seistomo.inversion.plan import Plan
@@ -21,9 +24,13 @@ from seistomo.inversion.q_fitting import fit_q_factor, with_scaled_q
 from seistomo.inversion.source_inversion import SourceInversion, SourceUpdate
 from seistomo.inversion.state import State
 from seistomo.io.windows import read_windows, write_windows
+from seistomo.misfit.kinds import TRAVELTIMES
 from seistomo.misfit.settings import WindowCriteria
+from seistomo.misfit.shot_misfit import ShotMisfit
 from seistomo.model.model import Model, physics_of
 from seistomo.solver.grid import Spacing
+from seistomo.survey.moment_tensors import Mechanism
+from seistomo.survey.shot import Shot
 from seistomo.survey.survey import with_sources
 
 _log = logging.getLogger(__name__)
@@ -124,8 +131,31 @@ def _fit_sources(plan: Plan, number: int, model: Model) -> dict[str, Any]:
     for each in misfit.fitted:
         name = each.observed.source.name
         _log.info(f"Fitting source {name} at {misfit.settings.band_name}.")
-        updates[name] = asdict(SourceInversion(simulate, model, each).solve(plan.fit_sources))
+        updates[name] = asdict(update := fit_source(simulate, model, each, plan.fit_sources))
+        if update.moment and constraint_in(plan.fit_sources) and len(model.shape) == 3:
+            _log.info(
+                f"It has {Mechanism.of(update.moment)}, at {length_text(update.position[-1], 3)}."
+            )
     return updates
+
+
+def fit_source(
+    simulate: Callable[[Sequence[Shot]], list[np.ndarray]],
+    model: Model,
+    shot: ShotMisfit,
+    free: Collection[str],
+) -> SourceUpdate:
+    """Return the update of one source.
+
+    A delay says nothing of a mechanism. So with a traveltime misfit, that is fitted to waveforms
+    that each station may shift in time.
+    """
+    inversion, source = SourceInversion(simulate, model, shot), shot.observed.source
+    is_earthquake = len(model.shape) == 3 and not source.force and not shot.estimates_wavelet
+    if not (shot.settings.kind in TRAVELTIMES and constraint_in(free) and is_earthquake):
+        return inversion.solve(free)
+    found = MechanismSearch(simulate, model, shot).solve(free).update
+    return inversion.solve({"position", "time"} & {*free}, found) if "position" in free else found
 
 
 def _with_scaled_q(objective: Objective, factor: float) -> Objective:

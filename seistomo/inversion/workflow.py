@@ -29,8 +29,7 @@ from seistomo.inversion.fingerprint import fingerprint, stage_identity
 from seistomo.inversion.folder import Folder
 from seistomo.inversion.objective import Objective
 from seistomo.inversion.plan import DEFAULT_WEIGHTS, Plan, Stage, expected_iterations, make_plan
-from seistomo.inversion.preconditioner import choose_preconditioner
-from seistomo.inversion.regularisation import checked_lengths
+from seistomo.inversion.preconditioner import choose_preconditioner, smoothing_lengths
 from seistomo.inversion.result import Outcome, Result, conclude
 from seistomo.inversion.scores import (
     ValidationScore,
@@ -94,8 +93,10 @@ def invert(
     out : str or pathlib.Path, optional
         A folder in which to keep each iteration and the final `model.h5`. The same call then
         resumes an inversion that was stopped. Without it, nothing is written.
-    fit_sources : sequence of {"moment", "force", "position", "time"}
-        The parameters of each source to invert for before each stage.
+    fit_sources : sequence of str
+        The parameters of each source to invert for before each stage: "force", "position" or only
+        "depth", "time", and the moment tensor. That is "moment" for all six components, or else
+        "deviatoric" or "double-couple". With "fixed-magnitude" too, it keeps its size.
     weight_rule : {"discrepancy", "l-curve", "held-out"}, optional
         The last stage is run with each of `weights` on the regularisation, and this rule selects
         one of the models.
@@ -282,10 +283,11 @@ def _run_stage(
         unknowns,
         state.illumination,
         state.wavelength,
-        checked_lengths("smoothing", stage.smoothing),
+        smoothing_lengths(stage.smoothing),
         objective.penalty_term,
         stage.vp_vs_correlation,
         stage.follow_interfaces,
+        stage.smoothing_depth,
     )
     method = OPTIMISERS[stage.optimiser] if isinstance(stage.optimiser, str) else stage.optimiser
     for iteration in remaining:

@@ -8,7 +8,7 @@ decimal mark and the units in the headings are all recognised. What is ambiguous
 - Seismograms: `read_recordings` reads SEG-Y, SU, SEG-2, miniSEED, SAC, ASDF, text columns and fibre
   data. `SegyConventions` overrides what a SEG-Y file's headers say.
 - Active-source surveys: `read_sources`, `read_stations`, `read_wavelet` and `read_wavelets`.
-- Earthquakes: `read_catalogue` and `read_inventory`.
+- Earthquakes: `read_catalogue`, `write_catalogue` and `read_inventory`.
 - The ground's surface and the sea floor: `read_topography` and `read_bathymetry`.
 - Measurement windows: `read_windows` and `write_windows`.
 """
@@ -18,6 +18,7 @@ from seistomo.io.elevations import read_bathymetry, read_topography
 from seistomo.io.formats import SegyConventions, read_recordings
 from seistomo.io.inventory import Inventory, read_inventory
 from seistomo.io.recording import Recording
+from seistomo.io.source_files import write_catalogue
 from seistomo.io.survey_tables import read_sources, read_stations
 from seistomo.io.wavelets import read_wavelet, read_wavelets
 from seistomo.io.windows import read_windows, write_windows
@@ -36,5 +37,6 @@ __all__ = [
     "read_wavelet",
     "read_wavelets",
     "read_windows",
+    "write_catalogue",
     "write_windows",
 ]

@@ -21,6 +21,7 @@ from seistomo.io.frame import projection_about
 from seistomo.io.table_cells import parse_number
 from seistomo.io.text import FilePath, named_files, parsing, read_start, read_text
 from seistomo.model.geography import Projection, rotate_force, rotate_moment_tensor
+from seistomo.survey.moment_tensors import double_couple
 from seistomo.survey.source import Source
 from seistomo.survey.wavelet import TimeFunction
 
@@ -221,16 +222,18 @@ def _earthquake(event: Any, where: str, projection: Projection) -> Source:
         time=origin.time.datetime.replace(tzinfo=UTC),
         origin=where,
         time_function=_moment_rate(solution and solution.source_time_function),
+        magnitude=next(
+            (m.mag for m in [event.preferred_magnitude(), *event.magnitudes] if m), None
+        ),
     )
 
 
 def _double_couple(
     event: Any, mechanisms: Sequence[Any], scalar_moment: float | None
 ) -> tuple[float, ...]:
-    """Return the moment tensor M0 (s n' + n s') of a nodal plane, with slip s and normal n.
+    """Return the moment tensor of a nodal plane, with the scalar moment or else with Mw.
 
-    M0 is the scalar moment, or else 10^(1.5 Mw + 9.1) N m. The result is empty if the event lacks
-    the plane, or both measures of its size.
+    The result is empty if the event lacks the plane, or both measures of its size.
     """
     planes = [each.nodal_planes.nodal_plane_1 for each in mechanisms if each.nodal_planes]
     angles = [(each.strike, each.dip, each.rake) for each in planes if each]
@@ -239,13 +242,9 @@ def _double_couple(
     ]
     if not angles or None in angles[0] or not (scalar_moment or magnitudes):
         return ()
-    strike, dip, rake = np.radians(angles[0])
-    along_strike = np.array([0, -np.cos(strike), np.sin(strike)])  # up, south, east
-    up_dip = np.array([np.sin(dip), -np.cos(dip) * np.sin(strike), -np.cos(dip) * np.cos(strike)])
-    slip = np.cos(rake) * along_strike + np.sin(rake) * up_dip
-    couple = np.outer(slip, np.cross(along_strike, up_dip))
-    tensor = (scalar_moment or 10 ** (1.5 * magnitudes[0] + 9.1)) * (couple + couple.T)
-    return tuple(tensor[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].tolist())
+    magnitude = (np.log10(scalar_moment) - 9.1) / 1.5 if scalar_moment else magnitudes[0]
+    strike, dip, rake = angles[0]
+    return double_couple(strike, dip, rake, magnitude)
 
 
 def _moment_rate(function: Any) -> TimeFunction:

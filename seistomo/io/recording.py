@@ -88,6 +88,8 @@ class Recording:
     """Whether the headers gave the positions as longitude and latitude."""
     north: float = 0.0
     """The direction of true north at the station, in degrees clockwise from y."""
+    magnitude: float | None = None
+    """The magnitude of the earthquake, if the header gives one."""
     centre: tuple[float, float] | None = None
     """The centre of the spherical model in which the positions lie."""
     orientation: tuple[float, float] | None = None

@@ -1,4 +1,4 @@
-"""Writing sources as a table or as QuakeML, in forms that are read back."""
+"""Writing sources as a table, as QuakeML or as a CMTSOLUTION, in forms that are read back."""
 
 import csv
 import logging
@@ -9,13 +9,17 @@ import numpy as np
 import obspy
 from obspy.core import event as quakeml
 
+from seistomo._base.errors import InputError, listed
 from seistomo._base.files import replacing
+from seistomo.io.frame import projection_about
 from seistomo.io.survey_tables import FORCES, MOMENTS
 from seistomo.io.table_cells import as_text
+from seistomo.io.text import FilePath
 from seistomo.io.wavelets import write_wavelet
 from seistomo.model.geography import Projection, rotate_moment_tensor
-from seistomo.survey.source import Source
-from seistomo.survey.wavelet import Wavelet
+from seistomo.survey.moment_tensors import Mechanism, scalar_moment
+from seistomo.survey.source import EPOCH, Source
+from seistomo.survey.wavelet import TimeFunction, Wavelet
 
 _log = logging.getLogger(__name__)
 
@@ -77,42 +81,86 @@ def _write_wavelets(table: Path, sources: Sequence[Source]) -> dict[Wavelet | No
     return names
 
 
-def write_quakeml(path: Path, sources: Sequence[Source], projection: Projection) -> None:
-    """Write earthquakes as a QuakeML catalogue. Their depths must be measured from sea level."""
-    with replacing(path) as temporary:
-        obspy.Catalog([_event(each, projection) for each in sources]).write(temporary, "QUAKEML")
+def write_catalogue(
+    path: FilePath,
+    sources: Sequence[Source],
+    centre: tuple[float, float] | Projection,
+    earth: str = "flat",
+) -> None:
+    """Write earthquakes as QuakeML or as a CMTSOLUTION, which `read_catalogue` reads back.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file. It is QuakeML if its name ends in ".xml", and otherwise a CMTSOLUTION.
+    sources : sequence of Source
+        The events, with depths from sea level. A CMTSOLUTION needs a moment tensor for each.
+    centre : (float, float)
+        The latitude and longitude of the model's x = y = 0, in degrees.
+    earth : {"flat", "sphere"}
+        That of the model.
+    """
+    projection, is_quakeml = projection_about(centre, earth), Path(path).suffix.lower() == ".xml"
+    if unfit := [s.name for s in sources if len(s.position) < 3 or not (is_quakeml or s.moment)]:
+        raise InputError(
+            f"{path} cannot hold source {listed(unfit)}. Give each a 3-D position and a tensor."
+        )
+    events = [_event(each, projection) for each in sources]
+    with replacing(Path(path)) as temporary:
+        if is_quakeml:
+            obspy.Catalog(events).write(temporary, "QUAKEML")
+        else:
+            temporary.write_text("".join(map(_cmtsolution, events)), "utf-8")
 
 
 def _event(source: Source, projection: Projection) -> quakeml.Event:
-    """Return an earthquake as a QuakeML event.
-
-    Its tensor is rotated from the model's axes to true north, and its moment magnitude is Mw =
-    (log10 M0 - 9.1) / 1.5, with M0 = sqrt(sum of Mij^2 / 2) in N m.
-    """
-    assert source.moment
-    assert source.time_function
+    """Return an earthquake as a QuakeML event, with any tensor rotated to true north."""
     latitude, longitude = map(float, projection.geographic(*np.array(source.position[:2])))
     origin = quakeml.Origin(
-        time=obspy.UTCDateTime(source.time),
+        time=obspy.UTCDateTime(source.time or EPOCH),
         latitude=latitude,
         longitude=(longitude + 180) % 360 - 180,
         depth=source.position[2],
     )
+    name = quakeml.EventDescription(source.name, "earthquake name")
+    event = quakeml.Event(event_descriptions=[name], origins=[origin])
+    if not source.moment:
+        event.magnitudes = [quakeml.Magnitude(mag=m) for m in [source.magnitude] if m is not None]
+        return event
     moment = rotate_moment_tensor(source.moment, -projection.north(latitude, longitude))
-    scalar_moment = np.sqrt(np.square(moment) @ [1, 1, 1, 2, 2, 2] / 2)
+    mechanism, pulse = Mechanism.of(moment), source.time_function or TimeFunction("triangle", 0.0)
     solution = quakeml.MomentTensor(
         derived_origin_id=origin.resource_id,
-        scalar_moment=scalar_moment,
+        scalar_moment=scalar_moment(moment),
         tensor=quakeml.Tensor(**{f"m_{n[1:]}": m for n, m in zip(MOMENTS, moment, strict=True)}),
         source_time_function=quakeml.SourceTimeFunction(
-            type=source.time_function.shape, duration=2 * source.time_function.half_duration
+            type=pulse.shape, duration=2 * pulse.half_duration
         ),
     )
-    return quakeml.Event(
-        event_descriptions=[quakeml.EventDescription(source.name, "earthquake name")],
-        origins=[origin],
-        magnitudes=[
-            quakeml.Magnitude(mag=(np.log10(scalar_moment) - 9.1) / 1.5, magnitude_type="Mw")
-        ],
-        focal_mechanisms=[quakeml.FocalMechanism(moment_tensor=solution)],
-    )
+    planes = quakeml.NodalPlanes(*(quakeml.NodalPlane(*each) for each in mechanism.planes))
+    event.magnitudes = [quakeml.Magnitude(mag=mechanism.magnitude, magnitude_type="Mw")]
+    event.focal_mechanisms = [quakeml.FocalMechanism(moment_tensor=solution, nodal_planes=planes)]
+    return event
+
+
+def _cmtsolution(event: quakeml.Event) -> str:
+    """Return an event's thirteen lines, with the tensor in dyne cm.
+
+    ObsPy's writer would round the origin time to 10 ms, and replace the event's name.
+    """
+    origin, solution = event.origins[0], event.focal_mechanisms[0].moment_tensor
+    time, magnitude = origin.time, event.magnitudes[0].mag
+    name = "_".join(event.event_descriptions[0].text.split())
+    place = f"{origin.latitude:8.4f} {origin.longitude:9.4f} {origin.depth / 1e3:5.1f}"
+    values = {
+        "event name": name,
+        "time shift": f"{time.microsecond % 10_000 / 1e6:.4f}",
+        "half duration": f"{solution.source_time_function.duration / 2:.4f}",
+        "latitude": f"{origin.latitude:.5f}",
+        "longitude": f"{origin.longitude:.5f}",
+        "depth": f"{origin.depth / 1e3:.4f}",
+        **{f"M{n[1:]}": f"{1e7 * solution.tensor[f'm_{n[1:]}']:.6e}" for n in MOMENTS},
+    }
+    stamp = time.strftime("%Y %m %d %H %M %S.%f")[:-4]
+    lines = [f" PDE {stamp} {place} {magnitude:.1f} {magnitude:.1f} {name}"]
+    return "\n".join([*lines, *(f"{key + ':':15}{text}" for key, text in values.items()), ""])

@@ -20,7 +20,9 @@ _COLUMNS: Columns = {
     **dict.fromkeys(("source", "station", "component")),
     **dict.fromkeys(("start", "end"), TIME),
     "weight": {},
-    **dict.fromkeys(("correlation", "delay", "snr")),
+    **dict.fromkeys(("correlation", "delay", "snr", "phase")),
+    **{corner: {} for corner in ("low", "high")},
+    **dict.fromkeys(("amplitude", "misfit", "adjoint_norm")),
 }
 
 
@@ -32,8 +34,7 @@ def write_windows(path: FilePath, windows: MeasurementWindows) -> None:
     path : str or path-like
         The file to write.
     windows : MeasurementWindows
-        The windows. Those that were picked automatically also list the correlation, delay and
-        signal-to-noise ratio for which they were chosen.
+        The windows. Each row also lists any phase, band and measurements that its window has.
     """
     with (
         replacing(Path(path)) as temporary,
@@ -44,7 +45,10 @@ def write_windows(path: FilePath, windows: MeasurementWindows) -> None:
         for source, every in windows.by_source.items():
             for window in every:
                 quality = [f"{value:.3g}" for value in window.quality] or [""] * 3
-                writer.writerow([as_text(source), as_text(window.station), *window[1:5], *quality])
+                more = [f"{value:.4g}" if window.quality else "" for value in window[-3:]]
+                names = as_text(source), as_text(window.station)
+                kind = as_text(window.phase), *(window.band or ("", ""))
+                writer.writerow([*names, *window[1:5], *quality, *kind, *more])
 
 
 def read_windows(path: FilePath, gathers: Sequence[Gather] | None = None) -> MeasurementWindows:
@@ -52,6 +56,7 @@ def read_windows(path: FilePath, gathers: Sequence[Gather] | None = None) -> Mea
 
     The columns are source, station, component, start and end, with times in seconds after the
     origin time. An optional column gives each window's weight, and a weight of 0 turns one off.
+    The columns low and high may give it a band of its own, in Hz. Measurements are not read.
 
     Parameters
     ----------
@@ -95,4 +100,9 @@ def _window(row: Row) -> MeasurementWindow:
     )
     if window.end <= window.start or window.weight < 0:
         raise InputError(f"{row.origin}: give an end after the start, and no negative weight.")
-    return window
+    band = (row.number("low"), row.number("high")) if "low" in row or "high" in row else None
+    if band and not 0 <= band[0] < band[1]:
+        raise InputError(
+            f"{row.origin}: give low and high as ascending frequencies in Hz, or neither."
+        )
+    return window._replace(phase=row.text("phase") if "phase" in row else "", band=band)

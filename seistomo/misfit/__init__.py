@@ -9,6 +9,7 @@ derivative. `misfit_function` returns any built-in misfit in that same form.
 """
 
 from seistomo.misfit.kinds import misfit_function
+from seistomo.misfit.multitaper import multitaper_delays
 from seistomo.misfit.settings import MisfitSettings, TimeWindow, WindowCriteria
 
-__all__ = ["MisfitSettings", "TimeWindow", "WindowCriteria", "misfit_function"]
+__all__ = ["MisfitSettings", "TimeWindow", "WindowCriteria", "misfit_function", "multitaper_delays"]

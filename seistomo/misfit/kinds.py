@@ -15,12 +15,14 @@ from seistomo._base.autodiff import Link, Variable, vector_jacobian_product
 from seistomo._base.errors import InputError
 from seistomo._base.linear import Linear
 from seistomo.misfit import residuals
+from seistomo.misfit.multitaper import Windows, multitaper
 
-KINDS = {
+KINDS: dict[str, Callable[..., Variable]] = {
     "waveform": residuals.waveform,
     "correlation": residuals.correlation,
     "agc": residuals.agc_correlation,
     "traveltime": residuals.delays,
+    "multitaper": multitaper,
     "envelope": residuals.envelope,
     "phase": residuals.instantaneous_phase,
     "time-frequency": residuals.time_frequency_phase,
@@ -29,13 +31,16 @@ KINDS = {
 }
 """The residual function of each built-in misfit."""
 
-ROBUST_TO_CYCLE_SKIPPING = "traveltime", "envelope", "transport", "matching-filter"
+TRAVELTIMES = "traveltime", "multitaper"
+"""The misfits that measure a delay alone."""
+
+ROBUST_TO_CYCLE_SKIPPING = *TRAVELTIMES, "envelope", "transport", "matching-filter"
 """The misfits that tolerate delays of more than half a period."""
 
 BLIND_TO_AMPLITUDE = (
     "correlation",
     "agc",
-    "traveltime",
+    *TRAVELTIMES,
     "phase",
     "time-frequency",
     "matching-filter",
@@ -63,6 +68,8 @@ def misfit_function(name: str) -> MisfitFunction:
         - "agc": the same after automatic gain control, which balances weak body waves against
           strong surface waves, and low frequencies against the dominant ones.
         - "traveltime": half the squared cross-correlation delay, in seconds squared.
+        - "multitaper": the same, averaged over the delays of each frequency. See
+          `multitaper_delays`.
         - "envelope": the least-squares misfit of the envelopes.
         - "phase": one minus the cosine of the difference in instantaneous phase, averaged with
           the recording's energy as the weight.
@@ -138,16 +145,20 @@ def misfit_of(
     observed: np.ndarray,
     interval: float,
     weights: np.ndarray,
+    windows: Windows | None = None,
 ) -> MisfitTerms:
     """Return the misfit of processed traces [trace, time], with weights [trace, 1].
 
     A built-in misfit's residual is multiplied by the square roots of the weights. A user's function
-    has no residual, so the traces that it receives are multiplied instead.
+    has no residual, so the traces that it receives are multiplied instead. Only "multitaper" takes
+    `windows`, because it has to shift each recording before it cuts it.
     """
     if not isinstance(kind, str):
         factors = np.sqrt(weights)
         return _user_misfit(kind, synthetic * factors, observed * factors, interval)
-    residual = KINDS[kind](synthetic, observed, interval) * np.sqrt(weights)
+    residual = KINDS[kind](synthetic, observed, interval, *filter(None, [windows])) * np.sqrt(
+        weights
+    )
     return MisfitTerms(residual.abs_squared().sum() / 2, residual)
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from seistomo._base.arguments import check_choice, check_positive
 from seistomo._base.errors import InputError
-from seistomo._base.signals import Band, Times, ramp
+from seistomo._base.signals import Band, Times, ramp, spanning_band
 from seistomo.misfit.kinds import KINDS, BuiltInMisfit, MisfitFunction
+from seistomo.misfit.phases import PHASES
 from seistomo.survey.wavelet import checked_band
 from seistomo.survey.windows import MeasurementWindows
 
@@ -103,6 +104,15 @@ class WindowCriteria:
         The largest ratio of the stronger trace's RMS to the weaker one's, after the gather's
         median ratio has been divided out. The default is 3 for the "waveform" and "envelope"
         misfits, which depend on amplitudes, and otherwise there is no limit.
+    phases : sequence of {"P", "S", "Rayleigh", "Love"}
+        The only phases to keep. They are told apart by their traveltimes in the model's mean
+        profile, and by their components. By default, windows are picked whatever they hold.
+    balance : bool
+        Whether each category, which is a phase on one component in one band, gets the same total
+        weight.
+    robust : bool
+        Whether to lower the weights of outliers: of delays far from those of their category, and
+        of adjoint sources that are over three times the median.
 
     Examples
     --------
@@ -113,6 +123,15 @@ class WindowCriteria:
     correlation: float = 0.7
     delay: float | None = None
     amplitude_ratio: float | None = None
+    phases: tuple[str, ...] = ()
+    balance: bool = False
+    robust: bool = False
+
+    def __post_init__(self) -> None:
+        phases = [self.phases] if isinstance(self.phases, str) else self.phases
+        for each in phases:
+            check_choice("phases", each, PHASES)
+        object.__setattr__(self, "phases", tuple(each for each in PHASES if each in phases))
 
 
 @dataclass(frozen=True)
@@ -125,9 +144,9 @@ class MisfitSettings:
     Parameters
     ----------
     kind : str or callable, optional
-        "waveform", "correlation", "agc", "traveltime", "envelope", "phase", "time-frequency" or
-        "transport", which `misfit_function` describes. The default is "waveform", or "correlation"
-        if the wavelets are estimated. It may also be your own function (see Notes).
+        "waveform", "correlation", "agc", "traveltime", "multitaper" or any other that
+        `misfit_function` describes. The default is "waveform", or "correlation" if the wavelets
+        are estimated. It may also be your own function (see Notes).
     band : (float, float), optional
         The corners in Hz of a zero-phase Butterworth band-pass. A lower corner of 0 makes it a
         low-pass. By default there is no filter if the wavelets are given, and otherwise the band
@@ -152,6 +171,9 @@ class MisfitSettings:
     near_field : float
         The distance from the source, in metres, within which no trace is used. An `Objective` sets
         it from the grid spacing, unless its `exclude_near_field` is false.
+    bands : sequence of (float, float)
+        Narrower bands within `band`, which by default spans them. Each trace is measured in every
+        one, with windows of its own, and all come from the same simulation.
 
     Notes
     -----
@@ -180,6 +202,7 @@ class MisfitSettings:
     weights: tuple[str, ...] = ()
     modelling_error: float = 0.1
     near_field: float = 0.0
+    bands: tuple[Band, ...] = ()
 
     def __post_init__(self) -> None:
         if isinstance(self.kind, BuiltInMisfit):  # By name, it keeps its exact Hessians.
@@ -200,7 +223,14 @@ class MisfitSettings:
                 f"`windows` is {self.windows!r}. Give WindowCriteria() to have them picked, or "
                 "MeasurementWindows."
             )
-        object.__setattr__(self, "band", checked_band(self.band))
+        bands = tuple(filter(None, map(checked_band, self.bands)))
+        band = checked_band(self.band) or spanning_band(bands)
+        if band and any(low < band[0] or high > band[1] for low, high in bands):
+            raise InputError(
+                f"`bands` reaches beyond the `band`, {list(band)} Hz. Widen that, or leave it out."
+            )
+        object.__setattr__(self, "band", band)
+        object.__setattr__(self, "bands", bands)
         object.__setattr__(self, "weights", tuple(sorted(set(weights))))
 
     @property

@@ -10,13 +10,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from math import inf
 
 import numpy as np
 
 from seistomo._base.autodiff import Variable, second_order_product, vector_jacobian_product
-from seistomo._base.linear import repeating, scaling
-from seistomo._base.signals import Band, Times, band_pass, ramp, resampling
+from seistomo._base.linear import Linear, by_rows, repeating
+from seistomo._base.signals import Band, Times, band_pass, narrowing, ramp, resampling
 from seistomo.misfit.kinds import MisfitTerms, misfit_of
+from seistomo.misfit.multitaper import Windows
 from seistomo.misfit.residuals import (
     correlations,
     cycle_skipped_fraction,
@@ -132,6 +134,16 @@ class ShotMisfit:
             wavelet = wavelet.limited_to(band)
         given = settings.windows
         windows = given.in_gather(gather) if isinstance(given, MeasurementWindows) else []
+        if settings.bands and given is None:
+            whole = (
+                MeasurementWindow(c.station.name, c.component, -inf, inf) for c in gather.channels
+            )
+            windows = list(enumerate(whole))
+        windows = [
+            (row, window._replace(band=each))
+            for row, window in windows
+            for each in ([window.band] if window.band else settings.bands or [None])
+        ]
         settings = replace(settings, windows=None)
         return cls(settings, gather, wavelet, quantity, is_estimated, windows, weight)
 
@@ -207,6 +219,24 @@ class ShotMisfit:
         added = abs(misfit.total.value.item() - least.total.value.item())
         return residual * np.sqrt(2 * added) / np.linalg.norm(residual)
 
+    def by_window(
+        self, processed: np.ndarray
+    ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray, np.ndarray]:
+        """Return each window's synthetic and recording, its misfit and its adjoint source's norm.
+
+        `processed` holds the synthetics as a `Fit` does. The traces are not normalised. The norm is
+        the root of the time integral of the squared adjoint source, within the band.
+        """
+        times, band = self.observed.times, self.settings.band
+        rows, observed = Variable(processed[self._rows]), self.observed.traces * self._mute
+        misfit, (s, d), _ = self._misfit_of_rows(rows, observed)
+        [sources] = vector_jacobian_product([(misfit.total, 1.0)], [rows])
+        sources = band_pass(times, band).transpose(sources) if band else sources
+        squares = np.moveaxis(abs(misfit.residual.value) ** 2, -2, 0).reshape(len(sources), -1)
+        scales = np.broadcast_to(self._normalisation(observed), (len(observed), 1))[self._rows]
+        norms = np.linalg.norm(sources, axis=1) / np.sqrt(times.interval)
+        return (s / scales, d / scales), squares.sum(axis=1) / 2, norms
+
     def filtered(self, synthetic: Variable) -> Variable:
         """Mask and band-pass the synthetics as the recordings have been."""
         gather, band = self.observed, self.settings.band
@@ -240,7 +270,7 @@ class ShotMisfit:
         return synthetic * scales, gather.traces * scales, wavelet
 
     @property
-    def _taper_length(self) -> float:
+    def taper_length(self) -> float:
         """The default length of a window's taper in seconds, which is about the shortest period."""
         band = self.settings.band
         return 1 / band[1] if band else 4 / self.wavelet.highest_frequency
@@ -251,30 +281,79 @@ class ShotMisfit:
         gather = self.observed
         if np.isinf(self.settings.window.edges(np.zeros(1))).all():
             return np.ones((1, 1))
-        return mute_weights(self.settings.window, gather.times, gather.offsets, self._taper_length)
+        return mute_weights(self.settings.window, gather.times, gather.offsets, self.taper_length)
 
     def _measure(self, synthetic: Variable, wavelet: Wavelet) -> tuple[MisfitTerms, Fit]:
         """Normalise the muted synthetics, cut out any measurement windows, and take the misfit."""
         gather = replace(self.observed, traces=(Variable(self.observed.traces) * self._mute).value)
-        scales, times = self._normalisation(gather.traces), gather.times
-        s, d, weights = synthetic * scales, (Variable(gather.traces) * scales).value, self.weights
-        if self.windows:
-            rows = np.array([row for row, _ in self.windows])
-            edges = np.array([(window.start, window.end) for _, window in self.windows])
-            tapers = window_tapers(times, edges, self._taper_length)
-            cut = repeating(rows, len(d)) >> scaling(tapers)
-            s, d = s.through(cut), cut.apply(d)
-            weights = weights[rows] * [window.weight for _, window in self.windows]
-        misfit = misfit_of(self.settings.kind or "waveform", s, d, times.interval, weights[:, None])
+        repeated = repeating(self._rows, len(gather.channels)) if self.windows else None
+        misfit, (s, d), weights = self._misfit_of_rows(
+            synthetic.through(repeated) if repeated else synthetic, gather.traces
+        )
         value = MisfitValue(
             misfit.total.value.item(),
-            mean_correlation(s.value, d),
-            cycle_skipped_fraction(*(each[:: len(d) // _MOST_TESTED + 1] for each in (s.value, d))),
-            _amplitude_ratio(s.value, d, weights),
+            mean_correlation(s, d),
+            cycle_skipped_fraction(*(each[:: len(d) // _MOST_TESTED + 1] for each in (s, d))),
+            _amplitude_ratio(s, d, weights),
         )
-        compared, residual = (s.value, d), misfit.residual.value
-        fit = Fit(value, gather, synthetic.value, wavelet, self.windows, compared, residual)
-        return misfit, fit
+        residual = misfit.residual.value
+        return misfit, Fit(value, gather, synthetic.value, wavelet, self.windows, (s, d), residual)
+
+    def _misfit_of_rows(
+        self, synthetic: Variable, observed: np.ndarray
+    ) -> tuple[MisfitTerms, tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """Return the misfit, the traces that it compares, and their weights.
+
+        The synthetics have a row for each window if there are any, and the recordings one for
+        each trace.
+        """
+        kind, times = self.settings.kind or "waveform", self.observed.times
+        scales, weights, tapers = self._normalisation(observed), self.weights, np.ones(1)
+        d = (Variable(observed) * scales).value
+        edges = self.observed.spans.clip(times.start, times.end)
+        bands: list[Band | None] = [None] * len(d)
+        if self.windows:
+            rows, windows = self._rows, [window for _, window in self.windows]
+            edges = np.array([(each.start, each.end) for each in windows])
+            tapers, bands = (
+                window_tapers(times, edges, self.taper_length),
+                [w.band for w in windows],
+            )
+            filters = by_rows(
+                [
+                    ([n for n, each in enumerate(bands) if each == band], self._narrowing(band))
+                    for band in dict.fromkeys(bands)
+                ]
+            )
+            synthetic, d = synthetic.through(filters), filters.apply(d[rows])
+            scales = np.broadcast_to(scales, (len(observed), 1))[rows]
+            weights = weights[rows] * [each.weight for each in windows]
+        s = synthetic * scales
+        cut = s * tapers, (Variable(d) * tapers).value
+        if kind == "multitaper":
+            given = self._multitaper_windows(d, edges, bands)
+            misfit = misfit_of(kind, s, d, times.interval, weights[:, None], given)
+        else:
+            misfit = misfit_of(kind, *cut, times.interval, weights[:, None])
+        return misfit, (cut[0].value, cut[1]), weights
+
+    def _multitaper_windows(
+        self, observed: np.ndarray, edges: np.ndarray, bands: Sequence[Band | None]
+    ) -> Windows:
+        """Return the limits of each measurement. A band's missing corners come from the data."""
+        times = self.observed.times
+        usual = Windows.of_whole(observed, times.interval).bands[0]
+        corners = np.array([each or self.settings.band or usual for each in bands], float)
+        corners[corners[:, 0] == 0, 0] = min(usual[0], corners[:, 1].min() / 2)
+        return Windows(edges.clip(times.start, times.end) - times.start, corners)
+
+    def _narrowing(self, band: Band | None) -> Linear:
+        return narrowing(self.observed.times, self.settings.band, band)
+
+    @property
+    def _rows(self) -> np.ndarray:
+        """The row of the trace on which each window lies."""
+        return np.array([row for row, _ in self.windows])
 
     def _normalisation(self, observed: np.ndarray) -> np.ndarray:
         """Return the factors [trace, 1] that give each group of recordings an RMS norm of 1."""

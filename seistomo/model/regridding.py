@@ -54,14 +54,16 @@ def averaged(model: Model, coordinates: Arrays) -> Model:
     return replace(model, coordinates=coordinates, parameters=parameters)
 
 
-def regular(model: Model, interval: float) -> dict[str, np.ndarray]:
+def regular(model: Model, interval: float | tuple[float, float]) -> dict[str, np.ndarray]:
     """Return evenly spaced coordinates over a model's extents, at most `interval` apart.
 
-    The depths are stretched a little, so that a flat sea floor lies half-way between two samples.
+    That may be a lateral and a vertical interval. The depths are stretched a little, so that a flat
+    sea floor lies half-way between two samples.
     """
+    intervals = np.resize(interval, 2).tolist()
     grid = {
-        axis: np.linspace(values[0], values[-1], ceil(np.ptp(values) / interval - 1e-9) + 1)
-        for axis, values in model.coordinates.items()
+        axis: np.linspace(v[0], v[-1], ceil(np.ptp(v) / intervals[axis == "depth"] - 1e-9) + 1)
+        for axis, v in model.coordinates.items()
     }
     depths, floor = grid["depth"], grid["depth"][0] + flat_sea_floor_depth(model)
     if depths[1] < floor < depths[-2]:

@@ -104,7 +104,9 @@ def _source_from_headers(
         place = ",".join(f"{value:.0f}" for value in position)
         stamp = f"{time:%Y%m%dT%H%M%S}" if time else place
         name = "-".join(filter(None, [first.source, stamp * (is_name_shared or not first.source)]))
-    return Source(name, position, geometry.force, time=time, origin=first.origin)
+    return Source(
+        name, position, geometry.force, time=time, origin=first.origin, magnitude=first.magnitude
+    )
 
 
 def _check_distinct(sources: Sequence[Source]) -> None:

@@ -81,7 +81,10 @@ class Contrasts:
         for top, bottom in pairwise([0.0, *sorted(self.flat_interfaces)]):
             if bottom - top > bottom / 4:  # A layer that is thin for its depth is only averaged.
                 inside = (top <= self.depths) & (self.depths <= bottom)
-                aligned[inside] = aligned[inside].clip(max=(bottom - top) / _SLABS_IN_LAYER)
+                # Layers far thinner than the wavelength may do as well without being aligned.
+                is_thin = bottom < self.thicknesses[0]
+                limit = np.maximum((bottom - top) / _SLABS_IN_LAYER, is_thin * unaligned[inside])
+                aligned[inside] = np.minimum(aligned[inside], limit)
         return ContrastLimits(aligned, unaligned, lateral)
 
     @cached_property

@@ -8,6 +8,7 @@ from seistomo._base.signals import Times
 from seistomo.survey.data import Data
 from seistomo.survey.gather import Gather, Rejection
 from seistomo.survey.geometry import Channel, Station
+from seistomo.survey.moment_tensors import Mechanism, double_couple, kagan_angle
 from seistomo.survey.source import Source, SourcePoint
 from seistomo.survey.survey import Survey
 from seistomo.survey.wavelet import TimeFunction, Wavelet
@@ -19,6 +20,7 @@ __all__ = [
     "Gather",
     "MeasurementWindow",
     "MeasurementWindows",
+    "Mechanism",
     "Rejection",
     "Source",
     "SourcePoint",
@@ -27,4 +29,6 @@ __all__ = [
     "TimeFunction",
     "Times",
     "Wavelet",
+    "double_couple",
+    "kagan_angle",
 ]

@@ -79,6 +79,8 @@ class Source:
         The source's own wavelet, which takes precedence over the survey's.
     points : tuple of SourcePoint
         The points of an array. Use `Source.array` or `Source.plane_wave` to fill this in.
+    magnitude : float, optional
+        An earthquake's magnitude in its catalogue, of any kind. No simulation uses it.
 
     Examples
     --------
@@ -95,6 +97,7 @@ class Source:
     time_function: TimeFunction | None = None
     wavelet: Wavelet | None = None
     points: tuple[SourcePoint, ...] = ()
+    magnitude: float | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         for name, sizes in {"position": (2, 3), "force": (3,), "moment": (6,)}.items():

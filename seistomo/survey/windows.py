@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from seistomo._base.signals import Band
 from seistomo.survey.gather import Gather
 
 
@@ -20,8 +21,16 @@ class MeasurementWindow(NamedTuple):
     weight : float
         The weight of the window's misfit. A window of weight 0 is not used.
     quality : tuple of float
-        For a window that was picked automatically, the correlation, the delay in seconds and the
-        signal-to-noise ratio for which it was accepted.
+        For a window that has been measured, the peak of the cross-correlation, the seconds by which
+        the recording lags its synthetic, and the signal-to-noise ratio.
+    phase : str
+        "P", "S", "Rayleigh" or "Love", if the windows were picked by phase.
+    band : (float, float), optional
+        The band in Hz in which the window is measured, if it is narrower than that of the misfit.
+    amplitude, misfit, adjoint_norm : float
+        For a window that has been measured: the logarithm of the recording's RMS over that of the
+        synthetic, the weighted misfit, and the L2 norm of the adjoint source times the source's
+        scalar moment or force. The window's part of the gradient is proportional to the last.
     """
 
     station: str
@@ -30,6 +39,11 @@ class MeasurementWindow(NamedTuple):
     end: float
     weight: float = 1.0
     quality: tuple[float, ...] = ()
+    phase: str = ""
+    band: Band | None = None
+    amplitude: float = 0.0
+    misfit: float = 0.0
+    adjoint_norm: float = 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,7 +72,8 @@ class MeasurementWindows:
     @property
     def digest(self) -> str:
         """A hash of the windows and their weights, by which a resumed inversion recognises them."""
-        rows = sorted((name, *w[:5]) for name, windows in self.by_source.items() for w in windows)
+        every = ((name, w) for name, windows in self.by_source.items() for w in windows)
+        rows = sorted((name, *w[:5], *(w.band or ())) for name, w in every)
         return hashlib.sha256(repr(rows).encode()).hexdigest()
 
     def in_gather(self, gather: Gather) -> list[tuple[int, MeasurementWindow]]:

@@ -111,7 +111,7 @@ def stokes(separation, force, vp, vs, rho, wavelet, times):
 def test_waves_in_a_uniform_chunk_follow_the_chords_of_a_full_space(kind, measured):
     """The chunk lies across the pole and far off its centre, and its top absorbs."""
     centre, (vp, vs, rho) = (75.0, 175.0), (8000.0, 4600.0, 3300.0)
-    axes = {"x": [-300e3, 900e3], "y": [1300e3, 2200e3], "depth": [300e3, 1200e3]}
+    axes = {"x": [-300e3, 900e3], "y": [800e3, 2700e3], "depth": [0, 1700e3]}
     physics = "acoustic" if kind == "pressure" else "elastic"
     parameters = {"vp": vp, "vs": vs, "rho": rho}
     model = seistomo.Model(physics, axes, parameters, False, centre, earth="sphere")
@@ -120,7 +120,7 @@ def test_waves_in_a_uniform_chunk_follow_the_chords_of_a_full_space(kind, measur
     mechanism = {"moment": {"moment": (1, 2, -3, 4, 5, 6)}, "force": {"force": (1, -2, 3)}}
     wavelet = Wavelet.ricker(0.01, 120)
     one = shot(physics, source, stations, wavelet, times, **mechanism.get(kind, {}))
-    found = simulate(discretised(model, 40e3).medium, one, Backend())
+    found = simulate(discretised(model, 45e3).medium, one, Backend())
 
     def ricker(t):
         a = (np.pi * 0.01 * (t - 120)) ** 2

@@ -6,6 +6,8 @@ from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from seistomo._app.build import inversion
 from seistomo._app.build.data import build_recorded_data, build_synthetic_data
 from seistomo._app.build.dispersion import PickedImage, build_dispersion, require_shots_or_noise
@@ -116,7 +118,7 @@ class Builder:
         if self._has_grid:
             return model
         interval = section.sampling or section.spacing or self._finest_spacing()
-        self.numerics.grid(model, interval)  # This refuses an absurd size.
+        self.numerics.grid(model, float(np.max(interval)))  # This refuses an absurd size.
         return averaged(model, regular(model, interval))
 
     @_once
@@ -283,7 +285,7 @@ class Builder:
             parameterisation=inversion.build_parameterisation(
                 section, self.config.model.rho == "gardner"
             ),
-            mask=inversion.build_mask(section, self.bathymetry()),
+            mask=inversion.build_mask(section, self.bathymetry(), self.data()),
             regularisation=inversion.build_prior(self.config.prior),
             weight=weight,
             first_breaks=self.first_breaks() if section.first_break_weight else None,

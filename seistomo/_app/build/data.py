@@ -11,6 +11,7 @@ from seistomo._app.build.survey_config import with_mechanisms
 from seistomo._app.config.schema import TruthSection
 from seistomo._base.signals import Band
 from seistomo.inversion.data_misfit import DataMisfit
+from seistomo.inversion.moment_constraints import constraint_in
 from seistomo.inversion.observations import Observations
 from seistomo.misfit.polarity import reversed_channels
 from seistomo.misfit.settings import MisfitSettings
@@ -40,7 +41,7 @@ def build_recorded_data(
         gathers, rejected = _processed(recordings, numerics, simulator, cache_folder)
     usable = [gather.source for gather in gathers]
     held_out = [*inversion.holdout, *inversion.validation]
-    if "moment" in inversion.sources:  # This finds the mechanisms of all but the held-out events.
+    if constraint_in(inversion.sources):  # This finds all mechanisms but the held-out events'.
         usable = [s for s in usable if not (s.lacks_mechanism and s.name in held_out)]
     else:
         usable = with_mechanisms(usable)

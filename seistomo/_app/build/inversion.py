@@ -19,7 +19,7 @@ from seistomo._app.config.schema import (
 )
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.signals import Band
-from seistomo.inversion.mask import FixedAbove, FixedWater, Mask
+from seistomo.inversion.mask import AroundPoints, FixedAbove, FixedWater, Mask
 from seistomo.inversion.observations import Observations, complete_settings
 from seistomo.inversion.parameterisation import LogParameterisation
 from seistomo.inversion.plan import Stage
@@ -29,6 +29,7 @@ from seistomo.misfit.bands import multiscale_bands, usable_band
 from seistomo.misfit.settings import MisfitSettings, TimeWindow, WindowCriteria
 from seistomo.model.empirical import GARDNER_EXPONENT
 from seistomo.model.topography import Topography
+from seistomo.survey.data import Data
 from seistomo.survey.windows import MeasurementWindows
 
 _log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ def build_misfit(config: Config, data: Observations, whole_band: Band | None) ->
     Wavelets that are estimated or that have no upper end need a band, which is then `whole_band`.
     """
     section = _with_defaults(config, is_balanced=False)
-    if not data.wavelets.are_given:
+    if not (data.wavelets.are_given or section.bands):
         section = section.model_copy(update={"band": section.band or whole_band})
     return _settings(section, data)
 
@@ -61,7 +62,10 @@ def build_stages(config: Config, data: Observations) -> list[Stage]:
             max_sources=own.get("max_sources"),
             fit_q=own.get("fit_q", False),
             supershots=own.get("supershots", inversion.supershots),
+            smoothing_depth=own.get("smoothing_depth", inversion.smoothing_depth),
         )
+        # A stage that has a band or bands of its own takes neither from [misfit].
+        own = {"band": None, "bands": None} | own if section.band or section.bands else own
         settings = _settings(shared.model_copy(update=own), data)
         stages += _in_offset_steps(stage, settings, own.get("offset_steps", 1), data)
     return stages
@@ -77,11 +81,19 @@ def build_parameterisation(section: InversionSection, is_gardner: bool) -> LogPa
     return LogParameterisation(section.parameters, bounds, ratio, exponent, section.anisotropy)
 
 
-def build_mask(section: InversionSection, bathymetry: Topography | float | None) -> Mask | None:
+def build_mask(
+    section: InversionSection, bathymetry: Topography | float | None, data: Data
+) -> Mask | None:
     depth = section.fixed_above
+    mask: Mask | None = None if depth is None else FixedAbove(depth)
     if bathymetry is not None:
-        return FixedWater(bathymetry, -inf if depth is None else depth)
-    return None if depth is None else FixedAbove(depth)
+        mask = FixedWater(bathymetry, -inf if depth is None else depth)
+    if radius := section.source_mask:
+        mask = AroundPoints([p for gather in data for p in gather.source.positions], radius, mask)
+    if radius := section.station_mask:
+        stations = {channel.station.position for gather in data for channel in gather.channels}
+        mask = AroundPoints(sorted(stations), radius, mask)
+    return mask
 
 
 def build_prior(section: PriorSection | None) -> Prior | None:
@@ -111,6 +123,7 @@ def _settings(section: MisfitSection, data: Observations) -> MisfitSettings:
     settings = MisfitSettings(
         kind=section.kind,
         band=section.band,
+        bands=tuple(section.bands or ()),
         offsets=section.offsets or (0.0, inf),
         window=TimeWindow(**section.window.model_dump(exclude_none=True) if section.window else {}),
         normalise=section.normalise or "none",
@@ -138,6 +151,8 @@ def _given(section: MisfitSection) -> dict[str, Any]:
 
 
 def _automatic_stages(config: Config, data: Observations) -> list[StageSection]:
+    if config.misfit.bands:
+        return [StageSection()]
     fitted = [gather for gather in data.gathers if gather.source.name not in data.holdout]
     low, high = usable_band(fitted or data.gathers)
     bands = multiscale_bands(

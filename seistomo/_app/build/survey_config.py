@@ -10,7 +10,7 @@ from seistomo._app.build.sea_floor import on_sea_floor, surface_elevation
 from seistomo._app.config.paths import matching_files
 from seistomo._app.config.schema import Config, SurveySection
 from seistomo._base.errors import InputError, listed
-from seistomo._base.signals import Band
+from seistomo._base.signals import Band, spanning_band
 from seistomo.io.catalogue import catalogue_format, read_catalogue
 from seistomo.io.formats.asdf import is_asdf
 from seistomo.io.frame import Frame
@@ -181,8 +181,7 @@ class SurveyConfig:
     def band(self) -> Band | None:
         """The frequency band that spans every band in the config, or None if it gives none."""
         sections = [self.config.misfit, *self.config.inversion.stages]
-        bands = [section.band for section in sections if section.band]
-        return (min(low for low, _ in bands), max(high for _, high in bands)) if bands else None
+        return spanning_band([b for s in sections for b in (s.band, *(s.bands or ())) if b])
 
     def gauges(self, recorded: Iterable[Sequence[Station]]) -> dict[Station, Gauge]:
         """Return the gauges of any fibre through the listed stations, or else the recorded ones."""

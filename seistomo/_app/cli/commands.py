@@ -19,23 +19,25 @@ from seistomo._app.build.recordings import Recordings
 from seistomo._app.cli.console import LOG, log_file
 from seistomo._app.config.argument_names import in_config_terms
 from seistomo._app.config.reading import parse_override, read_config
-from seistomo._app.config.schema import PickingSection
 from seistomo._app.forecast import forecast
-from seistomo._app.outputs import list_rejections, summarise_inversion
+from seistomo._app.outputs import (
+    list_rejections,
+    summarise_inversion,
+    write_kernels,
+    write_measured_windows,
+)
 from seistomo._app.plausibility import check_plausibility
 from seistomo._app.problem import Problem
 from seistomo._base.errors import InputError, RunError, listed
-from seistomo._base.files import replacing, set_aside_stale
+from seistomo._base.files import file_stem, replacing, set_aside_stale
 from seistomo._base.formatting import run_time_text, size_text
 from seistomo._base.versions import library_versions
 from seistomo.inversion import Finding, Verdict
 from seistomo.inversion.folder import Folder
 from seistomo.io.formats import mseed, writing
-from seistomo.io.windows import write_windows
-from seistomo.model.files import UNITS, write_gridded
+from seistomo.misfit.window_measurements import dominance
 from seistomo.survey.gather import Rejection
 from seistomo.survey.wavelet import Wavelet
-from seistomo.survey.windows import MeasurementWindows
 
 _log = logging.getLogger(__name__)
 
@@ -46,6 +48,7 @@ _INVERSION_ENTRIES = (
     "validation",
     "first_breaks",
     "on_bounds",
+    "events",
     "corrections",
     "rank",
     "resolved_directions",
@@ -246,19 +249,13 @@ def _adjoint(problem: Problem, builder: Builder, out: Path, options: Namespace) 
     """Compute the misfit and its gradient, and write them with any windows that were selected."""
     check_plausibility(builder, fitting=True)
     misfit, gradient = problem.gradient(picture=out / "gradient.png")
-    units = {name: f"misfit/({UNITS[name]})" for name in gradient}
-    write_gridded(
-        out / "gradient.h5",
-        problem.model.coordinates,
-        gradient,
-        units,
-        {"content": "gradient", "misfit": misfit},
-        problem.model.topography,
-    )
-    if isinstance(builder.config.misfit.windows, PickingSection):
-        windows = builder.misfit().windows
-        assert isinstance(windows, MeasurementWindows)
-        write_windows(out / "windows.csv", windows)
+    write_kernels(out, "gradient.h5", problem.model, gradient, misfit=misfit)
+    if windows := problem.windows():
+        write_measured_windows(out, windows, builder.config)
+        if sentences := dominance(windows):
+            _log.warning(sentences)
+    for name, kernels in problem.event_kernels() if options.events else ():
+        write_kernels(out, f"kernels/{file_stem(name)}.h5", problem.model, kernels)
     _log.info(f"The misfit is {misfit:.6g}. Wrote {out / 'gradient.h5'}.")
     return {"misfit": misfit}
 

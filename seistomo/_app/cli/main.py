@@ -118,6 +118,9 @@ def _parser() -> argparse.ArgumentParser:
         default="mseed",
         help="the file format of the seismograms (default: mseed)",
     )
+    commands["adjoint"].add_argument(
+        "--events", action="store_true", help="also write each source's own gradient to kernels/"
+    )
     commands["verify"].add_argument(
         "--sources",
         type=int,

@@ -28,14 +28,18 @@ from seistomo._app.config.values import (
     OptimiserName,
     ParameterName,
     ParameterSet,
+    Phase,
     Positive,
     PositiveLengths,
     PositiveRange,
     PriorKind,
     QualityFactor,
     Range,
+    Sampling,
     SlurmDirective,
     SlurmName,
+    Smoothing,
+    SourceParameter,
     StandardDeviations,
     Text,
     UpperCase,
@@ -117,7 +121,7 @@ class ModelSection(ParameterKeys):
     accuracy: Positive | None = None
     coarsening: bool | None = None
     aperture: Positive | None = None
-    sampling: Positive | None = None
+    sampling: Sampling | None = None
     free_surface: bool | None = None
     q_frequency: Positive | None = None
     voigt_average: bool | None = None
@@ -295,6 +299,9 @@ class PickingSection(Section):
     correlation: Annotated[Number, Field(ge=0, le=1)] | None = None
     delay: Positive | None = None
     amplitude_ratio: Annotated[float, Field(gt=1)] | None = None
+    phases: Annotated[list[Phase], OneOrMore] | None = None
+    balance: bool | None = None
+    robust: bool | None = None
 
 
 def _validate_windows(value: Any, _: Any) -> Any:
@@ -311,6 +318,7 @@ class MisfitSection(Section):
 
     kind: MisfitKind | None = None
     band: Corners | None = None
+    bands: list[Corners] | None = None
     offsets: Range | None = None
     window: WindowSection | None = None
     windows: (
@@ -330,7 +338,8 @@ class StageSection(MisfitSection):
     iterations: Count | None = None
     batch: Annotated[Count, Field(gt=0)] | None = None
     supershots: Annotated[Count, Field(gt=0)] | None = None
-    smoothing: Lengths | None = None
+    smoothing: Smoothing | None = None
+    smoothing_depth: Positive | None = None
     max_sources: Annotated[Count, Field(gt=0)] | None = None
     fit_q: bool | None = None
     offset_steps: Annotated[Count, Field(gt=0, le=100)] | None = None
@@ -361,12 +370,12 @@ class InversionSection(Section):
     """[inversion] says what is inverted for, and in which stages."""
 
     parameters: Annotated[list[ParameterName], OneOrMore] | None = None
-    sources: Annotated[
-        list[Annotated[Literal["moment", "force", "position", "time"], LowerCase]], OneOrMore
-    ] = []
+    sources: Annotated[list[SourceParameter], OneOrMore] = []
     optimiser: OptimiserName = "l-bfgs"
     bounds: BoundsSection = BoundsSection()
     fixed_above: Number | None = None
+    source_mask: Positive | None = None
+    station_mask: Positive | None = None
     holdout: Annotated[list[Name], OneOrMore] = []
     validation: Annotated[list[Name], OneOrMore] = []
     validation_iterations: Count | None = None
@@ -374,7 +383,8 @@ class InversionSection(Section):
     iterations: Count | None = None
     batch: Annotated[Count, Field(gt=0)] | None = None
     supershots: Annotated[Count, Field(gt=0)] | None = None
-    smoothing: Lengths | None = None
+    smoothing: Smoothing | None = None
+    smoothing_depth: Positive | None = None
     vp_vs_correlation: Annotated[NotNegative, Field(lt=1)] = 0.0
     anisotropy: ParameterSet = "thomsen"
     follow_interfaces: bool = False

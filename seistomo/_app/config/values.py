@@ -17,9 +17,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
 from seistomo._base.errors import listed
 from seistomo._base.units import parse_bytes, parse_walltime
 from seistomo.inversion.anisotropic_unknowns import PARAMETER_SETS
+from seistomo.inversion.plan import SOURCE_PARAMETERS
 from seistomo.inversion.regularisation import ISOTROPIC_PARAMETERS, PRIORS
 from seistomo.inversion.weight_selection import RULES
 from seistomo.misfit.kinds import KINDS, MisfitFunction
+from seistomo.misfit.phases import PHASES
 from seistomo.model.files import INPUT_UNITS
 from seistomo.optimize import OPTIMISERS
 from seistomo.parallel.slurm_settings import parse_directive, parse_word
@@ -116,6 +118,10 @@ def _as_list(value: Any) -> Any:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+def _phase(value: Any) -> str:
+    return _one_of([each.lower() for each in PHASES], value).capitalize()
+
+
 def _as_pair(value: Any) -> Any:
     """Repeat a single value to make a pair."""
     return value if isinstance(value, list | tuple) else [value, value]
@@ -144,6 +150,14 @@ Range = Annotated[tuple[NotNegative, float], AfterValidator(_ascending)]
 Lengths = Annotated[tuple[NotNegative, NotNegative], BeforeValidator(_as_pair)]
 """A lateral and a vertical length. A single number is used for both."""
 PositiveLengths = Annotated[tuple[Positive, Positive], BeforeValidator(_as_pair)]
+Smoothing = Annotated[
+    tuple[NotNegative, ...], Field(min_length=2, max_length=3), BeforeValidator(_as_pair)
+]
+"""A lateral and a vertical length, or those along x, y and depth."""
+Sampling = Positive | tuple[Positive, Positive]
+"""One interval, or a lateral and a vertical one."""
+Phase = Annotated[str, BeforeValidator(_phase)]
+SourceParameter = Annotated[str, BeforeValidator(partial(_one_of, SOURCE_PARAMETERS))]
 ParameterName = Annotated[str, BeforeValidator(_parameter_name)]
 ParameterSet = Annotated[str, BeforeValidator(partial(_one_of, PARAMETER_SETS))]
 StandardDeviations = Annotated[

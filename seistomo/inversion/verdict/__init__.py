@@ -27,6 +27,7 @@ _CHECKS = (
     fit_checks.held_out_sources,
     fit_checks.single_sources,
     fit_checks.single_stations,
+    fit_checks.single_windows,
     data_checks.wavelets,
     model_checks.model_update,
     model_checks.source_updates,

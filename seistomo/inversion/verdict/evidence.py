@@ -14,6 +14,7 @@ from seistomo.misfit.residuals import mean_period
 from seistomo.misfit.shot_misfit import Fit
 from seistomo.model.model import Model, reached_samples
 from seistomo.survey.source import Source
+from seistomo.survey.windows import MeasurementWindows
 
 CLOSE_FIT = 0.9
 """A model that fits at least this well rules out gross errors in the geometry or the units."""
@@ -39,6 +40,8 @@ class Evidence:
     """The sources by name, as they were before any source inversion."""
     base_fraction: float
     """The part of the data's sensitivity that belongs to the ground below the model."""
+    windows: MeasurementWindows | None = None
+    """Any windows of the fitted sources, with what each measures in the final model."""
 
     @cached_property
     def correlation(self) -> float:

@@ -9,6 +9,7 @@ from seistomo._base.errors import listed
 from seistomo.inversion.data_misfit import mean_correlation
 from seistomo.inversion.verdict.evidence import CLOSE_FIT, EXPLAINED, STILL_IMPROVING, Evidence
 from seistomo.inversion.verdict.findings import Finding, correlation_text
+from seistomo.misfit.window_measurements import dominance
 
 _POOR_FIT, _NO_FIT = 0.8, 0.45
 """The correlations, over what the noise allows, below which a model is doubtful, and wrong."""
@@ -125,6 +126,16 @@ def single_stations(evidence: Evidence) -> Finding | None:
             by_station[fit.observed.channels[row].station.name].append(correlation)
     correlations = {name: float(np.mean(each)) for name, each in by_station.items()}
     return _outliers("station", correlations, "position, its polarity and the ground near it")
+
+
+def single_windows(evidence: Evidence) -> Finding | None:
+    """Name any window or station that dominates the final model's gradient."""
+    if evidence.windows is None:
+        return None
+    if reason := dominance(evidence.windows):
+        remedy = "Look at those traces, and lower their weights in a table of `windows`."
+        return Finding("dominant windows", "note", reason, remedy)
+    return Finding("dominant windows", "good", "No window and no station dominates the gradient.")
 
 
 def convergence(evidence: Evidence) -> Finding | None:

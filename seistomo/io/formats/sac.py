@@ -91,6 +91,7 @@ def read(path: Path) -> list[Recording]:
             source=header.get("kevnm", "").strip(),
             source_position=_place(header, "ev", event_depth),
             source_time=_origin_time(plain, header, delay),
+            magnitude=float(str(header.mag)) if "mag" in header else None,
             station_position=station,
             is_geographic=True,
             component=component,
