@@ -9,6 +9,7 @@ from pathlib import Path
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.first_breaks import source_onset
 from seistomo._app.config.argument_names import with_config_keys
+from seistomo._app.recovery import recovery_scores, true_anomalies
 from seistomo._base.versions import library_versions
 from seistomo.inversion.active_bounds import bound_warnings
 from seistomo.inversion.result import Outcome
@@ -46,6 +47,8 @@ def report_context(
         picks=_pick_times(builder, picks) if picks else {},
         exclusion_keys=_exclusion_keys(builder),
         excluded=config.data.exclude if config.data else [],
+        true_anomalies=true_anomalies(builder),
+        recovery=recovery_scores(builder, outcome.result.model),
     )
 
 

@@ -111,7 +111,7 @@ class MechanismSearch:
             trust = 1 / np.maximum(relative / (2 * np.median(relative) + 1e-12), 1)[self._groups]
             shifts = self._best_shifts(synthetic, delay)
             delay = float(np.median(shifts))
-        return 1 - np.minimum(misfits, 2 * energies).sum() / energies.sum(), moment, delay
+        return float(1 - np.minimum(misfits, 2 * energies).sum() / energies.sum()), moment, delay
 
     def _best_shifts(self, synthetic: np.ndarray, delay: float) -> np.ndarray:
         """Return the lag of each trace's group behind its synthetics, near a common delay."""

@@ -67,7 +67,12 @@ class Inventory:
 
 def is_inventory(path: Path) -> bool:
     """Return whether a file is StationXML, ASDF or SPECFEM's STATIONS."""
-    return asdf.is_asdf(path) or _is_station_xml(path) or _specfem_rows(path) is not None
+    return asdf.is_asdf(path) or _is_station_xml(path) or is_specfem_stations(path)
+
+
+def is_specfem_stations(path: Path) -> bool:
+    """Return whether a file has the six columns of SPECFEM's STATIONS."""
+    return _specfem_rows(path) is not None
 
 
 def read_inventory(

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from importlib.resources import files
 from itertools import pairwise
 from operator import or_
 from pathlib import Path
@@ -19,6 +20,12 @@ from seistomo.io.tables import Columns, Row, read_table
 from seistomo.io.text import read_start, read_text
 from seistomo.model.files import INPUT_UNITS, Arrays, read_gridded, without_aliases
 from seistomo.physics.anisotropy import ANGLES, THOMSEN
+
+STANDARD_EARTHS = {
+    name.partition(".")[0].removesuffix("_no_mud"): Path(str(files("obspy") / "taup/data" / name))
+    for name in ("ak135.tvel", "ak135f_no_mud.nd", "iasp91.tvel", "prem.nd", "sp6.nd")
+}
+"""ObsPy's copy of each standard 1-D Earth, by its name. All are isotropic, and have no ocean."""
 
 _COLUMNS: Columns = {
     "depth": LENGTH,

@@ -1,7 +1,9 @@
 """What a report shows that an inversion's own outcome does not hold."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from seistomo.model.model import Model
 from seistomo.processing.corrections import Correction
@@ -32,3 +34,7 @@ class ReportContext:
     """
     excluded: Sequence[str]
     """The entries that data.exclude has already."""
+    true_anomalies: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The difference of a 3-D true model from the start, for each parameter that has one."""
+    recovery: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """For each of those, how well the inversion has recovered it where there are paths."""

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from seistomo.inversion.coverage import anomaly
+from seistomo.inversion.moment_constraints import constraint_in
 from seistomo.inversion.result import Outcome
 from seistomo.misfit.shot_misfit import Fit
 from seistomo.model.files import label
@@ -24,16 +26,20 @@ from seistomo.plot.fits import (
     record_section_figure,
     wavelet_figure,
 )
-from seistomo.plot.maps import survey_map
+from seistomo.plot.maps import beachball_figure, survey_map
 from seistomo.plot.models import model_figure, parameter_figure
 from seistomo.plot.pages import REPORT, read_section, render, write_files
 from seistomo.plot.quality_control import write_quality_control
+from seistomo.plot.regional import from_mean, regional_figure
 from seistomo.plot.residuals import residual_figure, spectrum_figure, trace_table
 from seistomo.site.velocities import is_site
+from seistomo.survey.moment_tensors import Mechanism
 from seistomo.survey.source import EPOCH
+from seistomo.survey.windows import MeasurementWindows
 
 _MAX_GATHERS = 6
 _MAX_WAVELETS = 40
+_MAX_BEACHBALLS = 60
 
 
 def write_report(folder: Path, outcome: Outcome, context: ReportContext) -> None:
@@ -60,8 +66,14 @@ def write_report(folder: Path, outcome: Outcome, context: ReportContext) -> None
     }
     changes = {n: png(parameter_figure(n, start, final, truth, data.gathers)) for n in names}
     moduli = list(elastic_moduli(final))[: 2 if is_3d else 3] if is_site(final) else []
+    is_fitted = is_3d and constraint_in(plan.fit_sources)
+    events = [each.source for each in data.gathers if each.source.moment and is_fitted]
     pictures = {
         "model.png": changes[names[0]],
+        "map.png": _regional_picture(names[0], outcome, context)
+        if final.centre and is_3d
+        else None,
+        "mechanisms.png": png(beachball_figure(events[:_MAX_BEACHBALLS])) if events else None,
         "moduli.png": png(model_figure(final, moduli, data.gathers)) if moduli else None,
         "weights.png": png(weights_figure(*outcome.sweep)) if outcome.sweep else None,
     }
@@ -87,6 +99,8 @@ def write_report(folder: Path, outcome: Outcome, context: ReportContext) -> None
         changes=changes,
         errors={name: _model_errors(name, start, final, truth) for name in names if truth},
         epoch=EPOCH,
+        mechanisms=[(each, Mechanism.of(each.moment or ())) for each in events],
+        categories=_window_categories(outcome.result.windows),
         source_updates=list(
             zip(context.given_sources, (g.source for g in data.gathers), strict=True)
         ),
@@ -107,6 +121,28 @@ def write_report(folder: Path, outcome: Outcome, context: ReportContext) -> None
 def best_resolved_first(names: Iterable[str]) -> list[str]:
     """Return parameters in the order in which seismic data usually resolve them."""
     return sorted(names, key=["vs", "vp", *ANISOTROPY, "rho", "qs", "qp"].index)
+
+
+def _regional_picture(name: str, outcome: Outcome, context: ReportContext) -> bytes | None:
+    """Draw a parameter's change, with any true anomaly, or with its own if the start had one."""
+    start, final = outcome.plan.objective.unknowns.start, outcome.result.model
+    if not outcome.plan.objective.unknowns.names:
+        return None
+    anomalies = {f"Final {name}, from the starting model": anomaly(name, final, start)}
+    if name in context.true_anomalies:
+        anomalies[f"True {name}, from the starting model"] = context.true_anomalies[name]
+    elif abs(from_mean(start, name)).max() > 1e-9:
+        anomalies[f"Final {name}, from its mean at each depth"] = from_mean(final, name)
+    return png(regional_figure(final, name, anomalies))
+
+
+def _window_categories(windows: MeasurementWindows | None) -> list[tuple[object, ...]]:
+    """Return each phase, component and band, with the count and the delays of its windows."""
+    delays = defaultdict(list)
+    for each in (w for some in (windows.by_source.values() if windows else ()) for w in some):
+        band = "{:g}\N{EN DASH}{:g} Hz".format(*each.band) if each.band else ""
+        delays[each.phase, each.component, band].append(each.quality[1])
+    return [(*key, len(v), np.mean(v), np.std(v)) for key, v in sorted(delays.items())]
 
 
 def _shown_gathers(fits: Mapping[str, tuple[Fit, Fit]], held_out: Sequence[str]) -> list[str]:

@@ -82,8 +82,8 @@ class Contrasts:
             if bottom - top > bottom / 4:  # A layer that is thin for its depth is only averaged.
                 inside = (top <= self.depths) & (self.depths <= bottom)
                 # Layers far thinner than the wavelength may do as well without being aligned.
-                is_thin = bottom < self.thicknesses[0]
-                limit = np.maximum((bottom - top) / _SLABS_IN_LAYER, is_thin * unaligned[inside])
+                enough = unaligned[inside] if bottom < self.thicknesses[0] else 0.0
+                limit = np.maximum((bottom - top) / _SLABS_IN_LAYER, enough)
                 aligned[inside] = np.minimum(aligned[inside], limit)
         return ContrastLimits(aligned, unaligned, lateral)
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from seistomo._app.build import inversion
-from seistomo._app.build.data import build_recorded_data, build_synthetic_data
+from seistomo._app.build.data import build_recorded_data, build_synthetic_data, replace_recordings
 from seistomo._app.build.dispersion import PickedImage, build_dispersion, require_shots_or_noise
 from seistomo._app.build.first_breaks import (
     Picking,
@@ -78,8 +78,13 @@ class Builder:
         dry: bool = False,
         sampled: bool = False,
     ):
-        if config.data and config.truth:
-            raise InputError(f"{path} has both [data] and [truth], which makes data. Remove one.")
+        if config.truth and config.truth.recorded_paths != bool(config.data):
+            raise InputError(
+                f"{path} has both [data] and [truth], which makes data. Remove one or, for a "
+                "synthetic test on the paths of [data], set truth.recorded_paths = true."
+                if config.data
+                else f"{path}: truth.recorded_paths needs [data]. Add that, or remove the key."
+            )
         self.config, self.path, self._dry = config, path, dry
         self.built: dict[object, Any] = {}
         self._cache_folder = config.run.cache or (out / "cache" if out else None)
@@ -145,13 +150,17 @@ class Builder:
     @_once
     def data(self) -> Data:
         """Return the usable recordings, or the synthetics of the true model."""
+        section, truth = self.config.truth, self.truth()
         if self.recordings:
             simulator = None if self._dry else self.simulator
-            return build_recorded_data(
+            data = build_recorded_data(
                 self.recordings, self.numerics, simulator, self._cache_folder
             )
-        if self.config.truth and (truth := self.truth()):
-            return build_synthetic_data(self.config.truth, truth, self.solver())
+            if self._dry or not (section and truth):
+                return data
+            return replace_recordings(data, section, truth, self.solver())
+        if section and truth:
+            return build_synthetic_data(section, truth, self.solver())
         raise InputError(
             f"{self.path} names no recordings. Give data.files, or a [truth] section to make some."
         )

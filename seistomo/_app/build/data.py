@@ -68,6 +68,15 @@ def build_synthetic_data(section: TruthSection, truth: Model, solver: Solver) ->
     return Data(gathers, clean.quantity)
 
 
+def replace_recordings(recorded: Data, section: TruthSection, truth: Model, solver: Solver) -> Data:
+    """Return the synthetics of the true model, on only those channels that have a recording."""
+    known = {each.source.name: set(each.channels) for each in recorded}
+    names = [each.name for each in solver.survey.sources if each.name in known]
+    every = build_synthetic_data(section, truth, solver.with_survey(solver.survey.select(names)))
+    gathers = [g.select(np.array([c in known[g.source.name] for c in g.channels])) for g in every]
+    return replace(recorded, gathers=gathers)
+
+
 def _processed(
     recordings: Recordings, numerics: Numerics, simulator: Simulator, cache_folder: Path | None
 ) -> cache.Processed:

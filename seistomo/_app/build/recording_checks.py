@@ -118,6 +118,16 @@ def are_counts(
     return True
 
 
+def hold_counts(
+    sample: Sequence[AssignedRecording], section: DataSection, survey: SurveyConfig
+) -> bool:
+    """Return what `are_counts` does or, where that is in doubt, whether all samples are whole."""
+    try:
+        return are_counts(sample, section, survey)
+    except InputError:
+        return all(_is_whole(each.recording) for each in sample)
+
+
 def _is_whole(recording: Recording) -> bool:
     """Return whether a trace was stored as whole numbers, as counts are."""
     stored = np.nan_to_num(recording.samples / recording.gain)

@@ -28,6 +28,7 @@ from seistomo._app.outputs import (
 )
 from seistomo._app.plausibility import check_plausibility
 from seistomo._app.problem import Problem
+from seistomo._app.recovery import recovery_scores
 from seistomo._base.errors import InputError, RunError, listed
 from seistomo._base.files import file_stem, replacing, set_aside_stale
 from seistomo._base.formatting import run_time_text, size_text
@@ -49,6 +50,7 @@ _INVERSION_ENTRIES = (
     "first_breaks",
     "on_bounds",
     "events",
+    "recovery",
     "corrections",
     "rank",
     "resolved_directions",
@@ -270,7 +272,13 @@ def _invert(problem: Problem, builder: Builder, out: Path, options: Namespace) -
     )
     for each in result.verdict.problems[1:]:
         _log.warning(each)
-    return summarise_inversion(result) | {"corrections": list(map(asdict, builder.corrections()))}
+    entries: dict[str, Any] = {"corrections": list(map(asdict, builder.corrections()))}
+    for name, scores in (recovered := recovery_scores(builder, result.model)).items():
+        _log.info(
+            f"Where there are paths, the change in {name} has a correlation of "
+            f"{scores['correlation']:.2f} with the true anomaly."
+        )
+    return summarise_inversion(result) | entries | ({"recovery": recovered} if recovered else {})
 
 
 def _verify(problem: Problem, builder: Builder, out: Path, options: Namespace) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from seistomo._app.config.argument_names import in_config_terms
 from seistomo._app.config.reading import parse_override, read_config
 from seistomo._base.errors import InputError, listed, suggestion
 from seistomo._base.files import file_stem
+from seistomo._base.hdf5 import open_hdf5
 from seistomo._base.signals import Times, resampling
 from seistomo.inversion.folder import POSTERIOR_FILES, Folder
 from seistomo.io.formats import asdf, read_recordings, recording_format
@@ -34,6 +35,7 @@ from seistomo.plot.figures import WIDTH, write_figure
 from seistomo.plot.gathers import draw_wiggles
 from seistomo.plot.models import Panel, diverging, panel_figure
 from seistomo.plot.movie import write_movie
+from seistomo.plot.regional import from_mean, regional_figure
 from seistomo.site import velocity_log
 from seistomo.solver.numerics import INVERSION_TOLERANCE
 from seistomo.solver.snapshots import node_coordinates, wavefields
@@ -54,7 +56,9 @@ def plot(file: Path, source: str | None, out: Path, settings: Sequence[str]) -> 
     picture = out if out.suffix.lower() == suffix else out / f"{stem}{suffix}"
     if h5py.is_hdf5(file) and not asdf.is_asdf(file):
         with parsing(file, "a model"):
-            write_figure(picture, _arrays_figure(file, *read_labelled(file)))
+            write_figure(
+                picture, _spherical_figure(file) or _arrays_figure(file, *read_labelled(file))
+            )
     elif kind:
         write_figure(picture, _gather_figure(file, source))
     else:
@@ -112,6 +116,18 @@ def export(
         _log.info(f"Wrote {listed(files.values())}, each of shape {list(model.shape)}.")
         return
     _log.info(f"Wrote {target}.")
+
+
+def _spherical_figure(file: Path) -> Figure | None:
+    """Draw the last velocity of a spherical model on maps. Any other file gives None."""
+    with open_hdf5(file) as stored:
+        if "earth" not in stored.attrs:
+            return None
+    model = Model.read(file)
+    name = physics_of(model).velocities[-1]
+    return regional_figure(
+        model, name, {f"{name}, from its mean at each depth": from_mean(model, name)}
+    )
 
 
 def _arrays_figure(

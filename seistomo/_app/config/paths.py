@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seistomo._base.errors import InputError
+from seistomo.io.model_files import STANDARD_EARTHS
 from seistomo.model.files import INPUT_UNITS
 from seistomo.solver.resources import is_address
 
@@ -54,6 +55,9 @@ def resolve_paths(value: Any, key: str, folder: Path) -> Any:
         return value
     if (keyword := str(value).strip().lower()) in _KEYWORDS.get(key, ()):
         return keyword
+    if key in ("model.file", "truth.file") and keyword in STANDARD_EARTHS:
+        own = folder / str(value)
+        return own if own.is_file() else STANDARD_EARTHS[keyword]
     if key == "run.scheduler" and is_address(str(value).strip()):
         return str(value).strip()
     if key.rpartition(".")[2] in INPUT_UNITS and re.fullmatch(r"-?\d+(\.\d*)?", str(value).strip()):

@@ -178,6 +178,7 @@ class TruthSection(ParameterKeys):
     checkerboard: Checkerboard | None = None
     noise: NotNegative = 0
     seed: Count = 0
+    recorded_paths: bool = False
 
 
 class WaveletSection(Section):

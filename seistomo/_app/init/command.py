@@ -9,12 +9,13 @@ from seistomo._app.build.builder import Builder
 from seistomo._app.config.reading import read_config
 from seistomo._app.init.active_source import configure_active_source
 from seistomo._app.init.config_writer import CONFIG_FILE, SURVEY_FIGURE, ConfigWriter
+from seistomo._app.init.earthquake_files import (
+    are_earthquakes,
+    without_doubtful_inventories,
+    without_processed_copies,
+)
 from seistomo._app.init.earthquakes import configure_earthquakes
 from seistomo._app.init.input_files import InputFiles, config_path
-from seistomo.io.catalogue import catalogue_format
-from seistomo.io.formats.asdf import is_asdf
-from seistomo.io.inventory import is_inventory
-from seistomo.io.text import files_in
 from seistomo.plot.figures import write_figure
 from seistomo.plot.survey import survey_figure
 
@@ -33,16 +34,14 @@ def write_first_config(
     The user's `settings`, whose keys are "section.name", take the place of the choices made here.
     """
     writer, files = ConfigWriter(out, settings), InputFiles.find(paths, sources, stations)
+    files = files if stations else without_doubtful_inventories(files)
+    if is_network := are_earthquakes(files):
+        files = without_processed_copies(files)
     patterns = files.patterns(out)
     writer.set("data.files", patterns if len(patterns) > 1 else patterns[0])
     if files.relation:
         writer.set("data.geometry", config_path(files.relation, out))
-    are_earthquakes = (
-        any(map(catalogue_format, files_in(files.sources)))
-        or any(map(is_inventory, files_in(files.stations)))
-        or any(map(is_asdf, files.recordings))
-    )
-    band = (configure_earthquakes if are_earthquakes else configure_active_source)(files, writer)
+    band = (configure_earthquakes if is_network else configure_active_source)(files, writer)
     if aside := writer.write():
         _log.warning(f"The files that were in the way are now in {aside}.")
 

@@ -18,6 +18,7 @@ from seistomo._app.config.schema import Config
 from seistomo._app.init.input_files import config_path
 from seistomo._base.errors import InputError
 from seistomo._base.files import move_aside, replacing
+from seistomo.io.model_files import STANDARD_EARTHS
 
 CONFIG_FILE = "seistomo.toml"
 SURVEY_FIGURE = "survey.png"
@@ -139,6 +140,8 @@ class ConfigWriter:
             return {name: self._rebased(each) for name, each in value.items()}
         if isinstance(value, list):
             return list(map(self._rebased, value))
+        if standard := [name for name, path in STANDARD_EARTHS.items() if path == value]:
+            return standard[0]
         return config_path(value, self.folder) if isinstance(value, Path) else value
 
     def _document(self) -> tomlkit.TOMLDocument:

@@ -1,151 +1,229 @@
 """The config for earthquakes recorded by a network of stations."""
 
+import logging
+from collections import Counter
 from collections.abc import Sequence
-from importlib.resources import files as package_files
-from pathlib import Path
+from math import dist
 
 import numpy as np
 
+from seistomo._app.build.builder import Builder
+from seistomo._app.build.recording_checks import hold_counts
 from seistomo._app.build.sea_floor import BELOW_ANY_LAND
-from seistomo._app.init.common_settings import (
-    Iterations,
-    choose_validation_sources,
-    set_model_extent,
-    set_stages,
-)
+from seistomo._app.config.schema import ModelSection
+from seistomo._app.init.common_settings import choose_validation_sources, set_model_extent
 from seistomo._app.init.config_writer import STARTING_MODEL, ConfigWriter, rounded
-from seistomo._app.init.input_files import InputFiles, config_path
-from seistomo._base.errors import InputError, listed
+from seistomo._app.init.earthquake_bands import SURFACE_WAVE_VELOCITY, earthquake_band, sub_bands
+from seistomo._app.init.earthquake_files import Network, centred_network, name_metadata
+from seistomo._app.init.earthquake_mechanisms import find_mechanisms, likelier_quantity
+from seistomo._app.init.input_files import InputFiles
+from seistomo._base.errors import InputError
 from seistomo._base.signals import Band
-from seistomo.io.catalogue import read_catalogue
-from seistomo.io.formats.asdf import is_asdf
-from seistomo.io.inventory import read_inventory
-from seistomo.io.model_files import read_model_file
-from seistomo.io.text import files_in
+from seistomo.inversion.moment_constraints import FIXED_MAGNITUDE
+from seistomo.io.model_files import STANDARD_EARTHS, read_model_file
 from seistomo.misfit.bands import multiscale_bands
-from seistomo.model.geography import Projection
-from seistomo.survey.source import Source
+from seistomo.misfit.phases import PHASES
+from seistomo.model.sphere import FLAT_REACH
+from seistomo.processing.known_geometry import AssignedRecording
 
-_SURFACE_WAVE_VELOCITY = 3000.0
-"""A typical value for the crust, in m/s."""
-_WAVELENGTHS_ACROSS = 2, 8
-"""The number of wavelengths across the network, at the lowest and at the highest frequency."""
+_log = logging.getLogger(__name__)
+
 _SMALL_RELIEF = 0.25
 """The fraction of the shortest wavelength below which the stations' relief is left out."""
+
 _MIN_EVENTS = 3
 """With fewer events than this, only the sources are inverted for."""
+
+_MARGIN = 0.06
+"""The margin around the events and the stations, as a fraction of the distance that they span."""
+
+_WIDEST, _DEEPEST = 5e6, 1.5e6
+"""The most metres that a survey may span, and the greatest depth of its model."""
+
+_ROOMY_MODEL = ModelSection(
+    physics="elastic",
+    x=(-3.4e6, 3.4e6),
+    y=(-3.4e6, 3.4e6),
+    depth=(-1e4, 1e6),
+    vp=6e3,
+    vs=3e3,
+    rho=3e3,
+)
+"""A model that holds any survey, in which the recordings are read before there is a real one."""
+
+_NARROW_BAND = 1.8
+"""The ratio of corners below which a time derivative cannot be told from a delay."""
 
 
 def configure_earthquakes(files: InputFiles, writer: ConfigWriter) -> Band:
     """Choose all the settings for an earthquake survey, and return the band to be inverted."""
-    catalogues, inventories = _metadata_files(files)
-    projection, sources, positions = _centred_geometry(catalogues, inventories)
-    aperture = float(np.ptp(positions[:, :2], axis=0).max())
-    if not 100 < aperture < 4e6:
-        raise InputError(
-            f"The events and stations span {aperture / 1e3:.4g} km, but a flat-earth model suits "
-            "0.1 to 4,000 km. Remove the outlying ones from "
-            f"{listed([*catalogues, *inventories], most=3)}."
-        )
-    low, high = (rounded(n * _SURFACE_WAVE_VELOCITY / aperture) for n in _WAVELENGTHS_ACROSS)
-    low = rounded(0.75 * low)
-
-    station_count = len(positions) - len(sources)
-    events = "1 earthquake" if len(sources) == 1 else f"{len(sources)} earthquakes"
-    writer.title = f"{events} recorded at {station_count} stations."
-    writer.set("model.physics", "elastic")
+    network = _set_earth(files, writer)
+    aperture = float(np.ptp(network.positions[:, :2], axis=0).max())
+    count = len(network.events)
+    events = "1 earthquake" if count == 1 else f"{count} earthquakes"
+    writer.title = f"{events} recorded at {len(network.stations)} stations."
+    name_metadata(files, network, writer)
     writer.set(
-        "model.centre",
-        projection.centre,
-        "The map projection is centred on this latitude and longitude, in the survey's middle.",
+        "survey.components", ["Z", "R", "T"], "Rotated, Love waves are apart from the others."
     )
-    wavelength = _SURFACE_WAVE_VELOCITY / high
-    elevations = np.array(list(read_inventory(inventories, projection).elevations.values()))
-    water_depth = _set_datum(elevations, positions[: len(sources), 2], wavelength, writer)
-    positions[: len(sources), 2] += max(elevations.max(), 0)
-    depth = max(1.4 * positions[:, 2].max(), 0.35 * aperture)
-    reason = "The model reaches below the events and the depths that the surface waves sample."
-    set_model_extent(positions, 0.06 * aperture, depth, reason, writer)
-    _start_from_ak135(1.2 * depth, water_depth, writer)
 
-    for key, paths in ("sources", files.sources), ("stations", files.stations):
-        if paths:
-            writer.set(f"survey.{key}", _single_path(paths, key, writer))
-    longest_path = max(
-        np.linalg.norm(positions - source.position, axis=1).max() for source in sources
-    )
+    with writer.draft({}) as (config, path):
+        model = _ROOMY_MODEL.model_copy(update=config.model.model_dump(include={"centre", "earth"}))
+        recordings = Builder(config.model_copy(update={"model": model}), path, dry=True).recordings
+        assert recordings
+        sample = recordings.sample
+        are_counts = hold_counts(sample, recordings.section, recordings.survey)
+    band, reason = earthquake_band(sample, aperture, are_counts)
+    band = writer.given.misfit.band or band
+    _set_model(network, aperture, band, writer)
+    longest_path = max(dist(r.source.position, r.channel.station.position) for r in sample)
+    needed = 1.15 * longest_path / SURFACE_WAVE_VELOCITY + 2 / (band[0] or band[1])
     writer.set(
         "survey.duration",
-        rounded(1.15 * longest_path / _SURFACE_WAVE_VELOCITY + 0.5 / low),
-        "Each simulation lasts until the surface waves have passed the furthest station.",
+        rounded(min(needed, max(each.end for each in sample))),
+        "Each simulation lasts until the surface waves have passed, or the recordings end.",
     )
-    return _configure_inversion(sources, (low, high), writer)
-
-
-def _configure_inversion(sources: Sequence[Source], band: Band, writer: ConfigWriter) -> Band:
-    """Choose what is inverted for and in which stages, and return the band of the last stage."""
-    low = band[0]
-    if len(sources) < _MIN_EVENTS:
-        writer.set("inversion.parameters", [], "So few events cannot constrain the structure.")
-        writer.set(
-            "inversion.sources",
-            ["moment", "time"],
-            "Their moment tensors and origin times are inverted for instead.",
-        )
-        band = rounded(low / 2), rounded(1.5 * low)
-        set_stages([band], Iterations(first=0, middle=0, last=0), writer)
-        return band
-
-    if any(source.lacks_mechanism for source in sources):
-        writer.set(
-            "inversion.sources",
-            ["moment", "time"],
-            "The catalogue lacks mechanisms, so moment tensors and origin times are inverted for.",
-        )
-    else:
-        choose_validation_sources(sources, writer)
-    set_stages(multiscale_bands(band, 1.2 * low), Iterations(first=5, middle=5, last=6), writer)
+    _set_misfit(writer)
+    _set_stages(network, band, reason, writer)
+    has_units = _set_units(sample, are_counts, bool(recordings.survey.inventory), band, writer)
+    _set_sources(network, has_units, writer)
+    if not writer.given.survey.sources:
+        find_mechanisms(network, has_units, writer)
     return band
 
 
-def _metadata_files(files: InputFiles) -> tuple[list[Path], list[Path]]:
-    """Return the event catalogues and the station inventories. ASDF files can serve as either."""
-    asdf_files = list(filter(is_asdf, files.recordings))
-    catalogues = files_in(files.sources) or asdf_files
-    inventories = files_in(files.stations) or asdf_files
-    if not catalogues:
+def _set_earth(files: InputFiles, writer: ConfigWriter) -> Network:
+    """Choose between a flat and a spherical Earth, and return the network on its map."""
+    given = writer.given.model
+    network = centred_network(files, given.earth or "flat", given.centre)
+    spans = np.ptp(network.positions[:, :2], axis=0)
+    if not 100 < spans.max() < _WIDEST:
         raise InputError(
-            "None of the files describes the events. Give --sources a QuakeML or CMTSOLUTION file."
+            f"The events and stations span {spans.max() / 1e3:.4g} km, but a model can span 0.1 to "
+            f"{_WIDEST / 1e3:,.0f} km. Remove the outlying ones from the files."
         )
-    if not inventories:
-        raise InputError(
-            "None of the files describes the stations. Give --stations a StationXML file."
-        )
-    return catalogues, inventories
+    writer.set("model.physics", "elastic")
+    if not given.earth and np.hypot(*spans / 2 + 2 * _MARGIN * spans.max()) > FLAT_REACH:
+        network = centred_network(files, "sphere", given.centre)
+        writer.set("model.earth", "sphere", "The region is too wide for a flat model.")
+    writer.set(
+        "model.centre",
+        network.projection.centre,
+        "The map projection is centred on this latitude and longitude, in the survey's middle.",
+    )
+    return network
 
 
-def _centred_geometry(
-    catalogues: Sequence[Path], inventories: Sequence[Path]
-) -> tuple[Projection, Sequence[Source], np.ndarray]:
-    """Return a map projection centred on the survey, the events, and all projected positions.
+def _set_model(network: Network, aperture: float, band: Band, writer: ConfigWriter) -> None:
+    """Set the extents, the datum, the sampling and the starting model that suit a band."""
+    longest, shortest = (SURFACE_WAVE_VELOCITY / (each or band[1]) for each in band)
+    positions, count = network.positions, len(network.events)
+    water_depth = _set_datum(network.elevations, positions[:count, 2], shortest, writer)
+    positions[:count, 2] += max(network.elevations.max(), 0)
+    sampled = min(0.35 * aperture, max(1.6 * longest, 0.2 * aperture), _DEEPEST)
+    depth = max(1.4 * positions[:, 2].max(), sampled)
+    reason = "The model reaches below the events, and below the waves that cross the region."
+    set_model_extent(positions, _MARGIN * aperture, depth, reason, writer)
+    writer.set(
+        "model.sampling",
+        [rounded(shortest / 4), rounded(shortest / 12)],
+        "The lateral and the vertical interval of the model's own grid, in metres.",
+    )
+    writer.set(
+        "model.accuracy",
+        0.18,
+        "This bounds the error of the worst synthetic. A typical one is far better.",
+    )
+    reason = (
+        f"The starting model. It may be {', '.join(STANDARD_EARTHS)}, a depth table, or a netCDF "
+        "file from EarthScope's Earth Model Collaboration. A regional model is best."
+    )
+    writer.set(
+        "model.file", _ak135_under_sea(water_depth, writer) if water_depth else "ak135", reason
+    )
 
-    The positions are those of the events and then of the stations, [point, (x, y, depth)]. A
-    projection distorts distances far from its centre, so the centre is found by iteration.
-    """
-    projection = Projection((0.0, 0.0))
-    for _ in range(3):
-        sources = read_catalogue(catalogues, projection)
-        stations = read_inventory(inventories, projection).stations
-        positions = np.array(
-            [source.position for source in sources] + [station.position for station in stations]
-        )
-        horizontal = positions[:, :2]
-        middle = (horizontal.min(axis=0) + horizontal.max(axis=0)) / 2
-        if np.hypot(*middle) < 0.02 * np.ptp(horizontal, axis=0).max():
-            break
-        latitude, longitude = map(float, projection.geographic(*middle))
-        projection = Projection((round(latitude, 3), round((longitude + 180) % 360 - 180, 3)))
-    return projection, sources, positions
+
+def _set_misfit(writer: ConfigWriter) -> None:
+    writer.set("misfit.kind", "multitaper", "Delays by frequency are measured, and no amplitudes.")
+    writer.set(
+        "misfit.windows",
+        {"phases": list(PHASES), "balance": True, "robust": True},
+        "They are measured where a recording is clear and like its synthetic. Each phase, "
+        "component and band gets the same weight, and outliers get less.",
+    )
+    writer.set("misfit.weights", ["noise", "density"], "Noisy and clustered stations count less.")
+
+
+def _set_stages(network: Network, band: Band, reason: str, writer: ConfigWriter) -> None:
+    """Set stages that widen the band, or one that only fits the sources if there are few."""
+    if len(network.events) < _MIN_EVENTS:
+        writer.set("inversion.parameters", [], "So few events cannot constrain the structure.")
+        first = band[0], min(band[1], rounded(2 * band[0] or band[1]))
+        stages = [{"band": first, "iterations": 0}]
+    else:
+        stages = [
+            {
+                "band": each,
+                **({"bands": sub_bands(each)} if sub_bands(each) else {}),
+                "iterations": 6,
+            }
+            for each in multiscale_bands(band, 1.2 * band[0])
+        ]
+    writer.set("inversion.stages", stages, f"Bands are in Hz. {reason}")
+
+
+def _set_units(
+    sample: Sequence[AssignedRecording],
+    are_counts: bool,
+    has_inventory: bool,
+    band: Band,
+    writer: ConfigWriter,
+) -> bool:
+    """Set the recordings' quantity, and return whether their unit is known."""
+    given = writer.given
+    if are_counts or all(each.recording.code.startswith("SY.") for each in sample):
+        if are_counts:
+            writer.set("data.response", True, "The recordings are counts.")
+        return True
+    if has_inventory:
+        writer.set("data.response", False, "The recordings have been processed already.")
+    stated = {each.recording.quantity for each in sample}
+    if len(stated) == 1 and (quantity := stated.pop()):
+        writer.set("survey.quantity", quantity, "The headers say so.")
+        return True
+    if not given.survey.quantity:
+        quantity, reason = "displacement", "Their band is too narrow to test that."
+        if band[1] >= _NARROW_BAND * band[0]:
+            [(event, _)] = Counter(each.source.name for each in sample).most_common(1)
+            quantity, reason = likelier_quantity(event, writer)
+        reason = f"The files do not name their quantity, which is taken to be {quantity}. {reason}"
+        writer.set("survey.quantity", quantity, reason)
+        _log.warning(f"{reason} If that is wrong, set survey.quantity.")
+    if "data.scale" in map(str.lower, writer.settings):
+        return True
+    _log.warning(
+        "The units of the recordings are unknown. The misfit therefore ignores amplitudes, and the "
+        "events keep their magnitudes. If you know the factor to SI units, give it as data.scale."
+    )
+    return False
+
+
+def _set_sources(network: Network, has_units: bool, writer: ConfigWriter) -> None:
+    """Say what is fitted of each event, or else hold some out for validation."""
+    free, reason = (
+        ["deviatoric"],
+        "Each stage begins by fitting the tensors, with no change of volume.",
+    )
+    if len(network.events) < _MIN_EVENTS:
+        free += ["depth", "time"]
+        reason = "Their tensors, with no change of volume, depths and times are fitted instead."
+    elif all(each.moment or each.force for each in network.events):
+        choose_validation_sources(network.events, writer)
+        return
+    if not has_units:
+        free.append(FIXED_MAGNITUDE)
+        reason += " Recordings of unknown units cannot tell their sizes."
+    writer.set("inversion.sources", free, reason)
 
 
 def _set_datum(
@@ -171,32 +249,12 @@ def _set_datum(
     return 0.0
 
 
-def _start_from_ak135(depth: float, water_depth: float, writer: ConfigWriter) -> None:
-    """Make ak135 (Kennett, Engdahl and Buland, 1995) the starting model, from ObsPy's copy."""
-    ak135 = read_model_file(Path(str(package_files("obspy") / "taup/data/ak135.tvel")))
-    depths = ak135.coordinates["depth"]
-    rows = np.transpose([depths, *ak135.parameters.values()])
-    if water_depth:  # The crust begins under a sea as deep as the deepest station.
-        sea = {"vp": 1500.0, "vs": 0.0, "rho": 1020.0}
-        top = [[z, *(sea.get(name, 1e4) for name in ak135.parameters)] for z in (0, water_depth)]
-        rows[:, 0] += water_depth
-        rows = np.vstack([top, rows])
-    needed = np.searchsorted(rows[:, 0], depth) + 1
-    writer.add_table(STARTING_MODEL, ["depth", *ak135.parameters], rows[:needed])
-    writer.set(
-        "model.file", STARTING_MODEL, "The starting model is ak135. A local model would be better."
-    )
-
-
-def _single_path(paths: Sequence[Path], key: str, writer: ConfigWriter) -> str:
-    """Return one file or folder that holds all the paths, which is what a survey's key takes.
-
-    Files from several folders are copied into a new one, named after the key.
-    """
-    if len(paths) == 1:
-        return config_path(paths[0], writer.folder)
-    if len({path.parent for path in paths}) == 1:
-        return config_path(paths[0].parent, writer.folder)
-    for number, path in enumerate(paths, 1):
-        writer.files[f"{key}/{number}-{path.name}"] = path.read_bytes()
-    return key
+def _ak135_under_sea(water_depth: float, writer: ConfigWriter) -> str:
+    """Add a table of ak135 under a sea as deep as the deepest station, and return its name."""
+    ak135 = read_model_file(STANDARD_EARTHS["ak135"])
+    rows = np.transpose([ak135.coordinates["depth"] + water_depth, *ak135.parameters.values()])
+    sea = {"vp": 1500.0, "vs": 0.0, "rho": 1020.0}
+    top = [[depth, *map(sea.__getitem__, ak135.parameters)] for depth in (0, water_depth)]
+    table = np.vstack([top, rows[rows[:, 0] < 1.2 * _DEEPEST]])
+    writer.add_table(STARTING_MODEL, ["depth", *ak135.parameters], table)
+    return STARTING_MODEL
