@@ -46,7 +46,7 @@ parameters = ["vs"]
 tolerance = 0.2
 smoothing = [60e3, 20e3]
 smoothing_depth = 200e3
-stages = [{{ bands = [[0.007, 0.014], [0.012, 0.026]], iterations = 12 }}]
+stages = [{{ bands = [[0.007, 0.014], [0.012, 0.026]], iterations = 10 }}]
 """
 
 

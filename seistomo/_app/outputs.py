@@ -132,9 +132,8 @@ def write_kernels(
 def write_measured_windows(out: Path, windows: MeasurementWindows, config: Config) -> None:
     """Write windows.csv, or windows-measured.csv if the config itself names the first."""
     tables = (each.windows for each in (config.misfit, *config.inversion.stages))
-    is_input = (out / "windows.csv").resolve() in [
-        t.resolve() for t in tables if isinstance(t, Path)
-    ]
+    inputs = [each.resolve() for each in tables if isinstance(each, Path)]
+    is_input = (out / "windows.csv").resolve() in inputs
     write_windows(out / ("windows-measured.csv" if is_input else "windows.csv"), windows)
 
 

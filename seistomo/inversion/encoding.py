@@ -26,13 +26,8 @@ def check_encodable(settings: MisfitSettings, wavelets: SourceWavelets) -> None:
     if wavelets.are_estimated:
         raise InputError("`supershots` needs known wavelets. Give `wavelet`, or use `batch`.")
     is_plain = settings.kind == "waveform" and settings.normalise == "none"
-    if (
-        not is_plain
-        or settings.windows
-        or settings.bands
-        or settings.weights
-        or settings.window != TimeWindow()
-    ):
+    is_cut = settings.windows or settings.bands or settings.window != TimeWindow()
+    if not is_plain or is_cut or settings.weights:
         raise InputError(
             '`supershots` needs the "waveform" misfit, without normalisation, windows or weights. '
             "Leave those out, or use `batch`."

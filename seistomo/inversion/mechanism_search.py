@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
+import scipy
 from scipy import fft
 
 from seistomo._base.autodiff import Variable
@@ -34,7 +35,7 @@ _LARGEST_SHIFT = 0.22
 _TRIAL_DELAYS = 0.0, -0.15, 0.15
 """The common delays from which the search starts, in periods."""
 
-_ROUNDS = 8
+_ROUNDS, _FEWEST_FOR_TREND = 8, 8
 
 _DEPTH_STEP, _MOST_DEPTH_STEPS = 1 / 15, 5
 """The step of the search in depth, in wavelengths, and the most steps that it takes."""
@@ -96,7 +97,7 @@ class MechanismSearch:
         A station that fits far worse than most, as one with a wrong gain does, loses weight.
         """
         shifts, trust = np.full(len(self._weights), delay), np.ones(len(self._weights))
-        products = np.einsum("int,jnt->nij", greens, greens)
+        trend, products = shifts, np.einsum("int,jnt->nij", greens, greens)
         for remaining in range(_ROUNDS, -1, -1):
             observed, weights = self._shifted(shifts), self._weights * trust
             hessian = np.tensordot(weights, products, 1)
@@ -109,18 +110,32 @@ class MechanismSearch:
             )
             relative = misfits / np.bincount(self._groups, self._weights * self._station_energies)
             trust = 1 / np.maximum(relative / (2 * np.median(relative) + 1e-12), 1)[self._groups]
-            shifts = self._best_shifts(synthetic, delay)
-            delay = float(np.median(shifts))
+            shifts = self._best_shifts(synthetic, trend)
+            delay, trend = self._trend(shifts)
         return float(1 - np.minimum(misfits, 2 * energies).sum() / energies.sum()), moment, delay
 
-    def _best_shifts(self, synthetic: np.ndarray, delay: float) -> np.ndarray:
-        """Return the lag of each trace's group behind its synthetics, near a common delay."""
-        lags = delay + _LARGEST_SHIFT * self._period * np.linspace(-1, 1, 45)
+    def _trend(self, shifts: np.ndarray) -> tuple[float, np.ndarray]:
+        """Return the delay of the origin time, and the shift that is expected of each trace.
+
+        A wrong velocity makes the shifts grow with distance. Where the distances differ enough to
+        show that, only the shift at zero distance is put down to the origin time.
+        """
+        distances, slope = self.shot_misfit.observed.offsets, 0.0
+        near, far = np.quantile(distances, [0.15, 0.85])
+        if far > 2 * near and len(set(distances)) >= _FEWEST_FOR_TREND:
+            slope = scipy.stats.theilslopes(shifts, distances).slope
+        delay = float(np.median(shifts - slope * distances))
+        return delay, delay + slope * distances
+
+    def _best_shifts(self, synthetic: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """Return the lag of each trace's group behind its synthetics, near an expected one."""
+        lags = _LARGEST_SHIFT * self._period * np.linspace(-1, 1, 45)
         cross = self._spectra * fft.rfft(synthetic, self._padded).conj()
+        cross *= np.exp(1j * np.outer(expected, self._omega))
         correlations = (cross @ np.exp(1j * np.outer(self._omega, lags))).real
         by_group = np.zeros((self._groups.max() + 1, len(lags)))
         np.add.at(by_group, self._groups, self._weights[:, None] * correlations)
-        return lags[by_group.argmax(axis=1)][self._groups]
+        return expected + lags[by_group.argmax(axis=1)][self._groups]
 
     def _shifted(self, shifts: np.ndarray) -> np.ndarray:
         """Return the recordings, each moved earlier by its shift."""

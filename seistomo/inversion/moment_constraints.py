@@ -38,9 +38,8 @@ def nearest_allowed(constraint: str, moment: np.ndarray, hessian: np.ndarray) ->
         return size * basis @ np.linalg.solve(basis.T @ hessian @ basis, basis.T @ hessian @ target)
 
     def scaled(angles: np.ndarray) -> np.ndarray:
-        unit = np.array(double_couple(angles[0], angles[1], angles[2], 0.0)) / moment_of_magnitude(
-            0
-        )
+        strike, dip, rake = angles
+        unit = np.array(double_couple(strike, dip, rake, 0.0)) / moment_of_magnitude(0.0)
         return unit * (unit @ hessian @ target) / (unit @ hessian @ unit)
 
     def residual(angles: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ from seistomo.model.model import Model, extents, lowest_velocity, physics_of
 from seistomo.solver.terms import unit_mechanisms
 from seistomo.survey.gather import Gather
 from seistomo.survey.geometry import Channel
-from seistomo.survey.moment_tensors import moment_of_magnitude, scalar_moment
+from seistomo.survey.moment_tensors import Mechanism, moment_of_magnitude, scalar_moment
 from seistomo.survey.shot import Shot
 from seistomo.survey.source import EPOCH, Source
 
@@ -139,9 +139,8 @@ class SourceInversion:
         period = mean_period(observed.traces) * observed.times.interval
         wavelength, trials = lowest_velocity(self.model) * period, {}
         constraint = constraint_in(free) if here.moment else None
-        for kind in ["moment"] * bool(constraint) + ["force"] * bool(
-            "force" in free and here.force
-        ):
+        is_free = {"moment": constraint, "force": "force" in free and here.force}
+        for kind in filter(is_free.get, is_free):
             for part, unit in unit_mechanisms(physics_of(self.model), source, kind).items():
                 trials[kind, part] = replace(here, force=unit.force, moment=unit.moment)
         mechanisms, bounds = len(trials), []
@@ -227,13 +226,10 @@ class SourceInversion:
 
 def with_given_magnitude(update: SourceUpdate, source: Source) -> SourceUpdate:
     """Scale a fitted tensor to the scalar moment or the magnitude that its source was given."""
-    if not (update.moment and (source.moment or source.magnitude is not None)):
+    magnitude = Mechanism.of(source.moment).magnitude if source.moment else source.magnitude
+    if not update.moment or magnitude is None:
         return update
-    size = (
-        scalar_moment(source.moment)
-        if source.moment
-        else moment_of_magnitude(source.magnitude or 0)
-    )
+    size = moment_of_magnitude(magnitude)
     scaled = np.multiply(update.moment, size / scalar_moment(update.moment))
     return replace(update, moment=scaled.tolist())
 
@@ -247,10 +243,8 @@ def _constrained(
     """
     moment = origin + steps[:6]
     following = -np.linalg.solve(hessian[6:, 6:], hessian[6:, :6])
-    reduced, direction = (
-        hessian[:6, :6] + hessian[:6, 6:] @ following,
-        moment / np.linalg.norm(moment),
-    )
+    reduced = hessian[:6, :6] + hessian[:6, 6:] @ following
+    direction = moment / np.linalg.norm(moment)
     # A misfit that ignores amplitudes would otherwise let the tensor shrink to nothing.
     lacking = max(0.02 * np.trace(reduced) - direction @ reduced @ direction, 0)
     change = nearest_allowed(constraint, moment, reduced + lacking * np.outer(direction, direction))

@@ -156,9 +156,8 @@ def misfit_of(
     if not isinstance(kind, str):
         factors = np.sqrt(weights)
         return _user_misfit(kind, synthetic * factors, observed * factors, interval)
-    residual = KINDS[kind](synthetic, observed, interval, *filter(None, [windows])) * np.sqrt(
-        weights
-    )
+    further = [] if windows is None else [windows]
+    residual = KINDS[kind](synthetic, observed, interval, *further) * np.sqrt(weights)
     return MisfitTerms(residual.abs_squared().sum() / 2, residual)
 
 

@@ -315,10 +315,8 @@ class ShotMisfit:
         if self.windows:
             rows, windows = self._rows, [window for _, window in self.windows]
             edges = np.array([(each.start, each.end) for each in windows])
-            tapers, bands = (
-                window_tapers(times, edges, self.taper_length),
-                [w.band for w in windows],
-            )
+            tapers = window_tapers(times, edges, self.taper_length)
+            bands = [each.band for each in windows]
             filters = by_rows(
                 [
                     ([n for n, each in enumerate(bands) if each == band], self._narrowing(band))

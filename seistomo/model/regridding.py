@@ -1,5 +1,6 @@
 """Resampling of a model onto other coordinates, and the making of those coordinates."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import reduce
 from math import ceil
@@ -76,10 +77,11 @@ def regular(model: Model, interval: float | tuple[float, float]) -> dict[str, np
 
 
 def merged(first: Arrays, second: Arrays) -> dict[str, np.ndarray]:
-    """Return the union of two grids' coordinates, which keeps the interfaces of the first."""
-    return {
-        axis: np.sort(np.r_[first[axis], np.setdiff1d(second[axis], first[axis])]) for axis in first
+    """Return the union of two grids' coordinates, which keeps the interfaces of both."""
+    counts = {
+        axis: Counter(first[axis].tolist()) | Counter(second[axis].tolist()) for axis in first
     }
+    return {axis: np.array(sorted(each.elements()), float) for axis, each in counts.items()}
 
 
 def within(coordinates: np.ndarray, extent: tuple[float, float]) -> np.ndarray:

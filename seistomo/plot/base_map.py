@@ -35,7 +35,7 @@ def draw_base_map(axes: Axes, model: Model) -> None:
 
 def degrees_text(value: float, hemispheres: str) -> str:
     """Write a latitude, with `hemispheres` as "NS", or a longitude, with "EW"."""
-    wrapped = round((value + 180) % 360 - 180, 2)
+    wrapped = round((float(value) + 180) % 360 - 180, 2)
     return f"{abs(wrapped):g}°{hemispheres[wrapped < 0] * (abs(wrapped) not in (0, 180))}"
 
 

@@ -28,8 +28,10 @@ def survey_figure(
     _draw_geometry(geometry, gathers, holdout, validation)
     _draw_spectrum(spectrum, gathers, band)
     _draw_profiles(profile, model)
-    numbers = np.linspace(0, len(gathers) - 1, 3).astype(int)
-    for axes, gather in zip(bottom_row, (gathers[number] for number in numbers), strict=True):
+    numbers = np.unique(np.linspace(0, len(gathers) - 1, 3).astype(int))
+    for axes in bottom_row[len(numbers) :]:
+        axes.remove()
+    for axes, gather in zip(bottom_row, (gathers[number] for number in numbers), strict=False):
         rows = component_rows(gather, gather.channels[-1].component)
         traces = band_pass(gather.times, band).apply(gather.traces[rows])
         positions, label = trace_positions(gather, rows)

@@ -8,7 +8,7 @@ import pytest
 
 from seistomo.io.catalogue import read_catalogue
 from seistomo.io.frame import Frame
-from seistomo.io.source_files import write_quakeml, write_sources
+from seistomo.io.source_files import write_catalogue, write_sources
 from seistomo.io.survey_tables import read_sources
 from seistomo.model.geography import Projection
 from seistomo.solver.backend import Backend
@@ -130,7 +130,7 @@ def test_fitted_earthquakes_read_back(tmp_path):
     projection, time = Projection((46.0, 7.0)), datetime(2024, 3, 1, tzinfo=UTC)
     moment, function = (1e15, 2e15, -3e15, 4e15, 5e15, 6e15), TimeFunction("triangle", 0.5)
     event = Source("=Q 1", (9e4, -5e4, 8e3), None, moment, time, time_function=function)
-    write_quakeml(tmp_path / "a.xml", [event], projection)
+    write_catalogue(tmp_path / "a.xml", [event], projection)
     write_sources(tmp_path / "a.csv", [event])
     [found] = read_catalogue([tmp_path / "a.xml"], projection)
     assert (found.name, found.time, found.time_function) == (event.name, time, function)
