@@ -436,7 +436,10 @@ class Problem:
         with folder.in_use() if folder else nullcontext(), self._working(folder):
             builder.boreholes()  # A faulty log is refused now, and not after the inversion.
             outcome = run_plan(builder.plan(), folder, callback)
-            self._rejected = list_rejections(builder.data(), outcome.applied_settings)
+            # A fitted source may have moved away from a station that was too near it.
+            fitted = replace(builder.data(), gathers=outcome.plan.objective.observed.gathers)
+            data = fitted if outcome.plan.fit_sources else builder.data()
+            self._rejected = list_rejections(data, outcome.applied_settings)
             picks = first_breaks_for_checking(builder)
             verdict = complete_verdict(builder, outcome, picks)
             outcome = replace(outcome, result=replace(outcome.result, verdict=verdict))
