@@ -1,6 +1,7 @@
 """Fixtures that the tests of every package share."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -76,3 +77,10 @@ def no_report(monkeypatch):
     """Skip the report, which takes longer to draw than a small inversion takes to run."""
     monkeypatch.setattr("seistomo.plot.report.write_report", lambda *_: None)
     monkeypatch.setattr("seistomo.plot.site.write_site_section", lambda *_: None)
+
+
+@pytest.fixture
+def mpi():
+    """Skip a test unless the extra `mpi` is installed. In CI it has to be."""
+    if not find_spec("mpi4py"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("the extra mpi is not installed")

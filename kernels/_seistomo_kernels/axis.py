@@ -122,9 +122,21 @@ class Axis:
         """Return the physical length of each cell, in the units of `nodes`."""
         return self.weights[location] / self.stretch[location]
 
+    def window(self, nodes: range) -> "Axis":
+        """Return some of the nodes as an axis, whose operators take all the others to be zero."""
+        part = slice(nodes.start, nodes.stop)
+        return replace(
+            self,
+            size=len(nodes),
+            operators={name: each.tocsr()[part, part] for name, each in self.operators.items()},
+            weights={location: each[part] for location, each in self.weights.items()},
+            stretch={location: each[part] for location, each in self.stretch.items()},
+            nodes=self.nodes[part],
+        )
+
     def diagonal(self, operator: str, shift: int) -> np.ndarray:
         """Return entry [i, i + shift] of an operator for each row i."""
-        padding = (max(-shift, 0), max(shift, 0))
+        padding = (min(max(-shift, 0), self.size), min(max(shift, 0), self.size))
         return np.pad(self.operators[operator].diagonal(shift), padding)
 
     def interior(self, *operators: str) -> range:

@@ -28,7 +28,7 @@ class MaterialCoefficients:
     ):
         """`medium` and `surface_slopes` give an array for each slot of their stores.
 
-        Those are [z, (y), x] and [level, (y), x].
+        Those are [z, (y), x] and [level, (y), x]. The slopes cover the whole grid, even on a part.
         """
         self.domain = domain
         self.mechanisms = mechanisms
@@ -57,10 +57,24 @@ class MaterialCoefficients:
         """Return the values of an operator's diagonal, or of a relaxation rate, for each level."""
         return self.domain.diagonal(which) + self.rates.get(which, 0)
 
+    @property
+    def held_slopes(self) -> list[np.ndarray]:
+        """The surface slopes on the domain's own columns."""
+        return list(map(self.domain.held, self.surface_slopes))
+
     def at(self, slot: np.ndarray, *nodes: np.ndarray) -> np.ndarray:
-        """Return the coefficients in these slots at the nodes with indices z, (y), x."""
-        vector, lane = self._layout.locate(*nodes)
-        return self.packed[vector, slot, lane]
+        """Return the coefficients in these slots at the nodes with indices z, (y), x.
+
+        The indices are those of the whole grid, so all the ranks that share one have to ask.
+        """
+        if not (part := self.domain.part):
+            vector, lane = self._layout.locate(*nodes)
+            return self.packed[vector, slot, lane]
+        z, *lateral = nodes
+        levels = self.domain.level_at(z)
+        is_owned = part.owns(levels, *lateral)
+        vector, lane = self._layout.locate(z, *(n * is_owned for n in part.local(levels, *lateral)))
+        return part.ranks.combined(self.packed[vector, slot, lane] * is_owned, "sum")
 
     def with_free_slip(self) -> "MaterialCoefficients":
         """Return a copy with free slip wherever the shear modulus is zero."""

@@ -52,6 +52,8 @@ class Transfer(NamedTuple):
 @lru_cache(maxsize=16)
 def transfers(domain: Domain) -> list[Transfer]:
     """Return two transfers for each interface between levels: the upward one, and the downward."""
+    if domain.part:
+        return [_in_part(each, domain) for each in transfers(domain.whole)]
     count, found = ghost_slabs(domain.scheme.order), []
     for fine, coarse in pairwise(domain.levels):
         upward, downward = {}, {}
@@ -92,6 +94,18 @@ def banded_blocks(matrix: sparse.sparray, rows: int) -> list[tuple[int, np.ndarr
         used = np.flatnonzero(group.any(axis=0)) if group.any() else np.zeros(1, int)
         blocks.append((int(used[0]), group[:, used[0] : used[-1] + 1].T))
     return blocks
+
+
+def _in_part(transfer: Transfer, domain: Domain) -> Transfer:
+    """Return a transfer between only those nodes that a part holds."""
+    assert domain.part
+    levels = domain.slab_levels[[transfer.target.start, transfer.source.start]]
+    matrices = {}
+    for (axis, location), matrix in transfer.matrices.items():
+        number = domain.scheme.axes.index(axis) - 1
+        rows, columns = (domain.part.windows[level][number].held for level in levels)
+        matrices[axis, location] = matrix[rows.start : rows.stop, columns.start : columns.stop]
+    return transfer._replace(matrices=matrices)
 
 
 def _interpolation(coarse: Axis, fine: Axis, location: str) -> sparse.csr_array:

@@ -1,12 +1,13 @@
 """The propagator: the one interface between the solver and the back ends."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.expression import Store
+from _seistomo_kernels.parts import Box
 from _seistomo_kernels.scheme import Domain
 
 SEGMENT = 8
@@ -76,6 +77,12 @@ class Steps(NamedTuple):
         forcing, traces = np.zeros((count, 0), precision), np.zeros((count, 0))
         return cls(np.zeros(count, int), forcing, traces, 0, np.full(count, -1), snapshots)
 
+    def taken(self, first: int, count: int) -> "Steps":
+        """Return up to `count` of the steps, which share these arrays."""
+        part = slice(first, first + count)
+        arrays = self.times[part], self.forcing[part], self.traces[part]
+        return Steps(*arrays, self.tasks, self.snapshot_indices[part], self.snapshots)
+
 
 class Propagator(Protocol):
     """A wavefield that starts at rest. Only its back end knows how its arrays are laid out.
@@ -116,3 +123,18 @@ class Propagator(Protocol):
     def upload(self) -> None:
         """Copy `host_state` into `state`, if there is one."""
         return
+
+
+class PartialPropagator(Propagator, Protocol):
+    """A propagator that can take one rank's part of a grid. halos.py joins it to the others."""
+
+    def advance_part(self, steps: Steps, receive_halo: Callable[[], None]) -> None:
+        """Take as many steps as the halo lasts, or fewer, and receive it before it is needed."""
+        receive_halo()
+        self.advance(steps)
+
+    def read_state(self, box: Box, into: np.ndarray) -> None:
+        """Copy the state within a box into a flat array on the host, in the back end's order."""
+
+    def write_state(self, box: Box, values: np.ndarray) -> None:
+        """Set the state within a box to what `read_state` gave for the same nodes."""

@@ -1,6 +1,7 @@
 """The options that select a kernel, and the grid that it runs on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -11,6 +12,7 @@ from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis
 from _seistomo_kernels.differences import CLOSURE_REACH, WEIGHTS, Top
 from _seistomo_kernels.expression import Diagonal, Field, Store
 from _seistomo_kernels.levels import Grading, Level, grid_levels
+from _seistomo_kernels.parts import OneRank, Part, Ranks
 
 _MEMORY_STORES: tuple[Store, ...] = ("memory_sum", "old_memory_sum", "slowest_memory")
 
@@ -226,6 +228,20 @@ class Domain:
     """The index of the last slab in water, if the scheme has a sea floor."""
     chunk: sphere.Sphere | None = None
     """Where the grid lies, if the scheme is spherical."""
+    part: Part | None = None
+    """The columns that one rank holds, if the domain is only those. `shape` is then its own."""
+
+    @property
+    def whole(self) -> "Domain":
+        """The domain that all the ranks share."""
+        if not self.part:
+            return self
+        return replace(self, shape=(self.shape[0], *self.part.whole_shape), part=None)
+
+    @property
+    def ranks(self) -> Ranks:
+        """The processes that share it."""
+        return self.part.ranks if self.part else OneRank()
 
     @property
     def floor_slabs(self) -> slice:
@@ -236,6 +252,8 @@ class Domain:
     @property
     def levels(self) -> tuple[Level, ...]:
         """The grid's levels, from the top down."""
+        if self.part:
+            return _held_levels(self)
         scheme, layer = self.scheme, self.layer or LAYER_CELLS[len(self.shape)]
         layout = scheme.order, self.shape, self.top, layer, self.grading
         return grid_levels(*layout, scheme.has_centred_operators, self.floor)
@@ -260,6 +278,20 @@ class Domain:
         """The number of the level to which each stored slab belongs, ghosts included."""
         borders = [(a.slabs.stop + b.slabs.start) // 2 for a, b in pairwise(self.levels)]
         return np.searchsorted(borders, np.arange(self.stored_shape[0]), "right")
+
+    def level_at(self, index: np.ndarray) -> np.ndarray:
+        """Return the number of the level that holds each depth index."""
+        return self.slab_levels[self.slabs[index]]
+
+    def held(self, values: np.ndarray) -> np.ndarray:
+        """Return the part that this domain holds of an array [level, (y), x] on the whole one."""
+        if not self.part:
+            return values
+        found = np.zeros((len(values), *self.shape[1:]), values.dtype)
+        for target, source, windows in zip(found, values, self.part.windows, strict=True):
+            own = source[tuple(slice(each.held.start, each.held.stop) for each in windows)]
+            target[tuple(map(slice, own.shape))] = own
+        return found
 
     def stored(self, values: np.ndarray) -> np.ndarray:
         """Return values by depth index as they are stored. A ghost repeats the nearest slab."""
@@ -287,3 +319,15 @@ class Domain:
             elif self.chunk and which.operator in sphere.OPERATORS:
                 row[: axis.size] = self.chunk.diagonal(which, axis)
         return self.stored(values.T).T if which.axis == "z" else values
+
+
+@lru_cache(maxsize=16)
+def _held_levels(domain: Domain) -> tuple[Level, ...]:
+    """Return the levels of a part, whose lateral axes have only the nodes that it holds."""
+    assert domain.part
+    levels = []
+    for level, windows in zip(domain.whole.levels, domain.part.windows, strict=True):
+        named = zip(domain.scheme.axes[1:], windows, strict=True)
+        lateral = {name: level.axes[name].window(each.held) for name, each in named}
+        levels.append(replace(level, axes=level.axes | lateral))
+    return tuple(levels)

@@ -9,6 +9,7 @@ from _seistomo_kernels.axis import Zone, build_axis
 from _seistomo_kernels.expression import Diagonal, Expression, Field, Stencil, leaves
 from _seistomo_kernels.levels import Level
 from _seistomo_kernels.memory_variables import RATES
+from _seistomo_kernels.parts import Window
 from _seistomo_kernels.scheme import Domain, Scheme
 from _seistomo_kernels.stencils import Stencils
 from _seistomo_kernels.tangent import linearised
@@ -71,6 +72,11 @@ def interior(domain: Domain, level: Level) -> dict[str, range]:
 
     The slabs around a sea floor are the exception, and take the variants of a surface.
     """
+    if domain.part:
+        number, whole = int(domain.slab_levels[level.slabs.start]), domain.whole
+        depths, *lateral = interior(whole, whole.levels[number]).values()
+        held = map(Window.local, domain.part.windows[number], lateral)
+        return dict(zip(domain.scheme.axes, [depths, *held], strict=True))
     scheme, found = domain.scheme, {}
     diagonals = set(variants(scheme).diagonals).difference(RATES)
     for name, axis in level.axes.items():

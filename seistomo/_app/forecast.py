@@ -8,8 +8,8 @@ import numpy as np
 
 from seistomo._app.build.builder import Builder
 from seistomo._app.build.large_survey import samples_in
-from seistomo._base.formatting import length_text
-from seistomo._base.machine import machine_cores
+from seistomo._base.formatting import length_text, size_text
+from seistomo._base.machine import machine_cores, machine_memory
 from seistomo._base.signals import Band
 from seistomo.inversion.moment_constraints import FIXED_MAGNITUDE
 from seistomo.inversion.plan import added_iterations, expected_iterations
@@ -18,6 +18,7 @@ from seistomo.model.model import Model, anisotropy, attenuates, extents, lowest_
 from seistomo.solver.backend import Backend, Storage
 from seistomo.solver.curvilinear import is_curvilinear
 from seistomo.solver.grid import Grid, Spacing
+from seistomo.solver.grid_part import largest_fraction
 from seistomo.solver.memory_budget import trace_bytes
 from seistomo.solver.numerics import (
     INVERSION_TOLERANCE,
@@ -61,6 +62,9 @@ _BYTES_PER_SAMPLE, _BYTES_PER_RECORDING = 24, 2500
 _MOST_CELLS_TRIED = 3e7
 """On a larger grid, setting up the medium takes too long for a check."""
 
+_USABLE_FRACTION = 0.8
+"""The part of a node's memory that a source can have."""
+
 _STATE_SIZE_IN_MODELS = 30
 """The disk space of an inversion's stored states, as a multiple of one model's."""
 
@@ -81,6 +85,10 @@ class Cost:
     """The bytes that are written to the output folder."""
     grid: str
     """The sizes of the cells, as the log gives them."""
+    rank_memory: int = 0
+    """The peak bytes of each rank, if there are several."""
+    least_memory: int = 0
+    """The bytes that one source needs with the fewest snapshots, in one process."""
 
 
 def forecast(builder: Builder) -> list[Cost]:
@@ -177,9 +185,10 @@ def _check_resources(
     """Refuse a time step or a limit on memory that the run itself would refuse."""
     resources = builder.simulator.workers.resources
     limit = resources.memory if is_gradient and resources.backend != "gpu" else None
-    if not (numerics.time_step or limit) or prod(grid.shape) > _MOST_CELLS_TRIED:
+    is_too_large = prod(grid.shape) > _MOST_CELLS_TRIED or numerics.ranks > 1
+    if not (numerics.time_step or limit) or is_too_large:
         return
-    medium = numerics.discretise(builder.model(), grid, shots, band).medium
+    medium = numerics.whole_medium(builder.model(), grid, shots, band)
     if limit:
         backend = Backend("cpu", 1, Storage(limit, "memory", None, 1, limit))
         largest = max(shots, key=lambda shot: len(shot.channels) * shot.times.end)
@@ -228,6 +237,16 @@ def _cost(
     memory = worker + _data_bytes(builder)
     if resources.memory:  # It then recomputes snapshots, as far as that helps.
         memory = min(memory, max(resources.memory, least + _data_bytes(builder)))
+    of_rank = 0.0
+    if (ranks := numerics.ranks) > 1:
+        model_arrays = 8 * prod(builder.gridded_model().shape) * len(model.parameters)
+        fixed = _INTERPRETER_BYTES + traces + model_arrays * (1 if runs == 1 else 3)
+        most, fewest = (
+            fixed + (each - _INTERPRETER_BYTES - traces) * largest_fraction(grid, ranks)
+            for each in (worker, least)
+        )
+        of_rank = min(most, max((resources.memory or most * ranks) / ranks, fewest))
+        memory = ranks * of_rank + _INTERPRETER_BYTES + _data_bytes(builder)
     return Cost(
         name,
         grid.spacing,
@@ -237,6 +256,22 @@ def _cost(
         ceil(memory),
         disk,
         str(grid) if grid.grading else length_text(grid.spacing),
+        ceil(of_rank),
+        ceil(least),
+    )
+
+
+def advice_on_ranks(builder: Builder, costs: Sequence[Cost]) -> str:
+    """Return a sentence that suggests run.ranks if one source needs more than a node has, or ""."""
+    slurm = builder.simulator.workers.resources.slurm
+    node = slurm.memory if slurm and slurm.memory else machine_memory()
+    needed, usable = max(each.least_memory for each in costs), _USABLE_FRACTION * node
+    if needed <= usable * builder.numerics.ranks:
+        return ""
+    return (
+        f"One source needs at least {size_text(needed)}, and a node has {size_text(node)}. To "
+        f"divide it among several nodes under SLURM, set run.ranks to "
+        f"{ceil(1.5 * needed / usable)} or more, and run.threads to the cores of a node."
     )
 
 

@@ -25,7 +25,7 @@ from seistomo.misfit.settings import MisfitSettings
 from seistomo.model.files import Arrays
 from seistomo.model.model import Model, physics_of
 from seistomo.model.regridding import averaged, regular
-from seistomo.solver.medium import Discretisation
+from seistomo.solver.divided import AnyDiscretisation
 from seistomo.solver.numerics import INVERSION_TOLERANCE
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.solver import Solver, assemble_solver, check_model
@@ -188,7 +188,7 @@ class _Migration:
         return physics_of(self.model).velocities
 
     @cached_property
-    def _discretisation(self) -> Discretisation:
+    def _discretisation(self) -> AnyDiscretisation:
         return self.misfit.discretise(self.model)
 
     def _migrated(self, reflections: Sequence[Reflections]) -> tuple[np.ndarray, float]:

@@ -22,8 +22,8 @@ from seistomo.misfit.window_picking import pick_windows
 from seistomo.misfit.window_weights import balanced, with_limited_norms, without_outliers
 from seistomo.model.model import Model, physics_of
 from seistomo.solver.adjoint_sources import MisfitValue
+from seistomo.solver.divided import AnyDiscretisation
 from seistomo.solver.grid import Grid, Spacing
-from seistomo.solver.medium import Discretisation
 from seistomo.solver.numerics import Numerics, cell_updates
 from seistomo.solver.operators import Linearisation
 from seistomo.solver.simulation import GradientParameters
@@ -94,7 +94,7 @@ class DataMisfit:
         """What is simulated for the fitted sources."""
         return [each.shot for each in self.fitted]
 
-    def discretise(self, model: Model) -> Discretisation:
+    def discretise(self, model: Model) -> AnyDiscretisation:
         return self.numerics.discretise(model, self.grid, self.shots, self.settings.band)
 
     def values(self, model: Model, held_out: bool = False) -> Evaluation:

@@ -54,12 +54,14 @@ _SHUTDOWN_TIMEOUT = 20
 
 
 @contextmanager
-def slurm_workers(slurm: Slurm, per_job: int, folder: Path, logs: Path) -> Iterator[Dispatcher]:
+def slurm_workers(
+    slurm: Slurm, per_job: int, folder: Path, logs: Path, rank_nodes: int = 0
+) -> Iterator[Dispatcher]:
     """Start `per_job` workers in each SLURM job, and cancel the jobs on leaving.
 
     The dask scheduler runs in this process, and accepts only connections that hold this run's TLS
     credentials. These are kept in `folder`, which all nodes must see. The jobs' output goes to the
-    folder `logs`.
+    folder `logs`. If the workers start MPI ranks, each job has `rank_nodes` nodes for those.
     """
     if slurm.interface and slurm.interface not in (known := psutil.net_if_addrs()):
         raise InputError(
@@ -77,7 +79,7 @@ def slurm_workers(slurm: Slurm, per_job: int, folder: Path, logs: Path) -> Itera
             security=credentials.security,
             scheduler_options=NO_DASHBOARD | host,
             silence_logs=logging.CRITICAL,
-            **job_options(slurm, per_job, credentials.worker_config),
+            **job_options(slurm, per_job, credentials.worker_config, rank_nodes),
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -91,7 +93,9 @@ def slurm_workers(slurm: Slurm, per_job: int, folder: Path, logs: Path) -> Itera
             yield Dispatcher(client, folder, launcher.maintain)
 
 
-def job_options(slurm: Slurm, per_job: int, worker_config: Path) -> dict[str, Any]:
+def job_options(
+    slurm: Slurm, per_job: int, worker_config: Path, rank_nodes: int = 0
+) -> dict[str, Any]:
     """Return the arguments of dask-jobqueue's SLURMCluster that describe one job.
 
     dask-jobqueue writes them into the job script unquoted, so paths are quoted here and `Slurm`
@@ -102,9 +106,11 @@ def job_options(slurm: Slurm, per_job: int, worker_config: Path) -> dict[str, An
         # Workers retire gracefully shortly before SLURM would kill them.
         lifetime = slurm.walltime - min(slurm.walltime // 4, 120)
         arguments += ["--lifetime", f"{lifetime}s", "--lifetime-stagger", "0s"]
-    directives = ["--nodes=1", "--no-requeue", *slurm.directives]
+    directives = [f"--nodes={rank_nodes or 1}", "--no-requeue", *slurm.directives]
+    if rank_nodes > 1:
+        directives += [f"--ntasks={rank_nodes}", "--ntasks-per-node=1"]
     if slurm.gpus:
-        arguments += ["--preload", worker.__name__]
+        arguments += [] if rank_nodes else ["--preload", worker.__name__]
         directives.append(f"--gres=gpu:{slurm.gpus}")
     return {
         "cores": per_job,

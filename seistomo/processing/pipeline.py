@@ -16,6 +16,7 @@ from seistomo.io.formats.sac import NANOMETRE
 from seistomo.io.inventory import Inventory
 from seistomo.io.recording import Recording
 from seistomo.processing.ambient_noise import greens_function
+from seistomo.processing.causal_filter import CausalFilter
 from seistomo.processing.gathering import Selection, exclusion_keys, sort_into_gathers
 from seistomo.processing.instruments import remove_responses
 from seistomo.processing.known_geometry import AssignedRecording
@@ -127,10 +128,13 @@ class Preparation:
     turn: float = 0.0
     """The degrees clockwise from east to a 2-D model's x."""
     stack: bool = False
+    causal_filter: CausalFilter | None = None
+    """An earlier filter of the recordings, whose delay is to be undone."""
 
     def apply(self, matched: Sequence[AssignedRecording]) -> Matched:
         """Return the recordings that are still usable, and the rejections of the others."""
         usable, rejected = self._selected(matched)
+        usable = list(map(self.causal_filter.undone, usable)) if self.causal_filter else usable
         if self.inventory and self.response:
             counts = [replace(each, recording=uncalibrated(each.recording)) for each in usable]
             usable, faulty = remove_responses(counts, self.inventory, *self.response, self.duration)

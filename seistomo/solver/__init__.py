@@ -1,6 +1,6 @@
 """Forward, adjoint and Born (tangent) simulation of whole surveys.
 
-`Solver` is the interface. The modules behind it are private, and fall into five groups.
+`Solver` is the interface. The modules behind it are private, and fall into six groups.
 
 From a model to the kernels' coefficients::
 
@@ -33,6 +33,11 @@ Many shots::
     resources, workers          the division of the machine, and the workers' lifetime
     shot_groups, gpu_check      several shots at once on a GPU, and its comparison with the CPU
     summation, result_cache     the reproducible sum, and the results that survive a crash
+
+One shot on several MPI ranks::
+
+    grid_part                   the columns that one rank holds
+    divided, rank_placement     the jobs that ranks run, and the nodes and cores that they get
 
 The interfaces to other code::
 

@@ -7,6 +7,7 @@ at the same times. Shortest paths between blocks of cells bound both traveltimes
 
 from collections.abc import Collection, Iterable
 from itertools import chain, product
+from math import prod
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,10 +16,14 @@ from scipy.sparse import csgraph
 
 from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.propagator import BLOCK, ActiveRegion, Points
+from _seistomo_kernels.scheme import Domain
 from seistomo.solver.time_dispersion import TimeDispersionTransform
 
 _PATH_EXCESS = {2: 1.083, 3: 1.129}
 """The largest ratio of a path through neighbouring blocks to a straight line, in 2-D and 3-D."""
+
+_MOST_SHARED = 2**28
+"""Ranks skip nothing in a grid of more cells than this, as each would need all its blocks."""
 
 _Graph = tuple[sparse.csr_array, tuple[int, ...]]
 _graphs: WeakKeyDictionary[MaterialCoefficients, _Graph] = WeakKeyDictionary()
@@ -36,7 +41,8 @@ def active_region(
     A grid with several levels has none, because ghost slabs are filled across its whole width.
     In an anisotropic medium, waves may be `oblique_excess` times faster than the moduli suggest.
     """
-    if len(coefficients.domain.levels) > 1:
+    whole = coefficients.domain.whole
+    if len(whole.levels) > 1 or (coefficients.domain.part and prod(whole.shape) > _MOST_SHARED):
         return None
     if coefficients not in _graphs:
         _graphs[coefficients] = _traveltime_graph(coefficients)
@@ -59,7 +65,7 @@ def _traveltime_graph(coefficients: MaterialCoefficients) -> _Graph:
     scheme = coefficients.domain.scheme
 
     def largest(arrays: Iterable[np.ndarray], default: float) -> np.ndarray:
-        maxima = [_block_maxima(abs(each)) for each in arrays]
+        maxima = [_whole_block_maxima(abs(each), coefficients.domain) for each in arrays]
         return np.max(maxima, axis=0) if maxima else np.array(default)
 
     def named(names: Collection[str]) -> Iterable[np.ndarray]:
@@ -77,7 +83,7 @@ def _traveltime_graph(coefficients: MaterialCoefficients) -> _Graph:
     moduli = chain(named(scheme.equation.moduli), invariants)
     squared = largest(named(scheme.equation.fields), 1) * largest(moduli, 1)
     # A curvilinear grid is sheared, and a shear of 2 s stretches a length by up to s + hypot(1, s).
-    half_shear = largest(coefficients.surface_slopes, 0) * np.sqrt(len(scheme.axes) - 1) / 2
+    half_shear = largest(coefficients.held_slopes, 0) * np.sqrt(len(scheme.axes) - 1) / 2
     velocity = np.sqrt(squared, dtype=float) * (half_shear + np.hypot(1, half_shear))
     if scheme.graded:  # A wave crosses thin slabs in fewer steps.
         stretch = _block_maxima(coefficients.domain.axes["z"].stretch["node"]).clip(1)
@@ -96,6 +102,19 @@ def _traveltime_graph(coefficients: MaterialCoefficients) -> _Graph:
         edges.append((BLOCK * np.linalg.norm(offset) / fastest, here, there))
     times, *ends = map(np.concatenate, zip(*edges, strict=True))
     return sparse.csr_array((times, ends), shape=(velocity.size, velocity.size)), velocity.shape
+
+
+def _whole_block_maxima(values: np.ndarray, domain: Domain) -> np.ndarray:
+    """Return the maxima of the whole grid's blocks, from the positive values that each rank has."""
+    if not domain.part:
+        return _block_maxima(values)
+    starts = [0, *(each.held.start for each in domain.part.windows[0])]
+    own = _block_maxima(np.pad(values, [(start % BLOCK, 0) for start in starts]))
+    whole = np.zeros(
+        (len(own), *(-(-size // BLOCK) for size in domain.part.whole_shape)), own.dtype
+    )
+    whole[*(slice(start // BLOCK, None) for start in starts)][*map(slice, own.shape)] = own
+    return domain.ranks.combined(whole, "max")
 
 
 def _block_maxima(values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,8 @@ from _seistomo_kernels.cpu.stability import stability_factor
 from _seistomo_kernels.propagator import ROW_MULTIPLE, SEGMENT
 from seistomo.solver.chunk import to_chunk
 from seistomo.solver.grid import Grid
-from seistomo.solver.medium import Medium, Sensitivity
+from seistomo.solver.grid_part import GridPart
+from seistomo.solver.medium import Discretisation, Medium, Sensitivity
 from seistomo.solver.time_dispersion import TimeDispersionTransform
 from seistomo.survey.shot import Shot
 
@@ -60,8 +61,8 @@ def aperture_columns(medium: Medium, shot: Shot) -> _Columns | None:
 
 def within_aperture(medium: Medium, shot: Shot) -> tuple[Medium, _Columns | None]:
     """Return the medium on which to simulate a shot, and its columns if it is only a part."""
-    if (columns := aperture_columns(medium, shot)) is None:
-        return medium, None
+    if medium.grid.ranks.size > 1 or (columns := aperture_columns(medium, shot)) is None:
+        return medium, None  # Ranks have built their parts of the aperture already.
     whole, grid = medium.coefficients, _part_of(medium.grid, columns)
 
     def cut(values: np.ndarray) -> np.ndarray:
@@ -73,6 +74,15 @@ def within_aperture(medium: Medium, shot: Shot) -> tuple[Medium, _Columns | None
     if not _is_stable(part):
         return medium, None
     return replace(medium, grid=grid, coefficients=part), columns
+
+
+def divided_aperture(whole: Discretisation, shot: Shot) -> Discretisation:
+    """Return this rank's part of a shot's aperture, given its part of the whole grid."""
+    grid = whole.medium.grid
+    if (columns := aperture_columns(whole.medium, shot)) is None:
+        return whole
+    part = whole.on_grid(GridPart.of(_part_of(grid, columns), grid.ranks))
+    return part if _is_stable(part.medium.coefficients) else whole
 
 
 def on_whole_grid(sensitivity: Sensitivity, columns: _Columns, grid: Grid) -> Sensitivity:

@@ -40,8 +40,8 @@ class CellAverager:
     """The level of the grid in which the slabs lie."""
     cells: Mapping[str, slice]
     """The cells that it covers along each axis."""
-    depths: slice
-    """The model's depth samples on which those cells depend."""
+    samples: tuple[slice, ...]
+    """The model's samples on which those cells depend, along x, (y) and depth."""
     points: Mapping[str, np.ndarray]
     """The coordinates of the quadrature points along each axis, in metres."""
     to_points: Linear
@@ -103,7 +103,8 @@ def _averagers_in_level(
     model: Model, grid: Grid, level: int, core: slice, constant_axes: str
 ) -> Iterator[CellAverager]:
     """Yield the averagers of the slabs that one level has in the core."""
-    cells = dict(zip(grid.axes, grid.core, strict=True))
+    cells = dict(zip(grid.axes, grid.held_core(level), strict=True))
+    columns = dict.fromkeys(grid.axes[1:], slice(None))
     refinements, points, has_water = {}, {}, bool(water(model).any())
     samples_at = grid.chunk.coordinates(model) if grid.chunk else model.coordinates
     for axis, coordinates in zip(grid.axes, [*samples_at.values()][::-1], strict=True):
@@ -112,25 +113,43 @@ def _averagers_in_level(
         if axis in constant_axes:
             refinements[axis], cells[axis] = refinements[axis][:1], slice(0, 1)
         points[axis] = refinements[axis] @ coordinates
+        if axis != "z" and axis not in constant_axes and grid.ranks.size > 1:
+            needed = _points_for(grid, axis, level, cells[axis], points[axis])
+            points[axis], columns[axis] = (
+                points[axis][needed],
+                _samples_for(refinements[axis][needed]),
+            )
+            refinements[axis] = refinements[axis][needed, columns[axis]]
 
     margin = INTERFACE_CELLS * has_water
     lateral = [along(number, refinements[axis]) for number, axis in enumerate(grid.axes) if number]
     if grid.chunk:  # Its lines cross those of the model.
         lateral = [from_model(model.coordinates, points)]
+        columns = dict.fromkeys(columns, slice(None))
     at_once = _POINTS_AT_ONCE // (4 if "tilt" in model.parameters else 1)
     slabs = max(4, grid.core_shape[0] * at_once // prod(map(len, points.values())))
     for first in range(core.start, core.stop, slabs):
         part = slice(first, min(first + slabs, core.stop))
-        top, bottom = max(first - margin, 0), part.stop + margin
-        span = grid.edges("z", "")[top], grid.edges("z", "z")[bottom]
-        above, below = np.searchsorted(points["z"], span)
-        needed = slice(max(above - 1, 0), below + 1)
-        samples = refinements["z"][needed].indices
-        depths = slice(samples.min(), samples.max() + 1)
+        with_margin = slice(max(first - margin, 0), part.stop + margin)
+        needed = _points_for(grid, "z", 0, with_margin, points["z"])
+        depths = _samples_for(refinements["z"][needed])
         vertical = along(0, refinements["z"][needed, depths])
         to_points = reduce(rshift, [Linear(np.transpose, np.transpose), *lateral, vertical])
         own_points = points | {"z": points["z"][needed]}
-        yield CellAverager(grid, level, cells | {"z": part}, depths, own_points, to_points)
+        samples = *reversed(columns.values()), depths
+        yield CellAverager(grid, level, cells | {"z": part}, samples, own_points, to_points)
+
+
+def _points_for(grid: Grid, axis: str, level: int, cells: slice, points: np.ndarray) -> slice:
+    """Return the quadrature points along an axis that some cells need, in any staggering."""
+    span = grid.edges(axis, "", level)[cells.start], grid.edges(axis, axis, level)[cells.stop]
+    before, after = np.searchsorted(points, span)
+    return slice(max(before - 1, 0), after + 1)
+
+
+def _samples_for(refinement: sparse.csr_array) -> slice:
+    """Return the model's samples that some rows of a refinement use."""
+    return slice(refinement.indices.min(), refinement.indices.max() + 1)
 
 
 def _parts(grid: Grid, axis: str, lengths: np.ndarray) -> np.ndarray:

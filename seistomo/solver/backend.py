@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from seistomo.parallel.rank_group import RankSettings
+
 
 @dataclass(frozen=True)
 class Storage:
@@ -37,3 +39,5 @@ class Backend:
     storage: Storage = field(default_factory=Storage)
     skip_inactive: bool = True
     """Whether float32 runs skip the cells outside the active region. See active_region.py."""
+    ranks: RankSettings | None = None
+    """Any MPI ranks that simulate for the worker. The threads and the storage are each one's."""

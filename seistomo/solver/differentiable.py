@@ -10,8 +10,8 @@ import numpy as np
 
 from seistomo._base.errors import InputError
 from seistomo.model.model import Model, lowest_velocity
+from seistomo.solver.divided import AnyDiscretisation
 from seistomo.solver.grid import Spacing
-from seistomo.solver.medium import Discretisation
 from seistomo.solver.numerics import INVERSION_TOLERANCE
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.solver import (
@@ -75,7 +75,7 @@ class DifferentiableSimulation:
             gradients[WAVELET] = _unbroadcast(by_source, inputs[WAVELET].shape)
         return gradients
 
-    def _prepare(self, inputs: Mapping[str, np.ndarray]) -> tuple[Discretisation, list[Shot]]:
+    def _prepare(self, inputs: Mapping[str, np.ndarray]) -> tuple[AnyDiscretisation, list[Shot]]:
         """Return the discretised model and the shots that the inputs describe."""
         model = self._model.replace(**{n: v for n, v in inputs.items() if n != WAVELET})
         check_model(model, self._solver.survey)

@@ -113,7 +113,7 @@ def with_true_thickness(
     in_water = (rows <= floor.index).reshape(-1, *[1] * len(crop))
 
     def ratio(staggering: str) -> np.ndarray:
-        depths = floor.depths_on(grid.core_coordinates(staggering)).T[crop]
+        depths = floor.depths_on(grid.held_coordinates(staggering)).T[crop]
         return np.where(in_water, floor.thickness_ratio(depths), 1.0)
 
     has_pressure, at_nodes = averager.below_surface, ratio("")

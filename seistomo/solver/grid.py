@@ -14,6 +14,7 @@ from scipy.interpolate import CubicSpline
 from _seistomo_kernels.axis import LAYER_CELLS, SURFACE_CELLS, Axis, smallest_axis
 from _seistomo_kernels.differences import Top
 from _seistomo_kernels.levels import Grading, Level, grid_levels
+from _seistomo_kernels.parts import OneRank, Ranks
 from _seistomo_kernels.propagator import ROW_MULTIPLE
 from _seistomo_kernels.scheme import Domain, Scheme
 from seistomo._base.linear import along
@@ -221,6 +222,34 @@ class Grid:
         """The number of cells of the core along each axis."""
         return tuple(part.stop - part.start for part in self.core)
 
+    @property
+    def ranks(self) -> Ranks:
+        """The processes that share the grid. With more than one, each has a `GridPart`."""
+        return OneRank()
+
+    def held_core(self, level: int = 0) -> tuple[slice, ...]:
+        """Return the cells of the core that this process holds in a level."""
+        return self.core
+
+    @property
+    def held_core_shape(self) -> tuple[int, ...]:
+        """The number of those cells along each axis, which is the same in every level."""
+        return tuple(part.stop - part.start for part in self.held_core())
+
+    def held_coordinates(self, staggering: str, level: int = 0) -> dict[str, np.ndarray]:
+        """Return the `core_coordinates` of those cells."""
+        whole = self.core_coordinates(staggering, level).items()
+        cells = zip(self.held_core(level)[::-1], self.core[::-1], whole, strict=True)
+        return {a: v[own.start - core.start : own.stop - core.start] for own, core, (a, v) in cells}
+
+    def on_core(self, values: np.ndarray) -> np.ndarray:
+        """Return a back end's array on the held core, with zeros at other ranks' nodes."""
+        return values[self.core]
+
+    def owns(self, nodes: np.ndarray) -> np.ndarray:
+        """Return whether this process owns each of some nodes, given as [axis, node]."""
+        return np.ones(nodes.shape[1], bool)
+
     def core_levels(self) -> Iterator[tuple[int, slice]]:
         """Yield the number of each level, with the slabs of the core that it holds."""
         top, bottom = self.core[0].start, self.core[0].stop
@@ -255,10 +284,7 @@ class Grid:
         """
 
         def fold(values: np.ndarray, number: int, level: int = 0) -> np.ndarray:
-            part, lengths = self.core[number], self.lengths(self.axes[number], staggering, level)
-            cells = np.arange(len(lengths))
-            repeated = cells.clip(part.start, part.stop - 1) - part.start
-            matrix = sparse.csr_array((lengths.astype(values.dtype), (repeated, cells)))
+            matrix = self._folding(number, staggering, level).astype(values.dtype)
             return along(number, matrix).apply(values)
 
         values, parts = fold(values, 0), []
@@ -273,6 +299,13 @@ class Grid:
         mask = np.ones((self.shape[0],) + (1,) * (len(self.shape) - 1))
         mask[0] = self.top == "absorbing"
         return mask
+
+    def _folding(self, number: int, staggering: str, level: int) -> sparse.csr_array:
+        """Return the matrix [cell of the core, node] that `integrated` applies along one axis."""
+        part, lengths = self.core[number], self.lengths(self.axes[number], staggering, level)
+        cells = np.arange(len(lengths))
+        repeated = cells.clip(part.start, part.stop - 1) - part.start
+        return sparse.csr_array((lengths, (repeated, cells)))
 
 
 def _with_borders(grading: Grading, above: int, slabs: int) -> Grading:

@@ -37,7 +37,7 @@ class Hydrophones:
     def sampling_weights(self) -> Points:
         """Return the weights that give the pressure from the displacement, p = -K div u."""
         medium, scheme = self.medium, self.medium.scheme
-        in_depth = medium.coefficients.domain.axes["z"].operators
+        in_depth = medium.coefficients.domain.whole.axes["z"].operators
         factors = -self.moduli.astype(float) * medium.modulus_scale / medium.grid.spacing
         vertical = sparse.diags_array(factors) @ self._vertical
         parts = [self._term("z", *self._vertical_strain(vertical))]
@@ -108,7 +108,7 @@ class Hydrophones:
 
     def _lateral(self, axis: str = "", operator: str = "") -> sparse.csr_array:
         """Return the interpolation within a slab, [hydrophone, node], after an axis's operator."""
-        axes, factors = self.medium.coefficients.domain.axes, []
+        axes, factors = self.medium.coefficients.domain.whole.axes, []
         for name, index in zip(self.medium.grid.axes[1:], self._coordinates[1:], strict=True):
             nodes, weights, _ = segment_weights(index)
             matrix = _matrix(nodes, weights, axes[name].size)
@@ -126,7 +126,7 @@ class Hydrophones:
             c13, c33 = (medium.coefficients.at(n, *column) for n in medium.slots("c13", "c33"))
             vertical = vertical * np.divide(c33, c13, 0 * c33, where=c13 > 0)
         name = f"{'weak_' * scheme.has_weak_closure}derivative_node"
-        return vertical @ medium.coefficients.domain.axes["z"].operators[name], lateral
+        return vertical @ medium.coefficients.domain.whole.axes["z"].operators[name], lateral
 
     def _term(self, field: str, vertical: sparse.sparray, lateral: sparse.sparray) -> Points:
         """Return the weights on a field that are the product of those in depth and laterally."""

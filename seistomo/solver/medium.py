@@ -8,6 +8,7 @@ and each inverse mass is (largest modulus) (dt / spacing)^2 / mass. An adjoint r
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from math import floor, log2, sqrt
 
@@ -163,6 +164,7 @@ class Discretisation:
         self._flattening = grid.floor and Flattening(model, grid.floor)
         model = self._flattening.model if self._flattening else model
         self._model, self._grid, self._relaxation = model, grid, relaxation
+        self._core_coordinates = grid.core_coordinates("")
         self._stiffening, self._water = relaxation.unrelaxed if relaxation else 0.0, water(model)
         physics = physics_of(model)
         family = physics.anisotropic_family if anisotropy(model) else physics.kernel_family
@@ -173,7 +175,8 @@ class Discretisation:
         self._equation = scheme.equation
         cells = self._core_values(scheme)
         moduli = [cells[name] for name in scheme.equation.moduli]
-        self._modulus_scale = largest = float(max(map(np.max, moduli)))
+        self._modulus_scale = largest = float(grid.ranks.combined(max(map(np.max, moduli)), "max"))
+        least = grid.ranks.combined(min(map(np.min, moduli)), "min")
         round_off = max(1e-13, float(np.finfo(precision).eps))
         allows_laplacian = family == "scalar" and not (
             scheme.curvilinear
@@ -182,7 +185,7 @@ class Discretisation:
             or grid.chunk
             or (relaxation and physics.velocity_coefficients == "moduli")
         )
-        if allows_laplacian and min(map(np.min, moduli)) >= (1 - round_off) * largest:
+        if allows_laplacian and least >= (1 - round_off) * largest:
             scheme = replace(scheme, unit_moduli=True)
 
         # The limit is found with the unrelaxed moduli. Neither loss nor free slip can lower it.
@@ -215,6 +218,16 @@ class Discretisation:
         excess = velocity_range(model).oblique_excess
         self.medium = replace(medium, anisotropy=anisotropy(model), oblique_excess=excess)
 
+    def on_grid(self, grid: Grid) -> Discretisation:
+        """Return the discretisation on a grid of some of the same cells, with the same step."""
+        other, medium, old = copy(self), self.medium, self.medium.coefficients
+        other._grid, scheme = grid, replace(medium.scheme, free_slip=False)
+        cells = other._core_values(scheme)
+        new = other._material_coefficients(scheme, cells, medium.time_step, old.mechanisms)
+        new = new.with_free_slip() if medium.scheme.free_slip else new
+        other.medium = replace(medium, grid=grid, coefficients=new)
+        return other
+
     def tangent(self, direction: Arrays) -> Medium:
         """Return the tangent (Born) medium for a perturbation of some of the model's parameters.
 
@@ -226,6 +239,7 @@ class Discretisation:
             scheme, self._core_values(scheme, direction), medium.time_step
         )
         perturbs_moduli = any(cells[name].any() for name in scheme.equation.moduli)
+        perturbs_moduli = bool(self._grid.ranks.combined(float(perturbs_moduli), "max"))
         unit_moduli = scheme.unit_moduli and not perturbs_moduli
         tangent = replace(scheme, tangent=True, unit_moduli=unit_moduli)
         slots = {name: slot for slot, name in enumerate(scheme.slots("medium"))}
@@ -255,7 +269,7 @@ class Discretisation:
                 [inputs[name] for name in gradient],
             )
             for total, part in zip(gradient.values(), parts, strict=True):
-                total[..., averager.depths] += part
+                total[averager.samples] += part
         return self._flattening.transpose(gradient) if self._flattening else gradient
 
     def hessian_product(
@@ -272,18 +286,19 @@ class Discretisation:
             pairs = self._coefficient_derivatives(cells, names, images)
             parts = second_order_product(pairs, [inputs[name] for name in product])
             for total, part in zip(product.values(), parts, strict=True):
-                total[..., averager.depths] += part.perturbation
+                total[averager.samples] += part.perturbation
         return self._flattening.transpose(product) if self._flattening else product
 
     def illumination(self, squares: np.ndarray) -> np.ndarray:
         """Return the energy density at the model's samples, from a squared field on the core."""
         grid, coordinates = self._grid, self._model.coordinates
-        mass = _mass(Variable(self.medium.coefficients[0][grid.core])).value
-        energy, finest = (mass * squares).T, grid.core_coordinates("")
+        mass = _mass(Variable(grid.on_core(self.medium.coefficients[0]))).value
+        energy, finest = (mass * squares).T, grid.held_coordinates("")
         for level, slabs in list(grid.core_levels())[1:]:
             depths = {"depth": finest["depth"][slabs]}
-            to_finest = interpolating(grid.core_coordinates("", level) | depths, finest | depths)
+            to_finest = interpolating(grid.held_coordinates("", level) | depths, finest | depths)
             energy[..., slabs] = to_finest.apply(energy[..., slabs])
+        energy, finest = _with_zeros_beside(energy, finest, self._core_coordinates)
         if grid.chunk:
             energy = from_chunk(finest, coordinates).apply(energy.T).T
             finest = {**coordinates, "depth": finest["depth"]}
@@ -366,7 +381,7 @@ class Discretisation:
         self, averager: CellAverager, direction: Arrays | None = None
     ) -> tuple[dict[str, Variable], dict[str, Variable]]:
         """Return the parameters that an averager needs, and the coefficients made from them."""
-        model, part = self._model, np.s_[..., averager.depths]
+        model, part = self._model, averager.samples
         perturbations = {name: values[part] for name, values in (direction or {}).items()}
         parameters = inputs = {
             name: Variable(model[name][part], perturbation=perturbations.get(name))
@@ -398,6 +413,18 @@ class Discretisation:
 def round_down(value: float, per_octave: int = 32) -> float:
     """Round down to a few values, so that similar models get the same spacing and step."""
     return 2 ** (floor(per_octave * log2(value)) / per_octave)
+
+
+def _with_zeros_beside(
+    values: np.ndarray, coordinates: Arrays, whole: Arrays
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Add a cell of zeros wherever some columns end within the whole core, with its coordinate."""
+    widened, padding = {}, []
+    for axis, own in coordinates.items():
+        first = int(abs(whole[axis] - own[0]).argmin())
+        padding.append((int(first > 0), int(first + len(own) < len(whole[axis]))))
+        widened[axis] = whole[axis][first - padding[-1][0] : first + len(own) + 1]
+    return np.pad(values, padding) if np.any(padding) else values, widened
 
 
 def _mass(inverse_mass: Variable) -> Variable:

@@ -6,7 +6,7 @@ import shutil
 import sys
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, prod
 
 import numpy as np
@@ -64,7 +64,12 @@ def memory_budget(
     The run has `steps` time steps, and needs a snapshot for each of its `blocks`.
     """
     plan = _gpu_budget if backend.name == "gpu" else _cpu_budget
-    return plan(medium, images, blocks, trace_bytes(shot, steps, medium.scheme.precision), backend)
+    own = plan(medium, images, blocks, trace_bytes(shot, steps, medium.scheme.precision), backend)
+    # Ranks have to take the same steps, so all follow the schedule of the one with least room.
+    sizes = np.array([own.schedule.memory_slots, own.schedule.disk_checkpoints, -own.peak])
+    slots, on_disk, peak = medium.grid.ranks.combined(sizes, "min").tolist()
+    schedule = replace(own.schedule, memory_slots=slots, disk_checkpoints=on_disk)
+    return MemoryBudget(schedule, -peak, own.is_tight)
 
 
 def trace_bytes(shot: Shot, steps: int, precision: str) -> int:
@@ -101,7 +106,8 @@ def _gpu_budget(
         )
         raise InputError(
             f"{limit} {memory / 1e6:.0f} MB, and the gradient of one source needs "
-            f"{ceil((fixed + snapshot) / 1e6)} MB. {remedy}, or use a coarser grid."
+            f"{ceil((fixed + snapshot) / 1e6)} MB. {remedy}, use a coarser grid, or set `ranks` to "
+            "spread a source over more GPUs."
         )
     slots = min((memory - fixed) // snapshot, blocks)
     schedule = _choose_schedule(blocks, slots, checkpoint_slots, snapshot, storage)
@@ -125,12 +131,14 @@ def _cpu_budget(
     )
     least = fixed + snapshot + min(_INTERPRETER_BYTES, (fixed + snapshot) // 2)
     if storage.memory < least:
+        ranks = medium.grid.ranks.size  # They share the limit.
         raise InputError(
-            f"`memory` allows {storage.memory / 1e6:.4g} MB, and the gradient of one source "
-            f"needs {ceil(1.001 * least / 1e6)} MB. Raise it, or use a coarser grid."
+            f"`memory` allows {ranks * storage.memory / 1e6:.4g} MB, and the gradient of one "
+            f"source needs {ceil(1.001 * ranks * least / 1e6)} MB. Raise it, or use a coarser "
+            "grid. If one node has too little, set `ranks` to spread a source over several."
         )
 
-    core_fraction = prod(medium.grid.core_shape) / prod(layout.padded) / layout.lanes
+    core_fraction = prod(medium.grid.held_core_shape) / prod(layout.padded) / layout.lanes
     # The unpacked images exist twice: for this source, and as the sum over sources.
     unpacked = round(2 * core_fraction * sum(map(layout.bytes, images)))
     with_all_snapshots = fixed + blocks * snapshot + unpacked

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import atan, degrees, prod
+from math import atan, ceil, degrees, prod
 from numbers import Real
 
 import numpy as np
@@ -28,8 +28,9 @@ from seistomo.solver.attenuation import Relaxation
 from seistomo.solver.cell_sizes import CellSizes, error_budget, tolerance_for
 from seistomo.solver.coarsening import cheapest_spacing
 from seistomo.solver.curvilinear import steepest_slope
+from seistomo.solver.divided import AnyDiscretisation, DividedDiscretisation
 from seistomo.solver.grid import Grid, Spacing
-from seistomo.solver.medium import Discretisation
+from seistomo.solver.medium import Discretisation, Medium
 from seistomo.solver.sea_floor import floor_to_follow
 from seistomo.solver.spacing import Spectrum, coarsest_spacing, dispersion_error
 from seistomo.solver.uniform_q import UniformQ, without_q
@@ -72,6 +73,8 @@ class Numerics:
     accuracy: float | None = None
     coarsening: bool | None = None
     aperture: float | None = None
+    ranks: int = 1
+    """The processes among which each simulation's grid is divided."""
 
     def __post_init__(self) -> None:
         check_choice("precision", self.precision, ("float32", "float64"))
@@ -197,7 +200,7 @@ class Numerics:
             spacing = with_water_rows(model, Spacing(spacing))
         order = spacing.order or self.order_for(model)
         grid = Grid.covering(model, spacing, order, self.absorbing_cells)
-        _check_size(grid, machine_memory())
+        _check_size(grid, machine_memory(), self.ranks)
         if (slope := steepest_slope(model, grid.spacing)) > _STEEPEST_SLOPE:
             raise InputError(
                 f"The `topography` slopes at {degrees(atan(slope)):.0f} degrees, and the limit is "
@@ -208,7 +211,7 @@ class Numerics:
 
     def discretise(
         self, model: Model, grid: Grid, shots: Sequence[Shot], band: Band | None
-    ) -> Discretisation:
+    ) -> AnyDiscretisation:
         """Average a model onto a grid, with a time step and any Q fitted to the shots."""
         if grid.floor and getattr(floor_to_follow(model), "relief", None) is not grid.floor.relief:
             grid = self._for_other_floor(model, grid)
@@ -220,7 +223,18 @@ class Numerics:
         )
         self.check_steps(model, grid.spacing, shots)
         steps, aperture = (longest, self.time_step), self.aperture or np.inf
-        return Discretisation(model, grid, self.precision, *steps, mechanisms, uniform_q, aperture)
+        options = self.precision, *steps, mechanisms, uniform_q, aperture
+        if self.ranks > 1:
+            return DividedDiscretisation(model, grid, options)
+        return Discretisation(model, grid, *options)
+
+    def whole_medium(
+        self, model: Model, grid: Grid, shots: Sequence[Shot], band: Band | None
+    ) -> Medium:
+        """Return the medium of the whole grid, in this process."""
+        found = replace(self, ranks=1).discretise(model, grid, shots, band)
+        assert isinstance(found, Discretisation)
+        return found.medium
 
     def _for_other_floor(self, model: Model, grid: Grid) -> Grid:
         """Return a grid with the same cells, for a model whose sea floor may lie elsewhere."""
@@ -264,16 +278,17 @@ def _layer_cells(sizes: CellSizes, spacing: Spacing) -> int:
     return layer_cells(3, points / widest, budget * (0.5 if narrowest > _WIDE_CELLS else 4))
 
 
-def _check_size(grid: Grid, memory: int) -> None:
+def _check_size(grid: Grid, memory: int, ranks: int = 1) -> None:
     """Refuse, before anything is allocated, a grid that could not even be set up."""
     needed = 70 * len(grid.shape) * prod(grid.shape)
-    if needed > memory:
+    if needed > memory * ranks:
         raise InputError(
             f"A spacing of {length_text(grid.spacing)} makes a grid of "
             f"{' x '.join(map(str, grid.shape[::-1]))} cells, which needs about "
             f"{needed / 1e9:.3g} GB of the {memory / 1e9:.3g} GB here. Check the units of the "
             "extents, velocities and frequencies, or lower the frequencies or set a larger "
-            "`spacing`."
+            "`spacing`. If the grid is right, divide it among several nodes: set `ranks` to "
+            f"{2 * ceil(needed / memory)} or more."
         )
 
 

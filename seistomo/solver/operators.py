@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from seistomo.model.files import Arrays
 from seistomo.model.model import Model
 from seistomo.solver.adjoint_sources import AdjointSource, FixedAdjointSource
-from seistomo.solver.medium import Discretisation
+from seistomo.solver.divided import AnyDiscretisation
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.simulator import Evaluation, Simulator
 from seistomo.survey.shot import Shot
@@ -24,7 +24,7 @@ class Linearisation:
     """
 
     simulator: Simulator
-    discretisation: Discretisation
+    discretisation: AnyDiscretisation
     model: Model
     names: Sequence[str]
 

@@ -9,7 +9,8 @@ import numpy as np
 from _seistomo_kernels.cpu.propagator import CpuPropagator
 from _seistomo_kernels.cuda.propagator import CudaPropagator
 from _seistomo_kernels.cuda.self_test import check_device
-from _seistomo_kernels.propagator import ActiveRegion, Points, Propagator, Steps
+from _seistomo_kernels.halos import PartPropagator, points_in_part, region_in_part
+from _seistomo_kernels.propagator import ActiveRegion, PartialPropagator, Points, Propagator, Steps
 from _seistomo_kernels.reference import NumpyPropagator
 from _seistomo_kernels.tasks import Task
 from seistomo._base.errors import InputError, InstabilityError, RunError
@@ -70,9 +71,7 @@ class Propagation:
             (len(forcing), channels), trace_type(medium.scheme.precision, channels)
         )
         sources = sources._replace(weights=sources.weights / weight)
-        self.propagator = _propagator_class(backend, medium)(
-            medium.coefficients, sources, receivers, region, backend.threads
-        )
+        self.propagator = _propagator(medium, backend, sources, receivers, region)
 
     def advance(
         self,
@@ -94,7 +93,7 @@ class Propagation:
 
     def root_illumination(self) -> np.ndarray:
         """Return the square root of the squared wavefield's sum over time, on the grid's core."""
-        return np.sqrt(self.propagator.image("illumination", 0)[self.medium.grid.core])
+        return np.sqrt(self.medium.grid.on_core(self.propagator.image("illumination", 0)))
 
 
 class Forward(Propagation):
@@ -208,10 +207,29 @@ def _hydrophones(medium: Medium, shot: Shot) -> Hydrophones | None:
     return Hydrophones(medium, np.array(rows), [shot.channels[n].station for n in rows])
 
 
-def _propagator_class(backend: Backend, medium: Medium) -> type[Propagator]:
+def _propagator(
+    medium: Medium,
+    backend: Backend,
+    sources: Points,
+    receivers: Points,
+    region: ActiveRegion | None,
+) -> Propagator:
+    """Return a wavefield at rest. A rank injects into its halo too, but does not record it."""
+    coefficients, domain = medium.coefficients, medium.coefficients.domain
+    if backend.name == "reference":
+        return NumpyPropagator(coefficients, sources, receivers, region, backend.threads)
+    kind = _propagator_class(backend, medium)
+    if not domain.part:
+        return kind(coefficients, sources, receivers, region, backend.threads)
+    points = points_in_part(sources, domain, False), points_in_part(receivers, domain, True)
+    region = region and region_in_part(region, domain)
+    return PartPropagator(domain, kind(coefficients, *points, region, backend.threads))
+
+
+def _propagator_class(backend: Backend, medium: Medium) -> type[PartialPropagator]:
     """Return the back end's propagator. A GPU first has to reproduce the CPU's results."""
-    if backend.name != "gpu":
-        return CpuPropagator if backend.name == "cpu" else NumpyPropagator
+    if backend.name == "cpu":
+        return CpuPropagator
     try:
         check_device(medium.scheme)
     except Exception as error:  # CuPy's errors have no common base class.

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 from dataclasses import dataclass, replace
+from importlib.util import find_spec
 from math import ceil
 from pathlib import Path
 from typing import Literal, get_args
@@ -67,6 +68,7 @@ class Resources:
     slurm: Slurm | None = None
     folder: Path | None = None
     """The output folder, if there is one. The workers' folder and SLURM's logs go into it."""
+    ranks: int = 1
 
     @classmethod
     def from_arguments(
@@ -79,10 +81,17 @@ class Resources:
         scheduler: str | Path | None,
         backend: BackendName,
         slurm: Slurm | None,
+        ranks: int | None = None,
     ) -> Resources:
         """Check the arguments of a `Solver`, so that a mistake is refused before any work."""
         check_count("workers", workers)
         check_count("threads", threads)
+        check_count("ranks", ranks)
+        if ranks and ranks > 1 and not find_spec("mpi4py"):
+            raise InputError(
+                "`ranks` needs MPI, and mpi4py is not installed. Run pip install 'seistomo[mpi]', "
+                "or leave it out."
+            )
         check_choice("checkpoints", checkpoints, get_args(Checkpoints))
         check_choice("backend", backend, get_args(BackendName))
         try:
@@ -102,7 +111,9 @@ class Resources:
                 raise InputError(f"`scratch`, {scratch}, is not a folder. Create it.")
             if backend == "gpu":
                 Machine.here(backend)
-        return cls(workers, threads, size, checkpoints, folder, scheduler, backend, slurm)
+        return cls(
+            workers, threads, size, checkpoints, folder, scheduler, backend, slurm, None, ranks or 1
+        )
 
     @property
     def is_remote(self) -> bool:

@@ -81,7 +81,7 @@ def differentiate(
         buffer_pool.release()
 
     names = [(store, name) for store in imaged for name in imaged[store]]
-    images = np.empty((len(names), *medium.grid.core_shape), medium.scheme.precision)
+    images = np.empty((len(names), *medium.grid.held_core_shape), medium.scheme.precision)
     for image, (store, name) in zip(images, names, strict=True):
         # In a tangent medium, the image of a mass is the sum of two slots.
         parts = (
@@ -175,9 +175,12 @@ def _add_hydrophone_term(
     image: np.ndarray, hydrophones: Hydrophones, by_amplitude: np.ndarray
 ) -> None:
     """Add the term that arises because a recorded pressure is proportional to the bulk modulus."""
-    core_start = [[part.start] for part in hydrophones.medium.grid.core]
-    nodes = np.clip(hydrophones.nodes - core_start, 0, np.array(image.shape)[:, None] - 1)
+    grid = hydrophones.medium.grid
+    nodes = hydrophones.nodes.clip(
+        [[c.start] for c in grid.core], [[c.stop - 1] for c in grid.core]
+    )
+    is_own, nodes = grid.owns(nodes), nodes - [[cells.start] for cells in grid.held_core()]
     term = by_amplitude[0, 0]
     if hydrophones.medium.scheme.tangent:
         term = by_amplitude[0, 1] + by_amplitude[1, 0] - term * hydrophones.relative_perturbation
-    np.subtract.at(image, tuple(nodes), term / hydrophones.moduli)
+    np.subtract.at(image, tuple(nodes[:, is_own]), (term / hydrophones.moduli)[is_own])

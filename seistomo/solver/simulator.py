@@ -16,8 +16,9 @@ from seistomo.model.files import Arrays
 from seistomo.parallel.pool import Call
 from seistomo.solver import tasks
 from seistomo.solver.adjoint_sources import AdjointSource, FixedAdjointSource, MisfitValue
+from seistomo.solver.divided import AnyDiscretisation, Direction, DividedJob
 from seistomo.solver.grid import Grid
-from seistomo.solver.medium import Discretisation, Medium, Sensitivity
+from seistomo.solver.medium import Discretisation, Sensitivity
 from seistomo.solver.plausibility import PlausibilityChecks
 from seistomo.solver.resources import Resources
 from seistomo.solver.result_cache import CacheEntry, ResultCache
@@ -25,7 +26,7 @@ from seistomo.solver.shot_groups import GroupingPool, group_size
 from seistomo.solver.simulation import GradientParameters
 from seistomo.solver.source_gradients import SourceGradient
 from seistomo.solver.summation import subranges, sum_on_workers
-from seistomo.solver.tasks import Job, PartialGradient
+from seistomo.solver.tasks import AnyJob, Job, PartialGradient, shot_of
 from seistomo.solver.workers import WorkerManager, Workers
 from seistomo.survey.shot import Shot
 
@@ -96,44 +97,50 @@ class Simulator:
             yield from self.workers.ready_for(len(calls), work).pool.completed(deque(calls))
 
     def seismograms(
-        self, discretisation: Discretisation, shots: Sequence[Shot]
+        self, discretisation: AnyDiscretisation, shots: Sequence[Shot]
     ) -> list[np.ndarray]:
         """Return each shot's seismograms, as [channel, time]."""
-        return self._map(tasks.seismograms, discretisation.medium, shots)
+        return self._map(tasks.seismograms, discretisation, shots)
 
     def process_seismograms(
         self,
         function: Callable[[_Source, np.ndarray], _Result],
-        discretisation: Discretisation,
+        discretisation: AnyDiscretisation,
         sources: Sequence[_Source],
     ) -> list[_Result]:
         """Simulate each source, and apply a function to its seismograms on the worker."""
-        return self._map(
-            partial(tasks.process_seismograms, function), discretisation.medium, sources
-        )
+        return self._map(partial(tasks.process_seismograms, function), discretisation, sources)
 
     def born(
-        self, discretisation: Discretisation, shots: Sequence[Shot], direction: Arrays
+        self, discretisation: AnyDiscretisation, shots: Sequence[Shot], direction: Arrays
     ) -> list[np.ndarray]:
         """Return the perturbation of each shot's seismograms, J dm, for that of the model."""
-        both = self._map(tasks.seismograms, discretisation.tangent(direction), shots, runs=2)
+        both = self._map(tasks.seismograms, discretisation, shots, 2, Direction(direction, True))
         return [np.split(each, 2)[1] for each in both]
 
+    def time_step(self, discretisation: AnyDiscretisation, shot: Shot) -> float:
+        """Return the time step, which for a divided grid the ranks have to find."""
+        with self._batch(discretisation, [shot], runs=0) as workers:
+            job = _job(workers, discretisation, GradientParameters(()))
+            if isinstance(job, Job):
+                return job.medium.time_step
+            return float(*workers.pool.results([_call(tasks.time_step, job, shot)]))
+
     def source_gradients(
-        self, discretisation: Discretisation, sources: Sequence[AdjointSource], initial: bool
+        self, discretisation: AnyDiscretisation, sources: Sequence[AdjointSource], initial: bool
     ) -> list[SourceGradient]:
         """Return the derivatives by each source's own parameters and, if asked, initial state."""
-        return self._map(partial(tasks.by_source, initial), discretisation.medium, sources, runs=2)
+        return self._map(partial(tasks.by_source, initial), discretisation, sources, runs=2)
 
     def wavelet_gradients(
-        self, discretisation: Discretisation, sources: Sequence[FixedAdjointSource]
+        self, discretisation: AnyDiscretisation, sources: Sequence[FixedAdjointSource]
     ) -> list[np.ndarray]:
         """Return the derivatives by the samples of each source's wavelet."""
-        return self._map(tasks.by_wavelet, discretisation.medium, sources)
+        return self._map(tasks.by_wavelet, discretisation, sources)
 
     def gradient(
         self,
-        discretisation: Discretisation,
+        discretisation: AnyDiscretisation,
         fitted: Sequence[AdjointSource],
         wanted: GradientParameters,
         held_out: Sequence[AdjointSource] = (),
@@ -142,12 +149,10 @@ class Simulator:
 
         The held-out sources come last, when workers would otherwise be idle.
         """
-        medium = discretisation.medium
         ordered = [*_longest_first(fitted), *_longest_first(held_out)]
-        with self._batch(medium, ordered, runs=3) as workers:
-            entry = self._cache_entry(workers, medium, ordered, wanted, len(fitted))
-            job = Job(medium, workers.backend, entry, wanted)
-            self._forecast_memory(workers, job, fitted)
+        with self._batch(discretisation, ordered, runs=3) as workers:
+            job = self._cached(_job(workers, discretisation, wanted), ordered, len(fitted))
+            self._forecast_memory(workers, job, _grid_and_step(discretisation)[0], fitted)
             total = self._sum(workers, job, ordered, len(fitted))
         values, sensitivity = dict(zip(ordered, total.values, strict=True)), total.sensitivity
         assert sensitivity
@@ -158,19 +163,20 @@ class Simulator:
             discretisation.gradient(sensitivity),
             discretisation.illumination(illumination) if wanted.illumination else illumination,
             sensitivity,
-            entry,
+            job.entry,
         )
 
     def hessian_product(
         self,
-        discretisation: Discretisation,
+        discretisation: AnyDiscretisation,
         fitted: Sequence[AdjointSource],
         direction: Arrays,
         exact_at: Evaluation | None = None,
     ) -> dict[str, np.ndarray]:
         """Apply the Gauss-Newton Hessian or, given the gradient at this model, the full one."""
-        with self._batch(discretisation.medium, fitted, runs=4) as workers:
-            job = _tangent_job(workers, discretisation, direction, exact=bool(exact_at))
+        with self._batch(discretisation, fitted, runs=4) as workers:
+            wanted = GradientParameters(list(direction))  # These are too many to be cached.
+            job = _job(workers, discretisation, wanted, Direction(direction, bool(exact_at)))
             perturbed = self._sum(workers, job, _longest_first(fitted), len(fitted)).sensitivity
         assert perturbed
         if exact_at is None:
@@ -180,28 +186,27 @@ class Simulator:
 
     def hessian_products(
         self,
-        discretisation: Discretisation,
+        discretisation: AnyDiscretisation,
         groups: Sequence[Sequence[AdjointSource]],
         direction: Arrays,
     ) -> list[dict[str, np.ndarray]]:
         """Apply the Gauss-Newton Hessian of each group of sources separately."""
-        tangent = discretisation.tangent(direction)
-        return self.group_gradients(discretisation, groups, list(direction), tangent)
+        return self.group_gradients(discretisation, groups, list(direction), direction)
 
     def group_gradients(
         self,
-        discretisation: Discretisation,
+        discretisation: AnyDiscretisation,
         groups: Sequence[Sequence[AdjointSource]],
         parameters: Sequence[str],
-        tangent: Medium | None = None,
+        direction: Arrays | None = None,
     ) -> list[dict[str, np.ndarray]]:
-        """Return each group's gradient or, with a `tangent` medium, its Gauss-Newton product."""
+        """Return each group's gradient or, along a `direction`, its Gauss-Newton product."""
         group_of: dict[object, int] = {s: n for n, group in enumerate(groups) for s in group}
-        sources, runs = [source for group in groups for source in group], 4 if tangent else 2
+        sources, runs = [source for group in groups for source in group], 4 if direction else 2
         totals = [PartialGradient([], None)] * len(groups)
-        with self._batch(discretisation.medium, sources, runs) as workers:
-            wanted = GradientParameters(parameters)
-            job = Job(discretisation.medium, workers.backend, None, wanted, tangent)
+        with self._batch(discretisation, sources, runs) as workers:
+            along = Direction(direction, is_exact=False) if direction else None
+            job = _job(workers, discretisation, GradientParameters(parameters), along)
             calls = (_call(partial(tasks.partial_gradient, True), job, each) for each in sources)
             for call, part in workers.pool.completed(deque(calls)):
                 number = group_of[call.inputs[1]]
@@ -210,33 +215,36 @@ class Simulator:
         return [discretisation.gradient(each.sensitivity) for each in totals if each.sensitivity]
 
     @contextmanager
-    def _batch(self, medium: Medium, items: Sequence[_Item], runs: int) -> Iterator[Workers]:
+    def _batch(
+        self, discretisation: AnyDiscretisation, items: Sequence[_Item], runs: int
+    ) -> Iterator[Workers]:
         """Yield workers that suit that many runs of each item, and show the batch's progress."""
-        seconds = sum(_shot(item).times.end - _shot(item).times.start for item in items)
-        work = runs * medium.grid.cells * seconds / medium.time_step
+        seconds = sum(shot_of(item).times.end - shot_of(item).times.start for item in items)
+        grid, step = _grid_and_step(discretisation)
+        work = runs * grid.cells * seconds / step
         with self._lock:
             if self._is_in_long_job:
-                yield _in_groups(self.workers.ready_for(1, 0), medium, items)
+                yield _in_groups(self.workers.ready_for(1, 0), discretisation, items)
                 return
             workers = self.workers.ready_for(len(items), work)
             with progress_bar("Simulating", len(items)) as self._count_source:
-                yield _in_groups(workers, medium, items)
+                yield _in_groups(workers, discretisation, items)
             self._count_source = lambda: None
 
     def _map(
         self,
-        task: Callable[[range, Job, _Item], _Result],
-        medium: Medium,
+        task: Callable[[range, AnyJob, _Item], _Result],
+        discretisation: AnyDiscretisation,
         items: Sequence[_Item],
         runs: int = 1,
+        direction: Direction | None = None,
     ) -> list[_Result]:
         """Run a task of that many solves on each item, and return the results in their order."""
         nothing, results = GradientParameters(()), {}
         ranges = {item: range(n, n + 1) for n, item in enumerate(items)}
-        with self._batch(medium, items, runs) as workers:
-            entry = self._cache_entry(workers, medium, items, nothing, 0)
-            job = Job(medium, workers.backend, entry, nothing)
-            cached = {item for item in items if entry and entry.holds(ranges[item])}
+        with self._batch(discretisation, items, runs) as workers:
+            job = self._cached(_job(workers, discretisation, nothing, direction), items, 0)
+            cached = {item for item in items if job.entry and job.entry.holds(ranges[item])}
             calls = (
                 _call(partial(task, ranges[each]), job, each) for each in _longest_first(items)
             )
@@ -246,10 +254,10 @@ class Simulator:
         return [results[item] for item in items]
 
     def _sum(
-        self, workers: Workers, job: Job, ordered: Sequence[AdjointSource], fitted: int
+        self, workers: Workers, job: Job | DividedJob, ordered: Sequence[AdjointSource], fitted: int
     ) -> PartialGradient:
         """Sum the partial gradients of the sources, of which the first `fitted` have one."""
-        runs = 4 if job.tangent or job.medium.scheme.tangent else 2
+        runs = 4 if job.is_second_order else 2
         solves = [runs if number < fitted else 1 for number in range(len(ordered))]
         if job.entry:
             return self._sum_through_files(workers, job, ordered, solves)
@@ -261,7 +269,7 @@ class Simulator:
     def _sum_in_memory(
         self,
         workers: Workers,
-        job: Job,
+        job: Job | DividedJob,
         ordered: Sequence[AdjointSource],
         solves: Sequence[int],
         sources: range,
@@ -285,7 +293,11 @@ class Simulator:
         return total
 
     def _sum_through_files(
-        self, workers: Workers, job: Job, ordered: Sequence[AdjointSource], solves: Sequence[int]
+        self,
+        workers: Workers,
+        job: Job | DividedJob,
+        ordered: Sequence[AdjointSource],
+        solves: Sequence[int],
     ) -> PartialGradient:
         """Sum on the workers, which pass their results on through the job's cache entry."""
         entry = job.entry
@@ -303,40 +315,28 @@ class Simulator:
             self._finished(calls[number], solves[number])
         return PartialGradient.read(entry, range(len(calls)))
 
-    def _cache_entry(
-        self,
-        workers: Workers,
-        medium: Medium,
-        items: Sequence[object],
-        wanted: GradientParameters,
-        fitted: int,
-    ) -> CacheEntry | None:
-        """Return an evaluation's entry in the result cache, if there is a cache."""
+    def _cached(
+        self, job: Job | DividedJob, items: Sequence[object], fitted: int
+    ) -> Job | DividedJob:
+        """Return a job with its entry in the result cache, if there is a cache."""
         if self._cache is None:
-            return None
-        cells = medium.coefficients
-        numbers = (
-            medium.physics.name,
-            medium.grid,
-            medium.time_step,
-            medium.field_scale,
-            medium.modulus_scale,
-            medium.aperture,
-        )
-        arrays = medium.scheme, cells.packed, cells.surface_slopes, cells.mechanisms
-        return self._cache.entry([numbers, arrays, wanted, fitted, workers.backend.name], items)
+            return job
+        return replace(job, entry=self._cache.entry([job.identity, fitted], items))
 
-    def _forecast_memory(self, workers: Workers, job: Job, fitted: Sequence[AdjointSource]) -> None:
+    def _forecast_memory(
+        self, workers: Workers, job: AnyJob, grid: Grid, fitted: Sequence[AdjointSource]
+    ) -> None:
         """Log the peak memory once for each grid, and refuse a budget that cannot be met."""
-        if self._forecast_grid == job.medium.grid:
+        if self._forecast_grid == grid:
             return
         largest = {_longest_first(fitted)[0], max(fitted, key=lambda each: len(each.shot.channels))}
         budgets = workers.pool.results([_call(tasks.memory_forecast, job, s) for s in largest])
-        self._forecast_grid = job.medium.grid
+        self._forecast_grid = grid
         repeats = max(each.schedule.repeats for each in budgets)
         peak = max(each.peak for each in budgets)
         again = f", and simulate parts of each source {repeats} times" if repeats > 1 else ""
-        holder = "GPU" if job.backend.name == "gpu" else "worker"
+        holder = "rank" if workers.backend.ranks else "worker"
+        holder = "GPU" if workers.backend.name == "gpu" else holder
         _log.info(f"Each {holder} should peak at {peak / 1e6:.0f} MB{again}.")
 
     def _finished(self, call: Call, solves: int) -> None:
@@ -345,30 +345,41 @@ class Simulator:
         _log.debug(f"Finished {call.name}.")
 
 
-def _in_groups(workers: Workers, medium: Medium, items: Sequence[_Item]) -> Workers:
+def _in_groups(
+    workers: Workers, discretisation: AnyDiscretisation, items: Sequence[_Item]
+) -> Workers:
     """Return the workers, with a pool that groups the shots if their GPUs gain from that."""
-    size = group_size(medium, list(map(_shot, items)), workers.backend)
+    if not isinstance(discretisation, Discretisation):
+        return workers
+    size = group_size(discretisation.medium, list(map(shot_of, items)), workers.backend)
     return replace(workers, pool=GroupingPool(workers.pool, size)) if size > 1 else workers
 
 
-def _tangent_job(
-    workers: Workers, discretisation: Discretisation, direction: Arrays, exact: bool
-) -> Job:
-    """Return the job of a Hessian-vector product. These are too many to be cached."""
-    tangent, wanted = discretisation.tangent(direction), GradientParameters(list(direction))
-    if exact:
-        return Job(tangent, workers.backend, None, wanted)
-    return Job(discretisation.medium, workers.backend, None, wanted, tangent)
+def _job(
+    workers: Workers,
+    discretisation: AnyDiscretisation,
+    wanted: GradientParameters,
+    direction: Direction | None = None,
+) -> Job | DividedJob:
+    """Return the job of an evaluation, with no entry in the result cache."""
+    if not isinstance(discretisation, Discretisation):
+        return DividedJob(discretisation, workers.backend, None, wanted, direction)
+    if direction:
+        return direction.job(discretisation, workers.backend, wanted)
+    return Job(discretisation.medium, workers.backend, None, wanted)
 
 
-def _call(function: Callable[..., object], job: Job, item: Shot | AdjointSource) -> Call:
-    return Call(f"source {_shot(item).source.name}", function, (job, item))
+def _grid_and_step(discretisation: AnyDiscretisation) -> tuple[Grid, float]:
+    """Return the grid, and the time step or an estimate of it."""
+    if isinstance(discretisation, Discretisation):
+        return discretisation.medium.grid, discretisation.medium.time_step
+    return discretisation.grid, discretisation.typical_step
+
+
+def _call(function: Callable[..., object], job: AnyJob, item: Shot | AdjointSource) -> Call:
+    return Call(f"source {shot_of(item).source.name}", function, (job, item))
 
 
 def _longest_first(items: Sequence[_Item]) -> list[_Item]:
     """Sort by record length, so that no worker is left with a long run at the end."""
-    return sorted(items, key=lambda item: -_shot(item).times.end)
-
-
-def _shot(item: Shot | AdjointSource) -> Shot:
-    return item if isinstance(item, Shot) else item.shot
+    return sorted(items, key=lambda item: -shot_of(item).times.end)

@@ -87,10 +87,10 @@ def take_snapshots(
     ):
         raise InputError(f"`times` must list seconds from 0 to {shot.times.end:g}, the duration.")
     grid = numerics.grid(model, spacing)
-    medium = numerics.discretise(model, grid, [shot], shot.band).medium
+    medium = numerics.whole_medium(model, grid, [shot], shot.band)
     if numerics.time_step is None:
         numerics = replace(numerics, time_step=_shorter_step(medium, shot, when.max()))
-        medium = numerics.discretise(model, grid, [shot], shot.band).medium
+        medium = numerics.whole_medium(model, grid, [shot], shot.band)
     ascending, order = np.unique(when, return_inverse=True)
     frames = list(wavefields(medium, model, shot, ascending.tolist()))
     fields = {name: np.array([frames[n][name] for n in order]) for name in frames[0]}

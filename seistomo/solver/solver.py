@@ -19,7 +19,7 @@ from seistomo.model.validation import check_physical, check_units
 from seistomo.parallel.slurm_settings import Slurm
 from seistomo.physics.anisotropy import ALIASES
 from seistomo.solver.adjoint_sources import FixedAdjointSource
-from seistomo.solver.medium import Discretisation
+from seistomo.solver.divided import AnyDiscretisation, DividedDiscretisation
 from seistomo.solver.numerics import Numerics
 from seistomo.solver.operators import Linearisation
 from seistomo.solver.placement import check_survey
@@ -87,6 +87,9 @@ class Solver:
         The address or the scheduler file of a dask scheduler whose workers are to be used.
     slurm : Slurm, optional
         The SLURM jobs in which to run the workers. They are submitted once.
+    ranks : int, optional
+        The MPI processes among which each worker divides a source's grid. They share its `memory`,
+        and each has `threads` threads or one GPU. More than one need the extra ``mpi``.
 
     Attributes
     ----------
@@ -122,6 +125,7 @@ class Solver:
         scratch: str | Path | None = None,
         scheduler: str | Path | None = None,
         slurm: Slurm | None = None,
+        ranks: int | None = None,
     ):
         if not isinstance(survey, Survey):
             raise InputError(f"`survey` is a {type(survey).__name__}. Give a seistomo.Survey.")
@@ -131,10 +135,11 @@ class Solver:
             "coarsening": coarsening,
             "aperture": aperture,
         }
-        self.numerics = replace(Numerics(precision, order, spacing, time_step), **grid)
         resources = Resources.from_arguments(
-            workers, threads, memory, checkpoints, scratch, scheduler, backend, slurm
+            workers, threads, memory, checkpoints, scratch, scheduler, backend, slurm, ranks
         )
+        numerics = Numerics(precision, order, spacing, time_step, ranks=resources.ranks)
+        self.numerics = replace(numerics, **grid)
         self.simulator = Simulator(resources, len(survey.sources))
 
     def __enter__(self) -> Self:
@@ -258,7 +263,7 @@ class Solver:
         self.simulator.solves += 1
         return found
 
-    def _discretise(self, model: Model, shots: Sequence[Shot]) -> Discretisation:
+    def _discretise(self, model: Model, shots: Sequence[Shot]) -> AnyDiscretisation:
         return discretise_accurately(self.numerics, model, shots, self.survey.band)
 
 
@@ -271,11 +276,14 @@ def assemble_solver(survey: Survey, numerics: Numerics, simulator: Simulator) ->
 
 def discretise_accurately(
     numerics: Numerics, model: Model, shots: Sequence[Shot], band: Band | None
-) -> Discretisation:
+) -> AnyDiscretisation:
     """Discretise a model on the user's grid, or else on one that suits forward modelling."""
     grid = numerics.grid(model, numerics.forward_cells(model, shots, band))
     discretisation = numerics.discretise(model, grid, shots, band)
-    _log.info(f"Simulating on a grid of {grid}, every {discretisation.medium.time_step:.3g} s.")
+    if isinstance(discretisation, DividedDiscretisation):
+        _log.info(f"Simulating on a grid of {grid}.")
+    else:
+        _log.info(f"Simulating on a grid of {grid}, every {discretisation.medium.time_step:.3g} s.")
     return discretisation
 
 

@@ -89,6 +89,10 @@ def source_gradient(
         raise InputError(
             "On a sphere there are no gradients by `initial` conditions. Leave it out."
         )
+    if initial and medium.grid.ranks.size > 1:
+        raise InputError(
+            "Gradients by `initial` conditions need the whole grid. Leave `ranks` out."
+        )
     source = shot.source
     index_of: dict[tuple[str, int], int] = {}
     variants = [source]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
 
@@ -24,7 +24,21 @@ from seistomo.solver.source_gradients import SourceGradient, source_gradient, wa
 from seistomo.survey.shot import Shot
 
 _Source = TypeVar("_Source", bound=AdjointSource)
+_Item = TypeVar("_Item", bound=Shot | AdjointSource)
 _Result = TypeVar("_Result")
+
+
+class AnyJob(Protocol):
+    """A job that runs in the worker itself, or one that runs on its ranks."""
+
+    @property
+    def entry(self) -> CacheEntry | None:
+        """Where results are written, if they have to pass between workers or outlast the run."""
+
+    def run(
+        self, task: Callable[[Job, _Item], _Result], item: _Item, has_aperture: bool = True
+    ) -> _Result:
+        """Run a task on one source. With `has_aperture`, it needs only that part of a grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +54,25 @@ class Job:
     """With it, an adjoint run gives the Gauss-Newton Hessian-vector product. If `medium` is itself
     a tangent medium, it gives the product with the full Hessian.
     """
+
+    @property
+    def is_second_order(self) -> bool:
+        """Whether its adjoint runs give products with a Hessian."""
+        return bool(self.tangent or self.medium.scheme.tangent)
+
+    @property
+    def identity(self) -> list[object]:
+        """All that its results depend on, apart from the sources."""
+        medium, cells = self.medium, self.medium.coefficients
+        scales = medium.time_step, medium.field_scale, medium.modulus_scale, medium.aperture
+        arrays = medium.scheme, cells.packed, cells.surface_slopes, cells.mechanisms
+        return [medium.physics.name, medium.grid, scales, arrays, self.wanted, self.backend.name]
+
+    def run(
+        self, task: Callable[[Job, _Item], _Result], item: _Item, has_aperture: bool = True
+    ) -> _Result:
+        """Run a task in this process, where it cuts out any aperture itself."""
+        return task(self, item)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,51 +104,40 @@ class PartialGradient:
         return cls(values, Sensitivity(names, scale, **arrays))
 
 
-def seismograms(sources: range, job: Job, shot: Shot) -> np.ndarray:
+def seismograms(sources: range, job: AnyJob, shot: Shot) -> np.ndarray:
     """Simulate a shot, which is the one in the range `sources` of its evaluation."""
     if job.entry and job.entry.holds(sources):
         return job.entry.read(sources)["traces"]
-    traces = simulate(job.medium, shot, job.backend)
+    traces = job.run(_seismograms, shot)
     if job.entry:
         job.entry.write(sources, {"traces": traces})
     return traces
 
 
 def process_seismograms(
-    function: Callable[[_Source, np.ndarray], _Result], sources: range, job: Job, source: _Source
+    function: Callable[[_Source, np.ndarray], _Result], sources: range, job: AnyJob, source: _Source
 ) -> _Result:
     """Simulate a shot, and return only what a function makes of its seismograms."""
     return function(source, seismograms(sources, job, source.shot))
 
 
-def by_source(initial: bool, sources: range, job: Job, source: AdjointSource) -> SourceGradient:
+def by_source(initial: bool, sources: range, job: AnyJob, source: AdjointSource) -> SourceGradient:
     """Return the misfit's derivatives by a source's own parameters."""
-    return source_gradient(job.medium, source.shot, job.backend, source.adjoint_source, initial)
+    return job.run(partial(_by_source, initial), source, has_aperture=False)
 
 
-def by_wavelet(sources: range, job: Job, source: FixedAdjointSource) -> np.ndarray:
+def by_wavelet(sources: range, job: AnyJob, source: FixedAdjointSource) -> np.ndarray:
     """Return the derivative by the samples of a source's wavelet."""
-    return wavelet_gradient(job.medium, source.shot, job.backend, source.weights)
+    return job.run(_by_wavelet, source, has_aperture=False)
 
 
-def partial_gradient(is_fitted: bool, job: Job, source: AdjointSource) -> PartialGradient:
+def partial_gradient(is_fitted: bool, job: AnyJob, source: AdjointSource) -> PartialGradient:
     """Return one source's misfit and, if it is fitted, its gradient or Hessian-vector product."""
-    if not is_fitted:
-        value, _ = source.adjoint_source(simulate(job.medium, source.shot, job.backend))
-        return PartialGradient([value], None)
-    evaluate = source.adjoint_source
-    if job.tangent or job.medium.scheme.tangent:
-        assert isinstance(source, SecondOrderSource)
-        evaluate = source.newton_source
-        if job.tangent:
-            perturbation = np.split(simulate(job.tangent, source.shot, job.backend), 2)[1]
-            evaluate = partial(source.gauss_newton_source, perturbation)
-    value, sensitivity = differentiate(job.medium, source.shot, job.backend, evaluate, job.wanted)
-    return PartialGradient([value], sensitivity)
+    return job.run(partial(_partial_gradient, is_fitted), source)
 
 
 def write_partial_gradient(
-    sources: range, is_fitted: bool, job: Job, source: AdjointSource
+    sources: range, is_fitted: bool, job: AnyJob, source: AdjointSource
 ) -> None:
     """Put one source's partial gradient into the job's cache entry."""
     assert job.entry
@@ -133,6 +155,51 @@ def write_sum(entry: CacheEntry, whole: range, parts: Sequence[range]) -> None:
     total.write(entry, whole)
 
 
-def memory_forecast(job: Job, source: AdjointSource) -> MemoryBudget:
+def memory_forecast(job: AnyJob, source: AdjointSource) -> MemoryBudget:
     """Return how this worker would fit a source's gradient into its memory."""
+    return job.run(_memory_forecast, source)
+
+
+def time_step(job: AnyJob, shot: Shot) -> float:
+    """Return the time step of the job's medium."""
+    return job.run(_time_step, shot, has_aperture=False)
+
+
+def shot_of(item: Shot | AdjointSource) -> Shot:
+    """Return a shot itself, or that of an adjoint source."""
+    return item if isinstance(item, Shot) else item.shot
+
+
+def _seismograms(job: Job, shot: Shot) -> np.ndarray:
+    return simulate(job.medium, shot, job.backend)
+
+
+def _by_source(initial: bool, job: Job, source: AdjointSource) -> SourceGradient:
+    return source_gradient(job.medium, source.shot, job.backend, source.adjoint_source, initial)
+
+
+def _by_wavelet(job: Job, source: FixedAdjointSource) -> np.ndarray:
+    return wavelet_gradient(job.medium, source.shot, job.backend, source.weights)
+
+
+def _partial_gradient(is_fitted: bool, job: Job, source: AdjointSource) -> PartialGradient:
+    if not is_fitted:
+        value, _ = source.adjoint_source(simulate(job.medium, source.shot, job.backend))
+        return PartialGradient([value], None)
+    evaluate = source.adjoint_source
+    if job.is_second_order:
+        assert isinstance(source, SecondOrderSource)
+        evaluate = source.newton_source
+        if job.tangent:
+            perturbation = np.split(simulate(job.tangent, source.shot, job.backend), 2)[1]
+            evaluate = partial(source.gauss_newton_source, perturbation)
+    value, sensitivity = differentiate(job.medium, source.shot, job.backend, evaluate, job.wanted)
+    return PartialGradient([value], sensitivity)
+
+
+def _memory_forecast(job: Job, source: AdjointSource) -> MemoryBudget:
     return plan_gradient(job.medium, source.shot, job.backend, job.wanted)
+
+
+def _time_step(job: Job, _: Shot) -> float:
+    return job.medium.time_step

@@ -13,8 +13,10 @@ from _seistomo_kernels.cpu import buffer_pool
 from _seistomo_kernels.cuda.device import use_gpu
 from seistomo._base.machine import machine_cores
 from seistomo.parallel.pool import Call, InProcess, Pool
+from seistomo.parallel.rank_group import SILENCE, RankSettings, set_number_on_host, stop_ranks
 from seistomo.solver.backend import Backend
 from seistomo.solver.gpu_check import gpu_fault
+from seistomo.solver.rank_placement import Placement
 from seistomo.solver.resources import WORTH_PROCESSES, WORTH_THREADS, Machine, Resources
 
 _log = logging.getLogger(__name__)
@@ -71,7 +73,10 @@ class WorkerManager:
 
     def _start(self) -> None:
         try:
-            self._running = self._remote() if self.resources.is_remote else self._local()
+            if self.resources.ranks > 1:
+                self._running = self._running or self._with_ranks()
+            else:
+                self._running = self._remote() if self.resources.is_remote else self._local()
             if self._gpu_fails():
                 self.resources, self._running = replace(self.resources, backend="cpu"), None
                 self._stack.close()
@@ -83,6 +88,8 @@ class WorkerManager:
     def _gpu_fails(self) -> bool:
         """Return whether a GPU that was found, and not asked for, disagrees with the CPU."""
         assert self._running
+        if self.resources.ranks > 1:  # The worker may have no GPU. Each rank tests its own.
+            return False
         if self.resources.backend != "auto" or self._running.backend.name != "gpu":
             return False
         [fault] = self._running.pool.results([Call("the check of a GPU", gpu_fault)])
@@ -121,13 +128,52 @@ class WorkerManager:
 
             assert resources.scheduler
             pool = self._stack.enter_context(existing_workers(resources.scheduler, folder))
-        inspect = Call("the inspection of a node", partial(Machine.here, resources.backend))
-        [machine] = pool.results([inspect])
+        machine = _inspected(pool, resources)
         if not slurm:
             count, threads = pool.workers_per_host(), resources.threads or 1
             if len(machine.gpus) > 1:  # Nobody has given these workers a GPU each.
                 pool.prepare_with(use_gpu)
         return Workers(pool, resources.worker_backend(machine, count, threads), folder)
+
+    def _with_ranks(self) -> Workers:
+        """Start workers that only hand their sources on, each to its own group of MPI ranks."""
+        resources, slurm = self.resources, self.resources.slurm
+        folder = self._new_folder(Path.cwd() if resources.is_remote else resources.scratch)
+        self._stack.callback(stop_ranks, folder)
+        machine = Machine.here("cpu" if resources.is_remote else resources.backend)
+        gpus = slurm.gpus if slurm else len(machine.gpus)
+        placement = Placement.of(resources, 1 if resources.scheduler else self._sources, gpus)
+        pool = self._pool_for(placement, folder)
+        if resources.is_remote and not (slurm and slurm.allocation):
+            machine = _inspected(pool, resources)
+        elif slurm and gpus:
+            machine = Machine.here(resources.backend)
+        pool.prepare_with(set_number_on_host)
+        nodes = f", on {placement.nodes} nodes" * (placement.nodes > 1)
+        _log.info(f"Each source is divided among {resources.ranks} ranks{nodes}.")
+        count, on_node = resources.ranks, placement.ranks_on_node
+        on_node *= pool.workers_per_host() if resources.scheduler else 1
+        own = replace(resources, memory=resources.memory and resources.memory // count)
+        ranks = RankSettings(count, placement.launcher, folder, bool(machine.gpus), SILENCE)
+        backend = replace(own.worker_backend(machine, on_node, placement.threads), ranks=ranks)
+        return Workers(pool, backend, None if isinstance(pool, InProcess) else folder)
+
+    def _pool_for(self, placement: Placement, folder: Path) -> Pool:
+        """Return a worker for each group. In an allocation, all of them are on this node."""
+        slurm, scheduler = self.resources.slurm, self.resources.scheduler
+        if slurm and not slurm.allocation:
+            from seistomo.parallel.slurm import slurm_workers
+
+            logs = folder.parent / "slurm-logs"
+            jobs = slurm_workers(slurm, placement.groups, folder, logs, placement.nodes)
+            return self._stack.enter_context(jobs)
+        if placement.groups == 1 and not scheduler:
+            return InProcess()
+        from seistomo.parallel.local import existing_workers, local_workers
+
+        if scheduler:
+            return self._stack.enter_context(existing_workers(scheduler, folder))
+        return self._stack.enter_context(local_workers(placement.groups, False, folder))
 
     def _new_folder(self, default_parent: Path | None) -> Path:
         parent = self.resources.folder or default_parent
@@ -136,6 +182,13 @@ class WorkerManager:
         live_folders.add(folder)
         self._stack.callback(live_folders.discard, folder)
         return folder
+
+
+def _inspected(pool: Pool, resources: Resources) -> Machine:
+    """Return the machine of one of a pool's workers."""
+    call = Call("the inspection of a node", partial(Machine.here, resources.backend))
+    machine: Machine = pool.results([call])[0]
+    return machine
 
 
 def _stop_if_owner(stack: ExitStack, owner: int) -> None:

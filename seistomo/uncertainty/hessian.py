@@ -16,7 +16,7 @@ from seistomo.inversion.regularisation import Prior
 from seistomo.model.files import Arrays
 from seistomo.model.logarithms import per_logarithm
 from seistomo.model.model import Model
-from seistomo.solver.medium import Discretisation
+from seistomo.solver.divided import AnyDiscretisation
 from seistomo.uncertainty.data_errors import DataErrors
 from seistomo.uncertainty.laplace import HessianSketch
 from seistomo.uncertainty.posterior import Posterior
@@ -88,7 +88,7 @@ class DataHessian:
         )
 
     @cached_property
-    def _medium(self) -> Discretisation:
+    def _medium(self) -> AnyDiscretisation:
         return self.coarse.discretise(self._model)
 
     @property

@@ -134,8 +134,9 @@ def _with_numerics(objective: Objective, precision: str, time_step: float | None
 
 def _in_float64(objective: Objective) -> Objective:
     """Return the objective in float64, with one time step for every trial model."""
-    medium = objective.data_misfit.discretise(objective.unknowns.start).medium
-    return _with_numerics(objective, "float64", 0.95 * medium.time_step)
+    misfit = objective.data_misfit
+    step = misfit.simulator.time_step(misfit.discretise(objective.unknowns.start), misfit.shots[0])
+    return _with_numerics(objective, "float64", 0.95 * step)
 
 
 def _check_grid(objective: Objective) -> Check:

@@ -2,6 +2,7 @@
 
 import tomllib
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import obspy
@@ -11,6 +12,9 @@ from pyproj import Geod
 import seistomo
 from seistomo._base.signals import Times, band_pass
 from seistomo.io import write_catalogue
+from seistomo.io.formats.mseed import from_trace
+from seistomo.processing.causal_filter import CausalFilter
+from seistomo.processing.known_geometry import AssignedRecording
 from seistomo.survey import Source, double_couple
 from surveys import main
 
@@ -86,3 +90,25 @@ def test_a_real_event_without_a_mechanism_gets_one_and_balanced_windows(shared, 
     assert len({each[:2] for each in windows}) > len(gather.channels) / 2
     norms = [each.adjoint_norm for each in windows]
     assert max(norms) < 4 * np.median(norms)
+
+
+def test_the_delay_of_a_causal_filter_is_undone():
+    """A filter that has run forward twice then equals one that has run forward and backward."""
+    pulse = obspy.Trace(np.exp(-(((np.arange(3000) - 1000) / 20) ** 2)), {"delta": 0.5})
+    options = {"freqmin": 0.02, "freqmax": 0.035, "corners": 3}
+    expected = pulse.copy().filter("bandpass", zerophase=True, **options).data
+    late = from_trace(Path(), 1, pulse.filter("bandpass", **options).filter("bandpass", **options))
+    causal = CausalFilter((0.02, 0.035), 3, 2)
+    found = causal.undone(AssignedRecording(None, None, late, 0.0)).recording.samples
+    assert causal.delay == pytest.approx(2 * 2 / (np.pi * 0.015), rel=1e-3)
+    assert len(found) == 3000 - round(causal.delay / 0.5)
+    assert found == pytest.approx(expected[: len(found)], abs=0.005 * expected.max())
+
+
+@pytest.mark.slow
+def test_the_causal_filter_of_lasif_is_recognised(shared, tmp_path, no_report_images):
+    assert main(["init", str(shared / "data/quakes_turkey_asdf"), "--out", str(tmp_path)]) == 0
+    for gather in seistomo.load(tmp_path / "seistomo.toml").data():
+        vertical = [each.component == "Z" for each in gather.channels]
+        peaks = gather.times.values[abs(gather.traces[vertical]).argmax(axis=1)]
+        assert gather.offsets[vertical] / peaks == pytest.approx(3200, rel=0.17)

@@ -4,6 +4,7 @@ import fcntl
 import logging
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import seistomo
@@ -248,3 +250,40 @@ def test_a_bad_slurm_section_is_refused(setting, message, line, monkeypatch, cap
     monkeypatch.setattr(shutil, "which", lambda _: None)
     assert line.run("forward", setting) == 2
     assert re.search(message, capsys.readouterr().err)
+
+
+def test_the_tutorial_of_ranks_gives_the_local_model(cluster, mpi, measured):
+    """Its commands run as they stand, but for the sizes of this cluster."""
+    section = (SCRIPTS.parent / "docs/cluster.md").read_text().split("## One source")[1]
+    check, batch = map(shlex.split, re.search(r"```sh\n(.*?)\n```", section, re.S)[1].split("\n"))
+    Path("survey.toml").symlink_to("line.toml")
+    Path("slurm").symlink_to(SCRIPTS)
+    subprocess.run(check, check=True)
+    job = slurm("sbatch", "--parsable", *batch[1:], "--out=out", f"--set={STAGES}")
+    assert outcome(job) == "COMPLETED", Path(f"slurm-{job}.out").read_text()
+    assert lines(LOG, "Each source is divided among 2 ranks, on 2 nodes")
+    assert measured(difference(cluster, STAGES)) < 1e-4
+
+
+def test_ten_kills_of_a_rank_on_two_nodes_change_nothing(cluster, mpi, random, measured):
+    def ranks():
+        """Return the ranks of this run, which SLURM has started."""
+        every = psutil.process_iter(["cmdline", "cwd"])
+        own = (each for each in every if each.info["cwd"] == str(cluster.folder))
+        return [p for p in own if p.info["cmdline"][1:2] == ["-P"]]
+
+    settings = LONG, "run.precision=float64"
+    arguments = cluster.arguments("invert", *settings, "run.ranks=2", "slurm.jobs=1")
+    driver, kills = subprocess.Popen([sys.executable, "-m", "seistomo", *arguments]), 0
+    while kills < 10 and driver.poll() is None:
+        finished = len(lines(LOG, "Finished source"))
+        wait_for(lambda n=finished: len(lines(LOG, "Finished source")) > n or driver.poll())
+        time.sleep(random.uniform(0, 0.3))
+        if len(running := ranks()) == 2:
+            assert {each.environ()["SLURMD_NODENAME"] for each in running} == {"n1", "n2"}
+            running[random.integers(2)].kill()
+            wait_for(lambda old=running: not set(old) & set(ranks()))
+            kills += 1
+    assert (driver.wait(600), kills) == (0, 10)
+    assert not ranks()
+    assert measured(difference(cluster, *settings)) < 1e-6

@@ -16,6 +16,7 @@ from _seistomo_kernels.coefficients import MaterialCoefficients
 from _seistomo_kernels.cpu.layout import CpuLayout
 from _seistomo_kernels.cpu.propagator import CpuPropagator
 from _seistomo_kernels.cpu.tuning import estimated_tiling
+from _seistomo_kernels.halos import Halos
 from _seistomo_kernels.propagator import Points, Steps
 
 _ITERATIONS = 40
@@ -46,22 +47,26 @@ class _StepOperator:
         one_step = replace(estimated_tiling(layout, 1), height=1)
         self._propagator = CpuPropagator(coefficients, no_points, no_points, None, 1, one_step)
         self._step = Steps.idle(1, self._propagator.snapshots(0), domain.scheme.precision)
-        self._roots = _root_masses(coefficients, layout)
+        self._halos = Halos(domain, self._propagator)
+        # A halo has no mass, so that each node counts on one rank alone.
+        self._propagator.state[0][...] = _root_masses(coefficients, layout)
+        self._halos.clear()
+        self._roots = self._propagator.state[0].copy()
         self._inverse_roots = np.divide(1, self._roots, 0 * self._roots, where=self._roots > 0)
 
     def radius(self, factor: float, iterations: int, damped: bool) -> float:
         """Estimate the largest eigenvalue, with A multiplied by a factor, and with G or without."""
-        vector = np.random.default_rng(0).standard_normal(self._roots.shape, self._roots.dtype)
+        vector = _random_field(self._propagator.layout)
         vector *= self._roots > 0
-        vector /= np.sqrt(_dot(vector, vector))
+        vector /= np.sqrt(self._dot(vector, vector))
         previous, diagonal, beside = np.zeros_like(vector), [], [0.0]
         for _ in range(iterations):
             result = self._apply(vector, factor, damped)
-            diagonal.append(_dot(result, vector))
+            diagonal.append(self._dot(result, vector))
             previous *= -beside[-1]
             previous += result
             previous -= diagonal[-1] * vector
-            beside.append(_dot(previous, previous) ** 0.5)
+            beside.append(self._dot(previous, previous) ** 0.5)
             previous /= beside[-1]
             previous, vector = vector, previous
         return float(linalg.eigvalsh_tridiagonal(diagonal, beside[1:-1])[-1])
@@ -72,6 +77,7 @@ class _StepOperator:
         np.multiply(vector, self._inverse_roots, now)
         np.multiply(now, 2, old)
         damping[...] = 0
+        self._halos.renew()
         self._propagator.advance(self._step)
         result, _, damping = self._propagator.state  # These are -(A + G) x and G x.
         result *= -factor / 4
@@ -79,6 +85,11 @@ class _StepOperator:
         result += damping
         result *= self._roots
         return result
+
+    def _dot(self, first: np.ndarray, second: np.ndarray) -> float:
+        """Return an inner product, with a last sum in float64 that keeps its round-off small."""
+        own = np.einsum("vsl,vsl->v", first, second).sum(dtype=float)
+        return float(self._propagator.layout.domain.ranks.combined(own, "sum"))
 
 
 def _root_masses(coefficients: MaterialCoefficients, layout: CpuLayout) -> np.ndarray:
@@ -99,6 +110,13 @@ def _root_masses(coefficients: MaterialCoefficients, layout: CpuLayout) -> np.nd
     return roots
 
 
-def _dot(first: np.ndarray, second: np.ndarray) -> float:
-    """Return an inner product, with a last sum in float64 that keeps its round-off small."""
-    return float(np.einsum("vsl,vsl->v", first, second).sum(dtype=float))
+def _random_field(layout: CpuLayout) -> np.ndarray:
+    """Return a random wavefield, which is the same however many ranks share the grid."""
+    domain, field = layout.domain, layout.zeros(*layout.array_shape("now"))
+    random, values = np.random.default_rng(0), np.zeros(domain.shape, field.dtype)
+    for slot in range(field.shape[1]):
+        for z, level in enumerate(domain.level_at(np.arange(len(values)))):
+            slab = random.standard_normal(domain.whole.shape[1:], field.dtype)
+            values[z] = domain.held(np.broadcast_to(slab, (len(domain.levels), *slab.shape)))[level]
+        layout.pack(values, field[:, slot])
+    return field

@@ -12,6 +12,7 @@ from math import prod
 import numpy as np
 
 from _seistomo_kernels.expression import Store
+from _seistomo_kernels.parts import Box
 from _seistomo_kernels.scheme import Domain
 from _seistomo_kernels.variants import variants
 
@@ -114,6 +115,16 @@ class CpuLayout:
         """Return a copy of one slot of a store, as [z, (y), x]."""
         nodes = self.domain.without_ghosts(self._nodes(slot))
         return np.array(nodes, order="C").reshape(self.domain.shape)
+
+    def within(self, store: np.ndarray, box: Box) -> list[np.ndarray]:
+        """Return views that cover a box of a store: whole vectors, and any lanes beside them."""
+        cells = store[self.origin : self.origin + self.shape[0] * self.strides[0]]
+        rows = cells.reshape(-1, *self.padded[1:], *store.shape[1:])[box.slices[:2]]
+        (first, lane), (last, end) = (divmod(x, self.lanes) for x in (box.x.start, box.x.stop))
+        if first == last:
+            return [rows[:, :, first, :, lane:end]]
+        before = [rows[:, :, first, :, lane:]] if lane else []
+        return [*before, rows[:, :, first + bool(lane) : last], rows[:, :, last, :, :end]]
 
     def _nodes(self, slot: np.ndarray) -> np.ndarray:
         """Return a view [z, y, vector, lane] of one slot of a store, without the halo."""

@@ -129,7 +129,7 @@ def _time_loop(
             if IS_GRADED and interface >= 0:
                 fill_ghosts(ghosts, interface, _STRESS, stress_rings[time_level], ring, rows)
             if tasks & _SNAPSHOT:
-                save_snapshot(zones, stores, ring, box, with_halo)
+                save_snapshot(zones, stores, ring, schedule.snapshot_boxes[item], with_halo)
             if tasks & _ILLUMINATE:
                 illumination(zones, stores, ring, box, updated)
             if tasks & _IMAGE_MASSES:  # Both need the acceleration.

@@ -47,7 +47,7 @@ def interpolation_weights(
     items = np.concatenate(
         [_updating_items(layout, schedule, n, positions) for n in range(schedule.height)]
     )
-    order = np.argsort(items, kind="stable")
+    order = np.argsort(items, kind="stable")[np.count_nonzero(items < 0) :]
     return InterpolationWeights(
         channel=points.channel[segment],
         address=(layout.origin + layout.strides @ positions) * fields + points.field[segment],
@@ -55,7 +55,7 @@ def interpolation_weights(
         weights=weights,
         order=order % max(len(segment), 1),
         item_starts=np.searchsorted(items[order], np.arange(len(schedule.time_levels) + 1)),
-        chunks=int(_chunk_numbers(schedule)[items].max(initial=-1)) + 1,
+        chunks=int(_chunk_numbers(schedule)[items[order]].max(initial=-1)) + 1,
     )
 
 
@@ -70,13 +70,15 @@ def _updating_items(
 ) -> np.ndarray:
     """Return the work item of one time level that updates each position, given as (z, y, vector).
 
-    The items of a time level are sorted by tile, and then by slab.
+    It is -1 where none does. The items of a time level are sorted by tile, and then by slab.
     """
     tiled_axis = 1 if len(layout.domain.shape) == 3 else 2
-    slabs = layout.shape[0]
+    slabs, across = layout.shape[0], positions[tiled_axis]
     items = np.flatnonzero(schedule.time_levels == time_level)
     corners = schedule.update_boxes[items, :, 0].T
     tile_starts = np.unique(corners[tiled_axis])
-    tile_start = tile_starts[np.searchsorted(tile_starts, positions[tiled_axis], "right") - 1]
+    tile_start = tile_starts[np.searchsorted(tile_starts, across, "right") - 1]
     keys = corners[tiled_axis] * slabs + corners[0]
-    return items[np.searchsorted(keys, tile_start * slabs + positions[0], "right") - 1]
+    found = items[np.searchsorted(keys, tile_start * slabs + positions[0], "right") - 1]
+    first, end = schedule.update_boxes[found, tiled_axis].T
+    return np.where((first <= across) & (across < end), found, -1)

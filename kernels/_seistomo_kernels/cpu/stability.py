@@ -13,6 +13,7 @@ from _seistomo_kernels.cpu.propagator import CpuPropagator
 from _seistomo_kernels.cpu.tuning import estimated_tiling
 from _seistomo_kernels.cpu.zone_table import without_interior
 from _seistomo_kernels.ghosts import transfers
+from _seistomo_kernels.halos import Halos
 from _seistomo_kernels.propagator import Points, Steps
 from _seistomo_kernels.scheme import Domain
 from _seistomo_kernels.variants import variants
@@ -45,9 +46,11 @@ def stability_factor(coefficients: MaterialCoefficients) -> float:
     for field in propagator.state[0].swapaxes(0, 1):
         layout.pack(checkerboard, field)
 
-    factor = 0.0
+    factor, halos = 0.0, Halos(layout.domain, propagator)
     for _ in range(_POWER_ITERATIONS):
+        halos.renew()
         propagator.advance(one_step)
+        halos.clear()
         for ghosts in (each.target for each in transfers(layout.domain)):  # These are no unknowns.
             first, end = layout.slab_starts[[ghosts.start, ghosts.stop]]
             propagator.state[1][first:end] = 0
@@ -58,6 +61,7 @@ def stability_factor(coefficients: MaterialCoefficients) -> float:
             margin = x - damping
             wavefield[...] = margin / 2 - wavefield / 4  # |A| x / 4
             ratio = max(ratio, float(np.max(wavefield * margin / (margin * margin + 1e-30))))
+        ratio = float(layout.domain.ranks.combined(ratio, "max"))
         if factor < 1 / ratio < 1.002 * factor or np.isclose(factor * ratio, 1):
             return 1 / ratio
         factor = max(factor, 1 / ratio)
@@ -74,9 +78,10 @@ def _checkerboard(domain: Domain) -> np.ndarray:
         np.multiply.outer, [np.resize(np.array([1, -1], np.int8), n) for n in domain.shape]
     )
     values = np.zeros_like(signs)
-    for level in domain.levels:
+    for number, level in enumerate(domain.levels):
         nodes = slice(level.indices.start, level.indices.stop), *map(slice, level.shape[1:])
-        values[nodes] = signs[nodes]
+        offset = sum(each.held.start for each in domain.part.windows[number]) if domain.part else 0
+        values[nodes] = (-1) ** offset * signs[nodes]
     return values
 
 

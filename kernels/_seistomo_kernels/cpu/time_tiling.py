@@ -10,25 +10,31 @@ Threads work as a wavefront. One takes a tile through all its chunks, and trails
 before it and the time tile before it. A *team* of threads shares the tiles of one time tile, and
 the teams take the time tiles in turn.
 
+On one rank's part, a time tile comes in two sweeps. The *inner* one needs no halo, and so gives up
+some rows at each cut in every step. The *outer* one fills in those rows once the halo has come.
+
 tuning.py chooses the sizes, and `schedule` lists the work.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from _seistomo_kernels.axis import DAMPING_REACH, interior_weights
 from _seistomo_kernels.cpu.layout import CpuLayout
 from _seistomo_kernels.differences import CLOSURE_REACH, CLOSURE_ROWS, WEIGHTS
+from _seistomo_kernels.parts import step_reach
 from _seistomo_kernels.scheme import Scheme
 
 _UNCUT_SLABS = CLOSURE_ROWS + 2 * CLOSURE_REACH
 """The slabs under a free surface, where stencils reach further, that stay in one chunk."""
 
 _Intervals = list[tuple[int, int]]
+
+Sweep = Literal["whole", "inner", "outer"]
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,8 @@ class Schedule(NamedTuple):
     strain_boxes: np.ndarray
     """Where a curvilinear or tilted scheme has all that its strains need, or the update's boxes."""
     update_boxes: np.ndarray
+    snapshot_boxes: np.ndarray
+    """The update's boxes, or in an outer sweep all that it reads, as the adjoint will read that."""
     interfaces: np.ndarray
     """The number of the interface between levels that each item spans, or else -1."""
     item_starts: np.ndarray
@@ -78,7 +86,7 @@ class Schedule(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def schedule(layout: CpuLayout, tiling: Tiling) -> Schedule:
+def schedule(layout: CpuLayout, tiling: Tiling, sweep: Sweep = "whole") -> Schedule:
     """Return the work items that take a grid through one time tile."""
     scheme = layout.domain.scheme
     slabs, rows, vectors = layout.shape
@@ -96,6 +104,8 @@ def schedule(layout: CpuLayout, tiling: Tiling) -> Schedule:
     uncut = [(0, _UNCUT_SLABS * free_surface), *joints]
     tiles = _cuts(breadth, breadth if joints else tiling.width, lateral_lag, tiling.height, [])
     chunks = _cuts(slabs, tiling.depth, lag, tiling.height, uncut)
+    spans = _tile_spans(layout, tiles[:-1], sweep)
+    margin = step_reach(scheme.order) * (sweep == "outer")
 
     def stress_front(z: int) -> int:
         """Return the depth to which stress must be known to update the slabs above z."""
@@ -106,11 +116,11 @@ def schedule(layout: CpuLayout, tiling: Tiling) -> Schedule:
         return [z, lateral, (0, vectors)] if is_3d else [z, (0, 1), lateral]
 
     items: list[tuple[object, ...]] = []
-    item_starts = np.zeros((tiles.shape[1] - 1, chunks.shape[1]), int)
+    item_starts = np.zeros((spans.shape[1], chunks.shape[1]), int)
     for tile, chunk in np.ndindex(len(item_starts), chunks.shape[1] - 1):
         item_starts[tile, chunk] = len(items)
         for time_level in range(tiling.height):
-            first, end = tiles[time_level, tile : tile + 2]
+            first, end = spans[time_level, tile]
             top, bottom = chunks[time_level, chunk : chunk + 2]
             if first >= end:
                 continue
@@ -121,7 +131,8 @@ def schedule(layout: CpuLayout, tiling: Tiling) -> Schedule:
                 update = box((z0, z1), first, end)
                 strain = box(ahead, first, end) if scheme.has_centred_operators else update
                 interface = joints.index((z0, z1)) if (z0, z1) in joints else -1
-                items.append((time_level, metric, stress, strain, update, interface))
+                snapshot = box((z0, z1), first - margin, end + margin)
+                items.append((time_level, metric, stress, strain, update, snapshot, interface))
         item_starts[tile, chunk + 1] = len(items)
     work = map(np.array, zip(*items, strict=True))
     # A chunk waits for the tile and the chunk in which the time tile before has passed its ends.
@@ -137,6 +148,32 @@ def schedule(layout: CpuLayout, tiling: Tiling) -> Schedule:
     ring_slabs = 1 + closure_slabs + reused * len(levels)
     order = item_starts, *awaited
     return Schedule._make((tiling.height, tiling.team, *work, *order, ring, ring_slabs))
+
+
+def _tile_spans(layout: CpuLayout, cuts: np.ndarray, sweep: Sweep) -> np.ndarray:
+    """Return the rows of each tile of a sweep, as [time level, tile, (first, end)]."""
+    if sweep != "whole":
+        assert layout.domain.part
+        window, size = layout.domain.part.windows[0][0], layout.domain.part.whole_shape[0]
+        own, reach = window.local(window.owned), step_reach(layout.domain.scheme.order)
+        has_cut = window.owned.start > 0, window.owned.stop < size
+        lost = reach * np.arange(1, len(cuts) + 1)
+        first, end = own.start + lost * has_cut[0], own.stop - lost * has_cut[1]
+        if sweep == "outer":
+            beyond = lost[-1] - lost
+            sides = np.array([[own.start - beyond, first], [end, own.stop + beyond]])
+            return sides[list(has_cut)].transpose(2, 0, 1).clip(0, layout.shape[1])
+        cuts = cuts.clip(first[:, None], end[:, None])
+    return np.stack([cuts[:, :-1], cuts[:, 1:]], axis=-1)
+
+
+def has_two_sweeps(layout: CpuLayout) -> bool:
+    """Return whether a grid is a part that is cut across y, with room for an inner sweep."""
+    domain = layout.domain
+    if not domain.part or len(domain.shape) == 2 or len(domain.levels) > 1:
+        return False
+    owned, reach = len(domain.part.windows[0][0].owned), step_reach(domain.scheme.order)
+    return 2 * domain.part.steps * reach < owned < domain.part.whole_shape[0]
 
 
 def _batches(top: int, bottom: int, size: int, whole: _Intervals) -> _Intervals:

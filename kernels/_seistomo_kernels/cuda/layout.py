@@ -10,12 +10,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from _seistomo_kernels.expression import Store
 from _seistomo_kernels.ghosts import banded_blocks, exchanged_slots, transfers
+from _seistomo_kernels.parts import Box
 from _seistomo_kernels.propagator import Points
 from _seistomo_kernels.scheme import Domain
 from _seistomo_kernels.variants import interior, variants
@@ -64,6 +66,11 @@ class CudaLayout:
         slabs, rows, nodes = self.shape
         y = slice(rows) if len(self.domain.shape) == 3 else 0
         return slot[self._halo : self._halo + slabs, y, :nodes]
+
+    def within(self, store: Any, box: Box) -> Any:
+        """Return a view [slab, y, slot, x] of a store within a box."""
+        slabs, rows, x = box.slices
+        return store[self._halo :][slabs, rows, :, x]
 
     def address(self, field: np.ndarray, z: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Return the offsets of some cells in a store that is shaped like the wavefield."""

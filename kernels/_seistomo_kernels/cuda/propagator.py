@@ -15,7 +15,14 @@ from _seistomo_kernels.cuda.groups import take_steps
 from _seistomo_kernels.cuda.launcher import launcher
 from _seistomo_kernels.cuda.layout import CudaLayout, receiver_arguments, source_arguments
 from _seistomo_kernels.expression import Store, swap_time_levels
-from _seistomo_kernels.propagator import ROW_MULTIPLE, ActiveRegion, Points, Propagator, Steps
+from _seistomo_kernels.parts import Box
+from _seistomo_kernels.propagator import (
+    ROW_MULTIPLE,
+    ActiveRegion,
+    PartialPropagator,
+    Points,
+    Steps,
+)
 from _seistomo_kernels.tasks import image_stores
 from _seistomo_kernels.variants import variants
 
@@ -26,7 +33,7 @@ _resident_lock = threading.Lock()
 """It guards `_resident`. No finaliser takes it, so garbage collection cannot deadlock on it."""
 
 
-class CudaPropagator(Propagator):
+class CudaPropagator(PartialPropagator):
     """A wavefield that stays on the GPU. Only traces, images and checkpoints come to the host."""
 
     def __init__(
@@ -90,6 +97,15 @@ class CudaPropagator(Propagator):
         stored = self._layout.nodes(self._store(store)[:, :, slot].get())
         return self._layout.domain.without_ghosts(stored)
 
+    def read_state(self, box: Box, into: np.ndarray) -> None:
+        for array, values in zip(self.state, np.split(into, len(self.state)), strict=True):
+            values[...] = self._layout.within(array, box).get().ravel()
+
+    def write_state(self, box: Box, values: np.ndarray) -> None:
+        for array, own in zip(self.state, np.split(values, len(self.state)), strict=True):
+            target = self._layout.within(array, box)
+            target[...] = device().upload({"values": own.reshape(target.shape)})["values"]
+
     def host_state(self) -> list[np.ndarray]:
         return self._staging
 
@@ -151,6 +167,6 @@ def _packed_medium(coefficients: MaterialCoefficients, layout: CudaLayout) -> di
         diagonals[:, number, : values.shape[1]] = values
 
     slopes = np.zeros((levels, *layout.array_shape("surface_slopes")[1:]), scheme.precision)
-    for slot, values in enumerate(coefficients.surface_slopes):
+    for slot, values in enumerate(coefficients.held_slopes):
         slopes[:, :rows, slot, :nodes] = values.reshape(levels, rows, nodes)
     return {"medium": medium, "diagonals": diagonals, "surface_slopes": slopes}

@@ -98,6 +98,7 @@ class Builder:
             accuracy=config.model.accuracy,
             coarsening=config.model.coarsening,
             aperture=config.model.aperture,
+            ranks=run.ranks or 1,
         )
         self.simulator = Simulator(replace(_resources(config), folder=out))
         self.survey_config = SurveyConfig(config, path, model)
@@ -372,4 +373,5 @@ def _resources(config: Config) -> Resources:
         run.scheduler,
         run.backend,
         slurm,
+        run.ranks,
     )

@@ -80,6 +80,9 @@ def list_corrections(
         )
     if (scale := section.scale) != 1:
         found.append(Correction("scale", "", f"Every trace is multiplied by {scale:g}.", scale))
+    if section.causal_filter:
+        text = "The delay of an earlier causal band-pass is undone, which shortens the records."
+        found.append(Correction("causal filter", "", text))
     if flagged := flipped(matched, section):
         text = f"{len(flagged)} traces are reversed, as their headers ask."
         found.append(Correction("polarity", "", text))

@@ -18,6 +18,7 @@ from seistomo.io.frame import Frame
 from seistomo.io.survey_tables import read_first_stations
 from seistomo.io.trace_table import read_trace_table
 from seistomo.model.model import Model, lowest_velocity, physics_of
+from seistomo.processing.causal_filter import CausalFilter
 from seistomo.processing.gathering import Selection
 from seistomo.processing.known_geometry import AssignedRecording, KnownGeometry
 from seistomo.processing.pipeline import Gathering, HeaderCorrections, Preparation
@@ -122,6 +123,7 @@ def preparation(
         None if section.sensor_azimuth is None else section.sensor_azimuth - x_azimuth,
         x_azimuth - 90,
         section.stack,
+        section.causal_filter and CausalFilter(**section.causal_filter.model_dump()),
     )
 
 

@@ -19,7 +19,7 @@ from seistomo._app.build.recordings import Recordings
 from seistomo._app.cli.console import LOG, log_file
 from seistomo._app.config.argument_names import in_config_terms
 from seistomo._app.config.reading import parse_override, read_config
-from seistomo._app.forecast import forecast
+from seistomo._app.forecast import advice_on_ranks, forecast
 from seistomo._app.outputs import (
     list_rejections,
     summarise_inversion,
@@ -178,6 +178,10 @@ def _check_and_forecast(builder: Builder) -> dict[str, Any]:
         f"On the CPU, the run should take {run_time_text(seconds)}, within a factor of three. It "
         f"needs up to {size_text(memory)} of memory per worker, and {size_text(disk)} of disk."
     )
+    if of_rank := max(each.rank_memory for each in costs):
+        _log.info(f"Each of a worker's {builder.numerics.ranks} ranks takes {size_text(of_rank)}.")
+    if advice := advice_on_ranks(builder, costs):
+        _log.warning(advice)
     return entries | {"forecast": list(map(asdict, costs)), "rejected": list(map(asdict, rejected))}
 
 

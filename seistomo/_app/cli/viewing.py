@@ -198,7 +198,7 @@ def _write_animation(picture: Path, builder: Builder, name: str) -> None:
     survey = builder.solver(wavelets).survey.select([name])
     [shot], band = shots_in(survey, model), band or survey.band
     spacing = numerics.choose_spacing(model, [shot], band, INVERSION_TOLERANCE)
-    medium = numerics.discretise(model, numerics.grid(model, spacing), [shot], band).medium
+    medium = numerics.whole_medium(model, numerics.grid(model, spacing), [shot], band)
     times = np.linspace(0, shot.times.end, _FRAMES + 1)[1:].tolist()
     component = physics_of(model).components(len(model.shape))[-1]
     fields = (each[component] for each in wavefields(medium, model, shot, times))

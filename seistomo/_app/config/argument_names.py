@@ -20,7 +20,7 @@ _SAME_NAME = {
     "tolerance resolved_velocity absorbing_cells attenuation supershots",
     "prior": "weights",
     "assess": "probes ensemble",
-    "run": "time_step backend workers threads memory scratch scheduler",
+    "run": "time_step backend workers threads ranks memory scratch scheduler",
 }
 """For each section of a config, the keys that have the same name as their argument."""
 

@@ -257,6 +257,14 @@ class SegySection(Section):
     bytes: dict[str, Count | str] = {}
 
 
+class CausalFilterSection(Section):
+    """A Butterworth band-pass that the recordings have been through, forward only."""
+
+    band: PositiveRange
+    corners: Annotated[Count, Field(gt=0, le=16)] = 4
+    passes: Annotated[Count, Field(gt=0, le=8)] = 1
+
+
 class DataSection(Section):
     """[data] names the recordings, and says how they are selected and corrected."""
 
@@ -265,6 +273,7 @@ class DataSection(Section):
     segy: SegySection = SegySection()
     delay: Number | None = None
     scale: Annotated[NotZero, Field(ge=-1e30, le=1e30)] = 1
+    causal_filter: CausalFilterSection | None = None
     sensor_azimuth: Number | None = None
     stack: bool = False
     sources: Annotated[list[Name], OneOrMore] = []
@@ -514,6 +523,7 @@ class RunSection(Section):
     backend: Annotated[Literal["auto", "cpu", "gpu"], LowerCase] = "auto"
     workers: Annotated[Count, Field(gt=0)] | None = None
     threads: Annotated[Count, Field(gt=0)] | None = None
+    ranks: Annotated[Count, Field(gt=0, le=100_000)] | None = None
     memory: Bytes | None = None
     checkpoints: Annotated[Literal["auto", "memory", "hdf5"], LowerCase] = "auto"
     scratch: Path | None = None

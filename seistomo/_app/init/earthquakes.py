@@ -13,6 +13,7 @@ from seistomo._app.build.sea_floor import BELOW_ANY_LAND
 from seistomo._app.config.schema import ModelSection
 from seistomo._app.init.common_settings import choose_validation_sources, set_model_extent
 from seistomo._app.init.config_writer import STARTING_MODEL, ConfigWriter, rounded
+from seistomo._app.init.earlier_filter import set_earlier_filter
 from seistomo._app.init.earthquake_bands import SURFACE_WAVE_VELOCITY, earthquake_band, sub_bands
 from seistomo._app.init.earthquake_files import Network, centred_network, name_metadata
 from seistomo._app.init.earthquake_mechanisms import find_mechanisms, likelier_quantity
@@ -75,6 +76,8 @@ def configure_earthquakes(files: InputFiles, writer: ConfigWriter) -> Band:
         are_counts = hold_counts(sample, recordings.section, recordings.survey)
     band, reason = earthquake_band(sample, aperture, are_counts)
     band = writer.given.misfit.band or band
+    if not are_counts:
+        set_earlier_filter(sample, band, writer)
     _set_model(network, aperture, band, writer)
     longest_path = max(dist(r.source.position, r.channel.station.position) for r in sample)
     needed = 1.15 * longest_path / SURFACE_WAVE_VELOCITY + 2 / (band[0] or band[1])

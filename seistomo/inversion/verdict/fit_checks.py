@@ -39,6 +39,8 @@ def waveforms(evidence: Evidence) -> Finding:
         reason += f" The noise allows about {evidence.attainable_correlation:.2f}."
     if evidence.fit >= _POOR_FIT:
         return Finding("waveform fit", "good", reason)
+    if evidence.windows and not evidence.objective.unknowns.names:
+        return _with_delays_allowed(evidence, reason)
     if evidence.is_improving and evidence.correlation > 0.1:
         return Finding(
             "waveform fit",
@@ -162,6 +164,22 @@ def convergence(evidence: Evidence) -> Finding | None:
         f"{evidence.recent_decrease:.0%} an iteration.",
         "More iterations may improve the model.",
     )
+
+
+def _with_delays_allowed(evidence: Evidence, reason: str) -> Finding:
+    """Judge sources that were fitted in a fixed model by the traces that they resemble."""
+    assert evidence.windows
+    windows = [(name, w) for name, some in evidence.windows.by_source.items() for w in some]
+    used = len({(name, window.station, window.component) for name, window in windows})
+    fitted = [g for g in evidence.objective.observed if g.source.name in evidence.windows.by_source]
+    traces = sum(len(each.channels) for each in fitted)
+    delay = np.sqrt(np.mean([window.quality[1] ** 2 for _, window in windows]))
+    reason += (
+        f" Only the sources were fitted. The model leaves an RMS delay of {delay:.2g} s, and "
+        f"{used} of the {traces} traces resemble their synthetics once they are shifted."
+    )
+    remedy = "Check the sources against a catalogue, and try a regional model or a lower `band`."
+    return Finding("waveform fit", "note" if 2 * used >= traces else "doubtful", reason, remedy)
 
 
 def _outliers(kind: str, correlations: Mapping[str, float], causes: str) -> Finding | None:
