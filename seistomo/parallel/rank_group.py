@@ -65,13 +65,17 @@ class RankSettings:
 
 
 def local_launcher(count: int) -> tuple[str, ...]:
-    """Return the command that starts ranks on this machine. That beside Python is preferred."""
-    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
-    if not (mpiexec := shutil.which("mpiexec", path=folders)):
+    """Return the command that starts ranks on this machine, with no port open to a network.
+
+    The extra's launcher lies beside Python, and MPICH's gforker only forks. Any other MPI's mpiexec
+    may listen on a port of its own.
+    """
+    beside = shutil.which("mpiexec.gforker", path=Path(sys.executable).parent)
+    if not (mpiexec := beside or shutil.which("mpiexec")):
         raise InputError(
             "`ranks` needs mpiexec, and there is none. Install seistomo[mpi], or load your MPI."
         )
-    return mpiexec, "-n", str(count)
+    return "env", "UCX_TLS=self,sm", "FI_TCP_IFACE=lo", mpiexec, "-n", str(count)
 
 
 def set_number_on_host(number: int) -> None:

@@ -75,6 +75,12 @@ def test_the_files_of_version_3():
         assert abs(stored.vs_gamma_correlation).max() <= 1
 
 
+def test_a_model_of_version_4():
+    model = seistomo.Model.read(STORED / "v4/model.h5")
+    assert (model.earth, model.centre) == ("sphere", (-17.5, 179.5))
+    np.testing.assert_array_equal(model["vs"], 4000 + np.arange(24).reshape(2, 3, 4))
+
+
 def test_a_later_version_asks_for_an_upgrade(tmp_path):
     with h5py.File(shutil.copy(VERSION_1 / "model.h5", tmp_path), "a") as file:
         file.attrs["format_version"] = 99

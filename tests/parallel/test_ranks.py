@@ -63,6 +63,8 @@ def test_ranks_give_the_derivatives_of_one_process(ranks, measured):
     with small_solver(survey, ranks=ranks, workers=1) as shared, small_solver(survey) as alone:
         assert measured(max(map(error, derivatives(shared), derivatives(alone)))) < 1e-10
         assert len(processes := rank_processes()) == ranks
+        sockets = [each for process in processes for each in process.net_connections()]
+        assert {each.laddr.ip for each in sockets} <= {"127.0.0.1", "::1"}
     assert all(map(is_gone, processes))
 
 
@@ -131,9 +133,9 @@ def test_no_rank_outlives_a_driver_that_is_killed(line):
 @needs_mpi
 @pytest.mark.slow
 def test_an_error_on_the_ranks_reaches_the_user_and_spoils_nothing():
-    with small_solver(ranks=2, workers=1, time_step=0.0029) as solver:
-        with pytest.raises(st.InputError, match=r"`time_step` is 0\.0029 s"):
-            solver.forward(START.replace(vp=3000.0))
+    with small_solver(ranks=2, workers=1, time_step=0.0025) as solver:
+        with pytest.raises(st.InputError, match=r"`time_step` is 0\.0025 s"):
+            solver.forward(START.replace(vp=4000.0))
         assert not rank_processes()
         assert np.asarray(solver.forward(START.replace(vp=1200.0))).any()
 

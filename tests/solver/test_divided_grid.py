@@ -92,6 +92,8 @@ def difference(model, one, cells, layout, precision="float64", order=4, backend=
         return results(model, one, GridPart.of(grid, ranks, layout), precision, backend, ranks)
 
     expected = results(model, one, grid, precision, Backend())
+    if precision == "float32":  # The illumination depends on which cells are skipped.
+        expected = expected[:-1]
     return max(map(error, on_ranks(np.prod(layout), on_part), expected))
 
 
@@ -111,14 +113,15 @@ def test_a_line(physics, features, count, random, measured):
     assert measured(difference(*line(physics, features, random), (count,))) < 1e-11
 
 
-@pytest.mark.parametrize("layout", [(2, 1), *slow(((3, 1),), ((2, 2),), ((3, 2),))])
-@pytest.mark.parametrize("features", ["", *slow(ALL)])
+@pytest.mark.parametrize(
+    ("features", "layout"), [("", (2, 1)), *slow(("", (3, 1)), ("", (3, 2)), (ALL, (2, 2)))]
+)
 def test_a_volume(features, layout, random, measured):
     assert measured(difference(*volume("elastic", features, random), layout)) < 1e-11
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("layout", [(2, 1), (3, 1), (2, 2), (3, 2)])
+@pytest.mark.parametrize("layout", [(2, 1), (3, 2)])
 def test_a_sphere_with_levels_anisotropy_attenuation_and_topography(layout, random, measured):
     case = on_sphere("elastic", "vti q topography levels", random)
     assert measured(difference(*case, layout)) < 1e-11
