@@ -100,7 +100,7 @@ def _with_halos(
 ) -> list[Window]:
     """Return each level's window along an axis, given the ends of the nodes that it owns.
 
-    A step fills the ghost slabs twice, and reaches sideways in between.
+    A step fills the ghost slabs twice, and reaches laterally in between.
     """
     sizes = np.array([level.axes[axis].size for level in domain.levels])
     reach = steps * step_reach(domain.scheme.order)

@@ -108,5 +108,5 @@ class Part:
 
 
 def step_reach(order: int) -> int:
-    """Return the cells by which a time step reaches sideways, which is two first derivatives."""
+    """Return the cells by which a time step reaches laterally, which is two first derivatives."""
     return order

@@ -47,7 +47,7 @@ def write_windows(path: FilePath, windows: MeasurementWindows) -> None:
                 quality = [f"{value:.3g}" for value in window.quality] or [""] * 3
                 more = [f"{value:.4g}" if window.quality else "" for value in window[-3:]]
                 names = as_text(source), as_text(window.station)
-                kind = as_text(window.phase), *(window.band or ("", ""))
+                kind = window.phase and as_text(window.phase), *(window.band or ("", ""))
                 writer.writerow([*names, *window[1:5], *quality, *kind, *more])
 
 

@@ -80,7 +80,7 @@ def _label_crossings(
 
 
 def _coastlines(model: Model) -> Iterator[np.ndarray]:
-    """Yield the pieces [point, (x, y)] of the coasts and the lake shores that lie near a model."""
+    """Yield the pieces [point, (x, y)] of the coasts and the lakes' edges that lie near a model."""
     projection, spans = projection_of(model), np.array(extents(model)[:2])
     width = np.ptp(spans, axis=1).max()
     longitudes, latitudes = _shorelines("i" if width < _DETAILED_WIDTH else "l")

@@ -170,7 +170,7 @@ class Discretisation:
         family = physics.anisotropic_family if anisotropy(model) else physics.kernel_family
         scheme = Scheme(family, grid.axes, grid.order, precision, tilted="tilt" in model.parameters)
         scheme = replace(scheme, curvilinear=is_curvilinear(model), graded=bool(grid.grading))
-        is_spherical = bool(grid.chunk) and family == "elastic"
+        is_spherical = bool(grid.chunk) and len(physics.fields(3)) == 3
         scheme = replace(scheme, sea_floor=bool(grid.floor), spherical=is_spherical)
         self._equation = scheme.equation
         cells = self._core_values(scheme)

@@ -7,7 +7,7 @@ import pytest
 MISTAKES = [
     (["model.spacng=1"], ["line.toml", "model.spacng", "Did you mean spacing?"]),
     (["modle.x=1"], ["modle", "Did you mean model?"]),
-    (["inversion.stages=[{bands=[1,2]}]"], ["inversion.stages[1].bands", "Did you mean band?"]),
+    (["inversion.stages=[{bandd=[1,2]}]"], ["inversion.stages[1].bandd", "Did you mean band?"]),
     (["model.x=[60, 0]"], ["model.x", "lower value first"]),
     (["model.y=[0, 60]"], ["SH", "3-D"]),
     (["model.physics=viscous"], ["model.physics", "'acoustic'"]),

@@ -160,8 +160,10 @@ def test_the_envelope_misfit_ignores_phase_and_the_phase_misfits_ignore_amplitud
         assert value(kind, 3 * rotated) == pytest.approx(1 - np.cos(0.2), rel=0.01)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [each for each in KINDS if each != "multitaper"])
 def test_a_built_in_misfit_gives_the_same_adjoint_source_as_a_users_function(kind):
+    """A function is not told the band, which the multitaper misfit uses."""
+
     def wrapped(*arguments):
         return misfit_function(kind)(*arguments)
 

@@ -62,7 +62,8 @@ def test_ranks_give_the_derivatives_of_one_process(ranks, measured):
     survey = small_survey().select([0, 1])
     with small_solver(survey, ranks=ranks, workers=1) as shared, small_solver(survey) as alone:
         assert measured(max(map(error, derivatives(shared), derivatives(alone)))) < 1e-10
-        assert len(processes := rank_processes()) == ranks
+        processes = rank_processes()
+        assert len(processes) == ranks
         sockets = [each for process in processes for each in process.net_connections()]
         assert {each.laddr.ip for each in sockets} <= {"127.0.0.1", "::1"}
     assert all(map(is_gone, processes))

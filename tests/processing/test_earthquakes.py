@@ -301,7 +301,7 @@ def test_events_without_mechanisms_load_and_are_then_refused_for_that(shared, li
         problem.misfit()
 
 
-def test_asdf_files_bring_their_own_events_and_stations(shared, line, caplog):
+def test_asdf_files_bring_their_own_events_and_stations(shared, line):
     files = {"data.files": shared / "data/quakes_turkey_asdf/*.h5"}
     with pytest.raises(seistomo.InputError, match=r"data\.response"):
         regional_problem(line, [39, 35], 2e6, files).misfit()
@@ -314,7 +314,6 @@ def test_asdf_files_bring_their_own_events_and_stations(shared, line, caplog):
     ]
     magnitudes = (np.log10(np.divide(moments, 2**0.5)) - 9.1) / 1.5
     assert magnitudes == pytest.approx([5.1, 5.9], abs=0.06)
-    assert "the Earth has curved away by 627.8 km" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -261,3 +261,11 @@ def test_a_spherical_model_is_stored_whole(random, tmp_path):
     model.save(tmp_path / "model.h5")
     for copy in seistomo.Model.read(tmp_path / "model.h5"), model.from_xarray(model.to_xarray()):
         assert (copy.earth, copy.centre) == ("sphere", (60, 10))
+
+
+@pytest.mark.parametrize("earth", ["flat", "sphere"])
+def test_check_warns_of_a_flat_model_that_is_too_wide(earth, shared, tmp_path, capsys):
+    arguments = str(shared / "cases/sphere/case.toml"), "--out", str(tmp_path)
+    assert main(["check", *arguments, "--set", f"model.earth={earth}"]) == 0
+    warning = "1131 km from the centre, the Earth has curved away by 100.5 km"
+    assert (warning in capsys.readouterr().err) == (earth == "flat")

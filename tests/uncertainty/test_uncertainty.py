@@ -261,5 +261,5 @@ def test_the_report_shows_the_weights_and_the_sources(line, no_report_images):
     )
     page = (line.folder / "out/report.html").read_text()
     assert "The l-curve rule chose" in page
-    assert "time was inverted for before each stage." in page
+    assert "with <code>inversion.sources</code> as time." in page
     assert (line.folder / "out/weights.png").exists()

@@ -123,7 +123,7 @@ def preparation(
         None if section.sensor_azimuth is None else section.sensor_azimuth - x_azimuth,
         x_azimuth - 90,
         section.stack,
-        section.causal_filter and CausalFilter(**section.causal_filter.model_dump()),
+        CausalFilter(**section.causal_filter.model_dump()) if section.causal_filter else None,
     )
 
 

@@ -167,7 +167,7 @@ def convergence(evidence: Evidence) -> Finding | None:
 
 
 def _with_delays_allowed(evidence: Evidence, reason: str) -> Finding:
-    """Judge sources that were fitted in a fixed model by the traces that they resemble."""
+    """Rate sources that were fitted in a fixed model by the traces that they resemble."""
     assert evidence.windows
     windows = [(name, w) for name, some in evidence.windows.by_source.items() for w in some]
     used = len({(name, window.station, window.component) for name, window in windows})
