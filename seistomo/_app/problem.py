@@ -31,6 +31,7 @@ from seistomo.inversion.stage_setup import final_objective, objective_in
 from seistomo.inversion.state import latest_state
 from seistomo.inversion.workflow import Callback, run_plan
 from seistomo.misfit.settings import MisfitSettings
+from seistomo.misfit.window_measurements import with_unused
 from seistomo.model.model import Model
 from seistomo.model.regridding import interpolated, interpolating, merged
 from seistomo.model.validation import check_units
@@ -268,7 +269,9 @@ class Problem:
             windows = builder.misfit().windows
             if isinstance(builder.config.misfit.windows, Path):
                 misfit = self._plain_objective(builder.model()).data_misfit
-                return misfit.measure_windows(misfit.fits(builder.model(), held_out=False))
+                found = misfit.measure_windows(misfit.fits(builder.model(), held_out=False))
+                assert isinstance(windows, MeasurementWindows)
+                return with_unused(found, windows)
         return windows if isinstance(windows, MeasurementWindows) else None
 
     def source_gradients(

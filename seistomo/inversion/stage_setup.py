@@ -154,7 +154,9 @@ def fit_source(
     is_earthquake = len(model.shape) == 3 and not source.force and not shot.estimates_wavelet
     if not (shot.settings.kind in TRAVELTIMES and constraint_in(free) and is_earthquake):
         return inversion.solve(free)
-    found = MechanismSearch(simulate, model, shot).solve(free).update
+    search = MechanismSearch(simulate, model, shot).solve(free)
+    _log.info(f"With shifts, its variance reduction is {search.variance_reduction:.0%}.")
+    found = search.update
     return inversion.solve({"position", "time"} & {*free}, found) if "position" in free else found
 
 

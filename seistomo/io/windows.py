@@ -88,7 +88,10 @@ def read_windows(path: FilePath, gathers: Sequence[Gather] | None = None) -> Mea
         if gathers is not None and window.weight and not has_data:
             unused.append(row.origin.split(", ")[-1])
     if unused:
-        _log.warning(f"{path}: no recording in use lies in the window of {listed(unused)}.")
+        _log.warning(
+            f"{path}: no recording in use lies in the window of {listed(unused)}. Check the "
+            "source, the station, the component and the times."
+        )
     return MeasurementWindows(dict(by_source))
 
 

@@ -41,5 +41,5 @@ def _exclusions(gather: Gather, settings: MisfitSettings) -> dict[str, np.ndarra
         "its offset is outside the range in use": offsets != offsets.clip(*settings.offsets),
         "it was not recording during its time window": overlap <= gather.times.interval,
         "it is nearer its source than the grid resolves": np.less(distances, settings.near_field),
-        "no window was picked on it: it is too noisy, or too unlike its synthetic": unpicked,
+        "no window was picked on it: it is noisy, unlike its synthetic, or turned off": unpicked,
     }

@@ -45,13 +45,21 @@ def measured_windows(shots: Sequence[ShotMisfit], fits: Sequence[Fit]) -> Measur
     return MeasurementWindows({name: _measured(shot, by_name[name]) for name, shot in named})
 
 
+def with_unused(measured: MeasurementWindows, given: MeasurementWindows) -> MeasurementWindows:
+    """Add the given windows of weight 0, so that a user can turn them on again."""
+    by_source = {name: list(some) for name, some in measured.by_source.items()}
+    for name, some in given.by_source.items():
+        by_source.setdefault(name, []).extend(each for each in some if not each.weight)
+    return MeasurementWindows(by_source)
+
+
 def dominance(windows: MeasurementWindows) -> str:
     """Return sentences that name each window and station that dominates the gradient, or ""."""
     sentences = []
     for kind, parts in shares(windows).items():
         limit = max(_DOMINANT_SHARE, _DOMINANT_RATIO * float(np.median([*parts.values()] or 0)))
         if names := [f"{name} ({share:.0%})" for name, share in parts.items() if share > limit]:
-            sentences.append(f"The {kind} {listed(names)} has a large part of the adjoint sources.")
+            sentences.append(f"Much of the gradient comes from {kind} {listed(names)}.")
     return " ".join(sentences)
 
 

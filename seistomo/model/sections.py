@@ -73,6 +73,8 @@ def draw_section(
         top, vertical = elevations_on(topography, profile), "elevation"
         layers = layers[:, np.searchsorted(_cell_edges(u)[1:], (u_edges[1:] + u_edges[:-1]) / 2)]
         v_edges = top.ravel() - v_edges
+    if np.ptp(layers[0]) < 1e-12 * abs(layers[0]).max():  # Round-off would fill the colour scale.
+        layers[0] = layers[0].max()
     corners = np.broadcast_arrays(u_edges, v_edges)
     mesh = axes.pcolormesh(*corners, layers[0].T, **{"cmap": "viridis", **style})
     if fading is not None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,7 +20,6 @@ from seistomo.model.model import Model, extents, projection_of
 from seistomo.model.sections import UNREACHED_STYLE, length_unit
 from seistomo.plot.base_map import degrees_text, draw_base_map
 from seistomo.plot.figures import WIDTH, sized_figure, user_figure
-from seistomo.plot.models import diverging
 
 _DEPTH_FRACTIONS = 0.07, 0.25, 0.5
 """The default depths of the maps, as fractions of the depth that the data reach."""
@@ -103,6 +103,9 @@ def plot_section(
         raise InputError(f"`start` is {start} and `end` {end}. Give two latitudes and longitudes.")
     figure = sized_figure(WIDTH, 3.5, user_figure(figure))
     path = projection_of(model).place(*start), projection_of(model).place(*end)
+    points, (x, y, _) = along_path(model, path, _SECTION_POINTS), extents(model)
+    if not (points == points.clip([x[0], y[0]], [x[1], y[1]])).all(axis=1).any():
+        raise InputError(f"The line from {start} to {end} misses the model, about {model.centre}.")
     axes = figure.subplots()
     _colour_bar(axes, _draw_section(axes, model, values, path, values), parameter)
     return figure
@@ -170,7 +173,7 @@ def _draw_maps(
     x, y, levels = model.coordinates.values()
     for axes, depth in zip(row, depths.tolist(), strict=True):
         plane = along(2, interpolation(levels, np.array([depth]))).apply(values)[..., 0]
-        mesh = axes.pcolormesh(x, y, plane.T, shading="gouraud", **diverging(scale))
+        mesh = axes.pcolormesh(x, y, plane.T, shading="gouraud", **_colours(scale))
         if model.investigation_depth:
             excess = depth - model.investigation_depth.on(model.coordinates).T
             if excess.max() > 0:
@@ -197,7 +200,7 @@ def _draw_section(
 
     unit, metres = length_unit(np.ptp(depths))
     section = np.where(is_outside[:, None], np.nan, under_path(values))
-    mesh = axes.pcolormesh(steps, depths / metres, section.T, shading="gouraud", **diverging(scale))
+    mesh = axes.pcolormesh(steps, depths / metres, section.T, shading="gouraud", **_colours(scale))
     if model.investigation_depth:
         reached = under_path(model.investigation_depth.on(model.coordinates))
         axes.fill_between(steps, reached / metres, depths[-1] / metres, **UNREACHED_STYLE)
@@ -216,3 +219,9 @@ def _colour_bar(axes: Axes, mesh: QuadMesh, name: str) -> None:
         mesh, cax=axes.inset_axes((1.03, 0, 0.03, 1)), label=f"{name} anomaly{unit}"
     )
     bar.ax.yaxis.set_major_formatter(lambda value, _: f"{factor * value:.3g}")
+
+
+def _colours(anomalies: np.ndarray) -> dict[str, Any]:
+    """Return a colour scale that holds every value, and does not magnify round-off."""
+    limit = max(float(abs(anomalies).max()), 1e-6)
+    return {"cmap": "RdBu", "vmin": -limit, "vmax": limit}

@@ -12,6 +12,9 @@ from seistomo.solver.resources import Resources
 
 _log = logging.getLogger(__name__)
 
+_RANKS_PER_CORE, _RANKS_ANYWHERE = 2, 8
+"""One machine takes this many ranks for each core, or this many in all, as a trial may need."""
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -41,6 +44,11 @@ class Placement:
             raise InputError(
                 f"`ranks` is {ranks}, and with {need} there is room for {nodes * places}. Lower "
                 "it, or ask for more nodes."
+            )
+        if fewest_nodes > nodes and ranks > max(_RANKS_PER_CORE * cores, _RANKS_ANYWHERE):
+            raise InputError(
+                f"`ranks` is {ranks}, and this machine has {cores} cores. Lower it, or run under "
+                "SLURM."
             )
         if fewest_nodes > nodes:
             _log.warning(

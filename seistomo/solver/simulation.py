@@ -77,7 +77,7 @@ def differentiate(
     elif wanted.illumination:
         illumination = forward.root_illumination() * adjoint.root_illumination()
     del forward
-    if plan.is_tight:
+    if plan.is_tight or medium.grid.ranks.size > 1:  # A rank next needs room for the chain rule.
         buffer_pool.release()
 
     names = [(store, name) for store in imaged for name in imaged[store]]

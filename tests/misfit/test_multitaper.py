@@ -164,8 +164,8 @@ def test_a_wild_delay_loses_its_weight():
 
 def test_a_dominant_window_is_named_and_can_be_limited():
     windows = windows_of(adjoint_norm=[1.0] * 38 + [62.0])
-    assert "The window A38.Z of S, 0 to 1 s (62%)" in dominance(windows)
-    assert "The station A38 (62%)" in dominance(windows)
+    assert "from window A38.Z of S, 0 to 1 s (62%)" in dominance(windows)
+    assert "from station A38 (62%)" in dominance(windows)
     limited = with_limited_norms(windows)
     assert weights(limited) == pytest.approx([1] * 38 + [3 / 62], rel=1e-3)
     assert not dominance(limited)

@@ -190,3 +190,8 @@ def test_check_forecasts_a_rank_and_suggests_ranks(line, monkeypatch, capsys):
     )
     assert line.run("check") == 0
     assert "set run.ranks to 8 or more" in capsys.readouterr().err
+
+
+def test_far_more_ranks_than_cores_are_refused():
+    with pytest.raises(st.InputError, match="`ranks` is 50000, and this machine has"):
+        Placement.of(Resources(ranks=50_000), 1, 0)

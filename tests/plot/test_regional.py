@@ -54,6 +54,8 @@ def test_a_section_runs_between_its_two_places():
     assert np.asarray(drawn(axes, QuadMesh).get_array())[0, [0, -1]] == pytest.approx(expected)
     with pytest.raises(st.InputError, match="Give two latitudes and longitudes"):
         plot_section(model, "vs", (120, 0), (0, 3))
+    with pytest.raises(st.InputError, match="misses the model"):
+        plot_section(model, "vs", (40, 10), (45, 12), figure=Figure())
 
 
 @pytest.mark.parametrize(

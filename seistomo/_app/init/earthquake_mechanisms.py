@@ -28,7 +28,7 @@ def find_mechanisms(network: Network, has_units: bool, writer: ConfigWriter) -> 
     ]
     if not lacking or any(each.points for each in network.events):
         return
-    _log.info(f"Finding the mechanisms of {len(lacking)} events, with five simulations each.")
+    _log.info(f"Finding the missing mechanisms, which takes {5 * len(lacking)} simulations.")
     fits, events = _fits(lacking, has_units, {}, writer), []
     for event in network.events:
         if (fit := fits.get(event.name)) and fit.update.moment:

@@ -17,6 +17,9 @@ _POOR_FIT, _NO_FIT = 0.8, 0.45
 _SOME_SKIPPED, _MANY_SKIPPED = 0.15, 0.4
 """The fractions of cycle-skipped traces that make a model doubtful, and wrong."""
 
+_LONG_DELAY = 0.3
+"""The RMS delay in periods beyond which a model is too wrong for sources to be fitted in it."""
+
 _OVERFITTING = 2.5
 """The greatest ratio of the held-out sources' 1 - correlation to that of the fitted sources."""
 
@@ -179,7 +182,8 @@ def _with_delays_allowed(evidence: Evidence, reason: str) -> Finding:
         f"{used} of the {traces} traces resemble their synthetics once they are shifted."
     )
     remedy = "Check the sources against a catalogue, and try a regional model or a lower `band`."
-    return Finding("waveform fit", "note" if 2 * used >= traces else "doubtful", reason, remedy)
+    is_close = 2 * used >= traces and delay < _LONG_DELAY * evidence.period
+    return Finding("waveform fit", "note" if is_close else "doubtful", reason, remedy)
 
 
 def _outliers(kind: str, correlations: Mapping[str, float], causes: str) -> Finding | None:
