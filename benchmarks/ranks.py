@@ -33,7 +33,7 @@ from seistomo.solver.grid_part import GridPart, plain_domain
 from seistomo.solver.medium import Discretisation
 from seistomo.solver.propagation import Propagation
 
-SPACING, CAP, TIMED_SIZE, TIMED_STEPS = 10.0, 1.3e9, 224, 24
+SPACING, CAP, TIMED_SIZE, TIMED_STEPS = 10.0, 1.3e9, 352, 12
 NODES, CORES, BANDWIDTH, LATENCY = 64, 16, 12.5e9, 5e-6
 """The projection's cluster: its nodes' cores, and their network in bytes a second and seconds."""
 
@@ -141,7 +141,7 @@ def speed() -> None:
             partial(importable, None),
             partial(run_on_ranks, settings, importable),
         ]
-        seconds = np.array([[run() for run in runs] for _ in range(5)])[1:]
+        seconds = np.array([[run() for run in runs] for _ in range(8)])[1:]
         stop_ranks(settings.folder)
     cells = Grid.covering(solid(TIMED_SIZE, 57), SPACING, 4).cells
     one, two = seconds[:, :, 0].T

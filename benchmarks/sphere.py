@@ -137,29 +137,33 @@ def moved() -> None:
 
 
 def step() -> None:
-    """Print the time of a step on a sphere, in flat steps of the same grid, on one thread."""
+    """Print the time of a step on a sphere, in flat steps of as many cells, on one thread."""
     shape, spacing, none = (128,) * 3, 10e3, Points.none(3)
     random = np.random.default_rng(0).uniform(0.9, 1, shape)
     plain = {"vp": 8000 * random, "vs": 4400 * random, "rho": 3300.0}
+    along = spacing * np.arange(shape[0])
     extras = {
         "isotropic": {},
         "radial anisotropy": {"epsilon": 0.05, "delta": 0.02, "gamma": 0.05},
         "attenuation": {"qp": 300.0, "qs": 100.0},
     }
     for name, extra in extras.items():
-        flat = seistomo.Model.from_arrays("elastic", spacing, centre=(0, 0), **plain, **extra)
+        axes = {"x": along - along.mean(), "y": along - along.mean(), "depth": along}
+        flat = seistomo.Model("elastic", axes, plain | extra, centre=(0, 0))
         for order in 4, 8:
-            runs = {}
+            runs, cells = {}, {}
             for earth in "flat", "sphere":
                 model = replace(flat, earth=earth)
-                grid = Grid.covering(flat, spacing, order)
+                grid = Grid.covering(model, spacing, order)
+                cells[earth] = grid.cells
                 medium = Discretisation(model, grid, "float32").medium
                 propagator = CpuPropagator(medium.coefficients, none, none, None, 1)
-                steps = Steps.idle(30, propagator.state[0][None], "float32")
+                steps = Steps.idle(12, propagator.state[0][None], "float32")
                 runs[earth] = partial(propagator.advance, steps)
                 runs[earth]()
             seconds, _ = in_turns(runs, 5)
-            print(f"{name}, order {order}: {spread(seconds['sphere'] / seconds['flat'])} steps")
+            on_flat, on_sphere = (seconds[each] / cells[each] for each in runs)
+            print(f"{name}, order {order}: {spread(on_sphere / on_flat)} steps", flush=True)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ _CUT_COSTS = 8, 24
 """The rows that a cut across y is worth, and the columns for one across x, whose halo is in whole
 vectors and is not exchanged during the computation."""
 
-_MOST_STEPS = {2: 16, 3: 4}
-"""The most steps between exchanges, by dimensions. Higher time tiles would gain little."""
+_MOST_STEPS = {2: 16, 3: 2}
+"""The most steps between exchanges, by dimensions. In a 3-D solid, more were measured as slower."""
 
 _REACHES_PER_STEP = {2: 20, 3: 6}
 """A halo lasts one more step for each time that a part is this many reaches wide."""
