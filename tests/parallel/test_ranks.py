@@ -181,13 +181,11 @@ def test_groups_nodes_and_threads_under_slurm(slurm, asked, expected):
 
 @needs_mpi
 def test_check_forecasts_a_rank_and_suggests_ranks(line, monkeypatch, capsys):
-    assert line.run("check", "run.ranks=2") == 0
-    [forward] = line.summary()["forecast"]
-    assert 0 < 2 * forward["rank_memory"] < forward["memory"]
+    assert line.observe().run("check", "run.ranks=2") == 0
+    cost = line.summary()["forecast"][-1]
+    assert 0 < 2 * cost["rank_memory"] < cost["memory"]
     assert "set run.ranks" not in capsys.readouterr().err
-    monkeypatch.setattr(
-        "seistomo._app.forecast.machine_memory", lambda: forward["least_memory"] / 4
-    )
+    monkeypatch.setattr("seistomo._app.forecast.machine_memory", lambda: cost["least_memory"] / 4)
     assert line.run("check") == 0
     assert "set run.ranks to 8 or more" in capsys.readouterr().err
 
