@@ -111,4 +111,4 @@ def test_the_causal_filter_of_lasif_is_recognised(shared, tmp_path, no_report_im
     for gather in seistomo.load(tmp_path / "seistomo.toml").data():
         vertical = [each.component == "Z" for each in gather.channels]
         peaks = gather.times.values[abs(gather.traces[vertical]).argmax(axis=1)]
-        assert gather.offsets[vertical] / peaks == pytest.approx(3200, rel=0.17)
+        assert gather.offsets[vertical] / peaks == pytest.approx(3400, rel=0.15)  # at about 36 s
