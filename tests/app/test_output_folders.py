@@ -1,10 +1,15 @@
 """An output folder never mixes the results of two runs, and never loses one."""
 
+import signal
+import time
+import weakref
+
 import h5py
 import numpy as np
 import pytest
 
 import seistomo
+from seistomo._app.cli import main as command_line
 from seistomo._app.cli.main import main
 
 
@@ -55,3 +60,14 @@ def test_a_damaged_model_is_never_read_as_another(tmp_path, capsys):
     assert main(["plot", str(file)]) == 2
     assert "cannot be read as HDF5" in (said := capsys.readouterr().err)
     assert "ASDF" not in said
+
+
+def test_a_signal_that_strikes_a_finaliser_still_stops_the_command(monkeypatch):
+    def run(_):
+        weakref.finalize(set(), signal.raise_signal, signal.SIGTERM)
+        for _ in range(500):
+            time.sleep(0.01)
+        return 0
+
+    monkeypatch.setattr(command_line, "_dispatch", run)
+    assert command_line.main(["demo"]) == 1

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
+from threading import Timer
 
 from seistomo._base.errors import InputError, RunError
 
@@ -38,6 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     previous_handlers = {
         number: signal.signal(number, _interrupt) for number in (signal.SIGINT, signal.SIGTERM)
     }
+    previous_hook, sys.unraisablehook = sys.unraisablehook, _repeat_lost_interrupt
     try:
         return _dispatch(options)
     except InputError as error:
@@ -49,6 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail(1, "Stopped. An inversion resumes when the same command is run again.")
     finally:
+        sys.unraisablehook = previous_hook
         for number, handler in previous_handlers.items():
             signal.signal(number, handler)
 
@@ -95,6 +98,14 @@ def _interrupt(*_: object) -> None:
     """
     signal.signal(signal.SIGTERM, lambda *_: None)
     raise KeyboardInterrupt
+
+
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Interrupt again if the signal has struck a finaliser, whose exceptions Python discards."""
+    if lost.exc_type is KeyboardInterrupt:
+        Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _parser() -> argparse.ArgumentParser:
